@@ -1,0 +1,1 @@
+"""One module a suite: a docstring whose first line says what it shows, and `main(argv)`."""

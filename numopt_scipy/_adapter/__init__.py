@@ -1,0 +1,1 @@
+"""SciPy's conventions: its arguments in, its results out."""
