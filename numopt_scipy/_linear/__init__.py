@@ -1,0 +1,25 @@
+"""Linear programming: minimise c'x subject to bounds on x and on the rows A x.
+
+Every method takes a `LinearProgram` and returns an `Outcome` whose verdict has been checked on
+the data as given. To solve a sequence of similar problems, pass each outcome's basis on:
+
+    outcome = dual_simplex(problem, start=previous.basis)
+"""
+
+from .monitor import Monitor
+from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome, Tolerances, Verdict
+from .simplex import dual_simplex, primal_simplex
+
+__all__ = [
+    "AT_LOWER",
+    "AT_UPPER",
+    "BASIC",
+    "Basis",
+    "LinearProgram",
+    "Monitor",
+    "Outcome",
+    "Tolerances",
+    "Verdict",
+    "dual_simplex",
+    "primal_simplex",
+]

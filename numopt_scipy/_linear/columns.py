@@ -1,0 +1,136 @@
+"""The matrix [A, -I] of a problem's columns and logicals, as the simplex method reads it."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse.linalg import splu
+
+from .._core.arrays import Array, Indices, Operator
+from .matrices import is_dense
+
+# A pivot of the factorisation this small, in a scaled matrix, means a singular basis.
+SINGULAR_PIVOT = 1e-11
+
+# Solves B z = b, or B'z = b if the flag is set, for a vector b or the columns of a matrix.
+Solver = Callable[[Array, bool], Array]
+
+
+class SingularBasis(Exception):
+    """The chosen columns are linearly dependent, or nearly so."""
+
+
+class Columns(Protocol):
+    def column(self, index: int) -> Array:
+        """One column, dense."""
+
+    def times(self, x: Array) -> Array:
+        """[A, -I] x."""
+
+    def price(self, y: Array) -> Array:
+        """[A, -I]' y, for a vector or the columns of a matrix."""
+
+    def factorize(self, basic: Indices) -> Solver:
+        """Factor the square matrix B of the given columns, or raise `SingularBasis`."""
+
+
+def columns_of(matrix: Operator) -> Columns:
+    return DenseColumns(matrix) if is_dense(matrix) else SparseColumns(matrix)
+
+
+class DenseColumns:
+    """The identity is never stored, so a tall matrix costs no more than a wide one."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix
+        self._m, self._n = matrix.shape
+
+    def column(self, index: int) -> Array:
+        if index < self._n:
+            return self._matrix[:, index]
+        column = np.zeros(self._m)
+        column[index - self._n] = -1.0
+        return column
+
+    def times(self, x: Array) -> Array:
+        product: Array = self._matrix.dot(x[: self._n]) - x[self._n :]
+        return product
+
+    def price(self, y: Array) -> Array:
+        return np.concatenate((self._matrix.T.dot(y), -y))
+
+    def factorize(self, basic: Indices) -> Solver:
+        """Only the kernel is factored: the basic columns of A in the rows that are tight."""
+        is_logical = basic >= self._n
+        logicals, structurals = is_logical.nonzero()[0], (~is_logical).nonzero()[0]
+        loose = basic[logicals] - self._n
+        tight = np.ones(self._m, dtype=bool)
+        tight[loose] = False
+        block = self._matrix[:, basic[structurals]]
+        border = block[loose]
+        solve_kernel = _dense_solver(block[tight])
+
+        def solve(b: Array, transposed: bool) -> Array:
+            z = np.empty(b.shape)
+            if transposed:
+                z[loose] = known = -b[logicals]
+                z[tight] = solve_kernel(b[structurals] - border.T.dot(known), True)
+            else:
+                z[structurals] = known = solve_kernel(b[tight], False)
+                z[logicals] = border.dot(known) - b[loose]
+            return z
+
+        return solve
+
+
+class SparseColumns:
+    def __init__(self, matrix: Operator) -> None:
+        m, n = matrix.shape
+        self._values = np.concatenate([matrix.data, -np.ones(m)])
+        self._rows = np.concatenate([matrix.indices, np.arange(m)]).astype(np.intp)
+        self._starts = np.concatenate([matrix.indptr, matrix.nnz + np.arange(1, m + 1)])
+        compact = (self._values, self._rows.astype(np.intc), self._starts.astype(np.intc))
+        self._matrix = sparse.csc_array(compact, shape=(m, n + m))
+        # By columns the product has a few long loops, which is faster than many short ones.
+        self._transposed = self._matrix.T.tocsc()
+        self._m = m
+
+    def column(self, index: int) -> Array:
+        span = slice(self._starts[index], self._starts[index + 1])
+        column = np.zeros(self._m)
+        column[self._rows[span]] = self._values[span]
+        return column
+
+    def times(self, x: Array) -> Array:
+        product: Array = self._matrix @ x
+        return product
+
+    def price(self, y: Array) -> Array:
+        product: Array = self._transposed @ y
+        return product
+
+    def factorize(self, basic: Indices) -> Solver:
+        from scipy.sparse.csgraph import structural_rank  # slow to import
+
+        square = self._matrix[:, basic]
+        # SuperLU is not safe on a matrix that is singular by its pattern alone.
+        if structural_rank(square.T) < self._m:
+            raise SingularBasis
+        try:
+            lu = splu(square, diag_pivot_thresh=0.1, relax=1, panel_size=1)
+        except RuntimeError as error:
+            raise SingularBasis from error
+        if not np.abs(lu.U.diagonal()).min() > SINGULAR_PIVOT:
+            raise SingularBasis
+        return lambda b, transposed: lu.solve(b, "T" if transposed else "N")
+
+
+def _dense_solver(square: Array) -> Solver:
+    if not square.size:
+        return lambda b, transposed: b
+    lu, pivots, _ = dgetrf(square)
+    if not np.abs(lu.diagonal()).min() > SINGULAR_PIVOT:
+        raise SingularBasis
+    return lambda b, transposed: dgetrs(lu, pivots, b, int(transposed))[0]

@@ -1,0 +1,33 @@
+"""What is done around every method: scaling before it, and the limits and the count after it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .judge import Judge
+from .monitor import Halt, Monitor
+from .problem import LinearProgram, Outcome, Tolerances, Verdict
+from .scaling import scale
+
+# Works on `judge.scaling.scaled`, and returns what the judge has confirmed, or None.
+Method = Callable[[Judge, Monitor], Outcome | None]
+
+
+def drive(
+    method: Method, problem: LinearProgram, tolerances: Tolerances | None, monitor: Monitor | None
+) -> Outcome:
+    monitor = monitor or Monitor()
+    lower, upper = problem.all_bounds()
+    if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+        return Outcome(Verdict.INFEASIBLE, farkas=np.zeros(problem.shape[0]))
+    # Overflow and 0/0 on hostile data end as a claim that the judge refuses.
+    with np.errstate(all="ignore"):
+        scaling = scale(problem)
+        try:
+            with monitor.lifting(scaling.point):
+                outcome = method(Judge(scaling, tolerances or Tolerances()), monitor)
+        except Halt as halt:
+            outcome = Outcome(halt.verdict)
+    outcome = outcome or Outcome(Verdict.UNDECIDED)
+    outcome.iterations = monitor.iterations
+    return outcome

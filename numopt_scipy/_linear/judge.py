@@ -1,0 +1,133 @@
+"""The check that every verdict must pass, on the original data and by definition alone.
+
+Each test sets a residual beside the sum of the magnitudes of the terms that formed it, row by row
+and column by column (Oettli and Prager, 1964). What passes is therefore exact for data that differ
+from the given ones in a late digit, whatever the units of each row and column.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.arrays import Array
+from .matrices import entries, with_entries
+from .problem import Outcome, Tolerances, Verdict
+from .scaling import Scaling
+
+# The check allows this multiple of the tolerances that the methods aim at.
+LENIENCE = 10.0
+# A sum whose terms all vanish still carries the rounding of the solve: this much of a scaled unit
+# counts as a term, though never more than one of the user's units.
+FLOOR = 1e-2
+# A certificate may break a sign condition by this share of the terms, and must win by that one.
+CERTIFICATE_SLIP = 1e-10
+CERTIFICATE_MARGIN = 1e-12
+# Entries of a certificate this far below its largest are tried as zeros, the boldest cut first.
+NOISE_LEVELS = (1e-7, 1e-10, 1e-13, 0.0)
+
+
+class Judge:
+    """Takes claims about the scaled problem, and returns those that hold in the user's units."""
+
+    def __init__(self, scaling: Scaling, tolerances: Tolerances) -> None:
+        self.scaling = scaling
+        self.tolerances = tolerances
+        self._problem = scaling.original
+        matrix = self._problem.matrix
+        self._magnitudes = with_entries(matrix, np.abs(entries(matrix)))
+
+    def confirm(self, claim: Outcome) -> Outcome | None:
+        if claim.verdict is Verdict.INFEASIBLE and claim.farkas is not None:
+            farkas = self.farkas(claim.farkas)
+            return None if farkas is None else replace(claim, farkas=farkas)
+        x = None if claim.x is None else self.feasible_point(claim.x)
+        if x is None:
+            return None
+        if claim.verdict is Verdict.UNBOUNDED and claim.ray is not None:
+            ray = self.ray(claim.ray)
+            return None if ray is None else replace(claim, x=x, ray=ray)
+        if claim.verdict is Verdict.OPTIMAL and claim.duals is not None:
+            prices = self._complementary_prices(x, self.scaling.duals(claim.duals))
+            if prices is not None:
+                return replace(claim, x=x, duals=prices[0], reduced_costs=prices[1])
+        return None
+
+    def feasible_point(self, scaled_x: Array) -> Array | None:
+        """The point, put exactly within its bounds, if it then satisfies the rows."""
+        problem = self._problem
+        x = np.minimum(np.maximum(self.scaling.point(scaled_x), problem.lower), problem.upper)
+        values = problem.matrix @ x
+        excess = np.maximum(problem.row_lower - values, values - problem.row_upper)
+        holds = (excess <= self._row_allowance(x)).all() and np.isfinite(x).all()
+        return x + 0.0 if holds else None
+
+    def farkas(self, scaled_y: Array) -> Array | None:
+        """Row weights y, of largest magnitude one, if no x in its box lets y'A x reach y'r."""
+        problem = self._problem
+        row_bounds = _bounds_against(scaled_y, problem.row_lower, problem.row_upper)
+        usable = np.isfinite(row_bounds)
+        row_bounds = np.where(usable, row_bounds, 0.0)
+        for y in _denoised(scaled_y * usable, self.scaling.rows):
+            slopes, sizes = -(y @ problem.matrix), np.abs(y) @ self._magnitudes
+            bounds = _bounds_against(slopes, problem.lower, problem.upper)
+            endless = np.isinf(bounds)
+            if (np.abs(slopes[endless]) > CERTIFICATE_SLIP * sizes[endless]).any():
+                continue
+            bounds[endless | (slopes == 0)] = 0.0
+            margin = y @ row_bounds + slopes @ bounds
+            terms = np.abs(y) @ np.abs(row_bounds) + np.abs(slopes) @ np.abs(bounds)
+            slip = np.abs(slopes[endless]) @ self.scaling.columns[endless]
+            if margin > CERTIFICATE_MARGIN * terms + slip:
+                return y
+        return None
+
+    def ray(self, scaled_ray: Array) -> Array | None:
+        """A direction, of largest magnitude one, if it lowers the cost and meets no bound."""
+        problem = self._problem
+        usable = np.isinf(_bounds_against(-scaled_ray, problem.lower, problem.upper))
+        for ray in _denoised(scaled_ray * usable, self.scaling.columns):
+            rates, sizes = problem.matrix @ ray, self._magnitudes @ np.abs(ray)
+            limited = np.isfinite(_bounds_against(-rates, problem.row_lower, problem.row_upper))
+            if (np.abs(rates[limited]) > CERTIFICATE_SLIP * sizes[limited]).any():
+                continue
+            if -(problem.cost @ ray) > CERTIFICATE_SLIP * (np.abs(problem.cost) @ np.abs(ray)):
+                return ray
+        return None
+
+    def _row_allowance(self, x: Array) -> Array:
+        floor = np.minimum(FLOOR / self.scaling.rows, 1.0)
+        allowance: Array = self._magnitudes @ np.abs(x) + floor
+        return LENIENCE * self.tolerances.primal * allowance
+
+    def _complementary_prices(self, x: Array, y: Array) -> tuple[Array, Array] | None:
+        """Duals and reduced costs, if they prove a lower bound that meets the cost of x."""
+        problem, scaling = self._problem, self.scaling
+        row_bounds = _bounds_against(y, problem.row_lower, problem.row_upper)
+        usable = np.isfinite(row_bounds)
+        y = np.where(usable, y, 0.0)
+        reduced = problem.cost - y @ problem.matrix
+        sizes = np.abs(problem.cost) + np.abs(y) @ self._magnitudes
+        sizes += np.minimum(FLOOR * scaling.objective / scaling.columns, 1.0)
+        bounds = _bounds_against(reduced, problem.lower, problem.upper)
+        noise = (np.abs(reduced) <= LENIENCE * self.tolerances.dual * sizes) & (x != bounds)
+        reduced[noise] = 0.0
+        row_slack = np.where(usable, problem.matrix @ x - row_bounds, 0.0)
+        gap = np.abs(y) @ np.abs(row_slack) + reduced @ np.where(noise, 0.0, x - bounds)
+        size = abs(problem.cost @ x) + FLOOR * (sizes @ np.abs(x) + scaling.objective)
+        return (y + 0.0, reduced) if gap <= LENIENCE * self.tolerances.gap * size else None
+
+
+def _bounds_against(slopes: Array, lower: Array, upper: Array) -> Array:
+    """The corner of the box at which slopes'x is least."""
+    return np.where(slopes > 0, lower, upper)
+
+
+def _denoised(scaled: Array, factors: Array) -> list[Array]:
+    """The distinct cleaned forms of a certificate, unscaled and normalised."""
+    sizes = np.abs(scaled)
+    top = sizes.max(initial=0.0)
+    if not 0 < top < np.inf:
+        return []
+    kept = {np.count_nonzero(mask := sizes > level * top): mask for level in NOISE_LEVELS}
+    forms = [np.where(mask, scaled / top * factors, 0.0) for mask in kept.values()]
+    return [form / np.abs(form).max() for form in forms]

@@ -1,0 +1,184 @@
+"""The revised primal simplex method (Dantzig, 1947; Werner, 1992, section 6.2), with bounds.
+
+Phase one needs no artificial variables: from any basis it minimises the sum of the violations of
+the basic variables' bounds (Wolfe, 1965). Phase two then lowers the cost from vertex to vertex.
+Which variable enters and which leaves is up to a rule from `pivot_rules`.
+"""
+
+import numpy as np
+
+from .._core.arrays import Array
+from .monitor import Monitor
+from .pivot_rules import Blockers, PivotRule
+from .problem import Outcome, Verdict
+from .progress import Progress, perturbations
+from .tableau import Breakdown, Tableau, is_weak_pivot, pivots_agree
+
+SMALLEST_PIVOT = 1e-9
+
+
+class PrimalSimplex:
+    """Ends at an optimal basis, a ray or a Farkas vector. It may leave the bounds shifted."""
+
+    def __init__(self, tableau: Tableau, monitor: Monitor, rule: type[PivotRule]) -> None:
+        self._tableau = tableau
+        self._monitor = monitor
+        self._rule = rule(tableau)
+        self._progress = Progress(tableau)
+        self._shunned: list[int] = []  # columns that offered only a poor pivot
+        # In phase one the cost of each basic variable: -1 below its bounds, 1 above, else 0.
+        self._penalties: Array | None = None
+
+    def run(self) -> Outcome:
+        tableau = self._tableau
+        self._choose_phase()
+        while True:
+            entering = self._entering()
+            if entering is not None:
+                if (ray := self._iterate(entering)) is not None:
+                    return Outcome(Verdict.UNBOUNDED, x=tableau.point(), ray=ray)
+            elif not tableau.is_fresh:
+                self._progress.note_apparent_end()
+                self._refresh()
+            elif self._penalties is None:
+                return Outcome(Verdict.OPTIMAL)
+            else:
+                tableau.compute_reduced_costs()
+                return Outcome(Verdict.INFEASIBLE, farkas=tableau.multipliers(self._penalties))
+
+    def _refresh(self) -> None:
+        self._tableau.refresh()
+        self._choose_phase()
+
+    def _choose_phase(self) -> None:
+        """While the basis is infeasible, the reduced costs are those of the sum of violations."""
+        tableau = self._tableau
+        violated = tableau.violations() > tableau.primal_tolerance
+        if violated.any():
+            self._penalties = np.where(tableau.values > tableau.basic_upper, 1.0, -1.0) * violated
+            y = tableau.inverse.solve_transposed(self._penalties)
+            tableau.reduced_costs = -tableau.columns.price(y)
+            tableau.dual_tolerance = tableau.strictness * tableau.tolerances.dual
+        elif self._penalties is not None:
+            self._penalties = None
+            tableau.compute_reduced_costs()
+
+    def _entering(self) -> int | None:
+        gains = self._tableau.gains()
+        gains[gains <= self._tableau.dual_tolerance] = 0.0
+        if self._shunned:
+            others = gains.copy()
+            others[self._shunned] = 0.0
+            gains = others if others.any() else gains
+        entering = self._rule.entering(gains)
+        return entering if gains[entering] > 0 else None
+
+    def _iterate(self, entering: int) -> Array | None:
+        """Move this variable, put it off, or return the ray along which it can move for ever."""
+        tableau = self._tableau
+        column = tableau.solved_column(entering)
+        blockers = self._blockers(column * -tableau.side[entering])
+        width = tableau.width[entering]
+        if not blockers.positions.size and width == np.inf:
+            return self._ray(entering, column)
+        choice = self._rule.leaving(blockers, entering) if blockers.positions.size else None
+        if choice is None or width <= blockers.ratios[choice]:
+            self._monitor.begin_iteration()
+            self._progress.note_step(is_degenerate=False)
+            self._rule.note_flip()
+            tableau.flip(np.array([entering]))
+            self._finish_iteration()
+        else:
+            self._pivot(entering, column, int(blockers.positions[choice]))
+        return None
+
+    def _blockers(self, rates: Array) -> Blockers:
+        """The basic variables that meet a bound when they change at these rates."""
+        tableau = self._tableau
+        sizes = np.abs(rates)
+        rising = rates > 0
+        if self._penalties is not None:
+            # A violated variable stops at the bound that it violates, and never on its way out.
+            sizes[self._penalties * rates > 0] = 0.0
+            rising = rising ^ (self._penalties != 0)
+        self._to_upper = rising
+        bounds = np.where(rising, tableau.basic_upper, tableau.basic_lower)
+        smallest = SMALLEST_PIVOT * min(tableau.strictness, 1.0)
+        positions = ((sizes > smallest) & np.isfinite(bounds)).nonzero()[0]
+        rates = rates[positions]
+        ratios = np.maximum((bounds - tableau.values)[positions] / rates, 0.0)
+        return Blockers(positions, ratios, rates)
+
+    def _ray(self, entering: int, column: Array) -> Array | None:
+        tableau = self._tableau
+        if self._puts_off(entering, is_sound=self._penalties is None):
+            return None
+        if self._penalties is not None:  # a sum of violations cannot fall for ever
+            raise Breakdown
+        ray = np.zeros(tableau.n + tableau.m)
+        ray[entering], ray[tableau.basic] = 1.0, -column
+        ray[tableau.basic] -= tableau.inverse.solve(tableau.columns.times(ray))
+        direction: Array = tableau.side[entering] * ray[: tableau.n]
+        return direction
+
+    def _pivot(self, entering: int, column: Array, position: int) -> None:
+        tableau = self._tableau
+        pivot_row = tableau.columns.price(tableau.inverse.row(position))
+        if not pivots_agree(column[position], pivot_row[entering]) or is_weak_pivot(
+            column, position
+        ):
+            if self._puts_off(entering, is_sound=False):
+                return
+            if not column[position] * pivot_row[entering] > 0:
+                raise Breakdown
+        self._monitor.begin_iteration()
+        to_upper = bool(self._to_upper[position])
+        is_degenerate = self._meet_bound(position, to_upper)
+        self._progress.note_step(is_degenerate)
+        self._rule.note_pivot(position, entering, column, pivot_row, is_degenerate)
+        tableau.update_reduced_costs(entering, pivot_row)
+        tableau.exchange(position, entering, column, to_upper)
+        tableau.inverse.exchange(position, column)
+        self._finish_iteration()
+
+    def _meet_bound(self, position: int, to_upper: bool) -> bool:
+        """Whether the step is null. A bound already overstepped moves, lest the step go back."""
+        tableau = self._tableau
+        value = tableau.values[position]
+        lower, upper = tableau.basic_lower[position], tableau.basic_upper[position]
+        room = upper - value if to_upper else value - lower
+        if -tableau.primal_tolerance <= room < 0:
+            if lower == upper:
+                lower = upper = value
+            shifted = np.array([min(lower, value)]), np.array([max(upper, value)])
+            tableau.shift_bounds(np.array([position]), *shifted)
+        return bool(abs(room) <= tableau.primal_tolerance and lower < upper)
+
+    def _puts_off(self, entering: int, is_sound: bool) -> bool:
+        """Before a drastic step, try a fresh factorisation and, if in doubt, the other columns."""
+        if not self._tableau.is_fresh:
+            self._refresh()
+        elif is_sound or entering in self._shunned:
+            return False
+        else:
+            self._shunned.append(entering)
+        return True
+
+    def _finish_iteration(self) -> None:
+        tableau = self._tableau
+        self._shunned.clear()
+        if self._progress.wants_perturbation() and self._rule.perturbs:
+            self._widen_active_bounds()
+        if tableau.is_stale:
+            self._refresh()
+        elif self._penalties is not None:
+            self._choose_phase()
+        self._monitor.report(tableau.point, 2 if self._penalties is None else 1)
+
+    def _widen_active_bounds(self) -> None:
+        tableau = self._tableau
+        lower, upper = tableau.basic_lower, tableau.basic_upper
+        active = np.abs(tableau.violations()) <= 100 * tableau.primal_tolerance
+        positions = (active & (lower < upper)).nonzero()[0]
+        change = perturbations(tableau, tableau.values[positions], self._monitor.iterations)
+        tableau.shift_bounds(positions, lower[positions] - change, upper[positions] + change)

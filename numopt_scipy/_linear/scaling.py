@@ -1,0 +1,108 @@
+"""Units in which the entries, the bounds and the costs are all near one.
+
+Rows and columns are balanced in the geometric mean (Curtis and Reid, 1972) and then equilibrated.
+Every factor is a power of two, so scaling changes no digit of the data.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.arrays import Array, Operator
+from .matrices import best_storage, entries, is_dense, largest, rescaled, with_entries
+from .problem import LinearProgram
+
+GEOMETRIC_PASSES = 6
+# Below this, an entry of an equilibrated matrix is more likely a rounded zero than a hint of scale.
+NEGLIGIBLE_ENTRY = 1e-13
+# A full matrix whose equilibrated entries average this much has nothing to gain from balancing.
+BALANCED_MEAN = 0.15
+# A column of tiny entries is often just unimportant: blowing it up would make its cost dominate.
+LARGEST_COLUMN_FACTOR = 2.0**40
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The scaled problem has x / `columns`, `rows` * (A x) and the objective / `objective`."""
+
+    original: LinearProgram
+    scaled: LinearProgram
+    rows: Array
+    columns: Array
+    objective: float
+
+    def point(self, x: Array) -> Array:
+        return x * self.columns
+
+    def duals(self, y: Array) -> Array:
+        return y * self.rows * self.objective
+
+
+def scale(problem: LinearProgram) -> Scaling:
+    matrix = best_storage(problem.matrix)
+    rows, columns = _matrix_factors(with_entries(matrix, np.abs(entries(matrix))))
+    scaled_matrix = rescaled(matrix, rows, columns)
+    limits = [problem.row_lower * rows, problem.row_upper * rows]
+    limits += [problem.lower / columns, problem.upper / columns]
+    unit = _unit(np.concatenate(limits))
+    rows, columns = rows / unit, columns * unit
+    cost = problem.cost * columns
+    objective = _unit(cost / unit) * unit
+    scaled = LinearProgram(cost / objective, scaled_matrix, *(limit / unit for limit in limits))
+    bounds = (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
+    return Scaling(LinearProgram(problem.cost, matrix, *bounds), scaled, rows, columns, objective)
+
+
+def _matrix_factors(magnitudes: Operator) -> tuple[Array, Array]:
+    rows, columns = _equilibrate(magnitudes)
+    magnitudes = rescaled(magnitudes, rows, columns)
+    if is_dense(magnitudes) and magnitudes.sum() >= BALANCED_MEAN * magnitudes.size:
+        return rows, columns
+    for refine in (_balance, _equilibrate):
+        row_factors, column_factors = refine(magnitudes)
+        magnitudes = rescaled(magnitudes, row_factors, column_factors)
+        rows, columns = rows * row_factors, columns * column_factors
+    return rows, columns
+
+
+def _equilibrate(magnitudes: Operator) -> tuple[Array, Array]:
+    """Factors that bring the largest entry of each row, and then of each column, into [1, 2)."""
+    rows = _reciprocal_power(largest(magnitudes, axis=1))
+    by_rows = rescaled(magnitudes, rows, np.ones(magnitudes.shape[1]))
+    return rows, np.minimum(_reciprocal_power(largest(by_rows, axis=0)), LARGEST_COLUMN_FACTOR)
+
+
+def _balance(magnitudes: Operator) -> tuple[Array, Array]:
+    """Factors that bring the sum of the squared logarithms of the entries near its minimum."""
+    values = entries(magnitudes)
+    counted = values > NEGLIGIBLE_ENTRY
+    pattern = with_entries(magnitudes, counted.astype(float))
+    logs = with_entries(magnitudes, np.log2(np.where(counted, values, 1.0)))
+    transposed = pattern.T
+    row_ones, column_ones = np.ones(pattern.shape[0]), np.ones(pattern.shape[1])
+    row_sums, row_counts = logs @ column_ones, np.maximum(pattern @ column_ones, 1)
+    column_sums, column_counts = logs.T @ row_ones, np.maximum(transposed @ row_ones, 1)
+    columns = np.zeros(pattern.shape[1])
+    for _ in range(GEOMETRIC_PASSES):
+        rows = -(row_sums + pattern @ columns) / row_counts
+        columns = -(column_sums + transposed @ rows) / column_counts
+    return np.exp2(np.rint(rows)), np.exp2(np.rint(columns))
+
+
+def _reciprocal_power(values: Array) -> Array:
+    exponents = np.frexp(np.where(values > 1e-290, values, 1.0))[1]
+    powers: Array = np.ldexp(1.0, 1 - exponents)
+    return powers
+
+
+def _unit(values: Array) -> float:
+    """The power of two nearest to one that lies between the least and the median magnitude.
+
+    Leaning to the small side keeps a crowd of huge stand-ins for infinity from setting the unit.
+    """
+    sizes = np.abs(values)
+    sizes = np.sort(sizes[(sizes > 1e-290) & (sizes < np.inf)])
+    if not sizes.size:
+        return 1.0
+    unit = min(max(1.0, sizes[0]), sizes[sizes.size // 2])
+    return float(2.0 ** np.rint(np.log2(unit)))

@@ -1,0 +1,102 @@
+"""The primal and the dual simplex method, from a start to a checked verdict.
+
+Each method may perturb the data, and each is the natural one to clean up after the other: true
+costs leave a basis primal feasible, true bounds leave it dual feasible. If the judge refuses the
+result, the work goes on from the same basis with other tolerances.
+"""
+
+from functools import partial
+
+from .._core.arrays import Array
+from .driver import drive
+from .dual import DualSimplex, seek_dual_feasibility
+from .judge import Judge
+from .monitor import Monitor
+from .pivot_rules import PivotRule, SteepestEdge
+from .primal import PrimalSimplex
+from .problem import Basis, LinearProgram, Outcome, Tolerances, Verdict
+from .tableau import Breakdown, Tableau
+from .warm_start import start_cold, start_from_basis, start_from_point
+
+# Factors on the tolerances for one attempt after another: tighter twice, then looser.
+STRICTNESS = (1.0, 1e-2, 1e-4, 1e1, 1e-3)
+CLEANING_ROUNDS = 6
+
+
+def primal_simplex(
+    problem: LinearProgram,
+    start: Basis | Array | None = None,
+    *,
+    rule: type[PivotRule] = SteepestEdge,
+    tolerances: Tolerances | None = None,
+    monitor: Monitor | None = None,
+) -> Outcome:
+    """Solve by the two-phase primal method, from a basis, from a point or from scratch."""
+    return drive(partial(_solve, start, rule, False), problem, tolerances, monitor)
+
+
+def dual_simplex(
+    problem: LinearProgram,
+    start: Basis | Array | None = None,
+    *,
+    tolerances: Tolerances | None = None,
+    monitor: Monitor | None = None,
+) -> Outcome:
+    """Solve by the dual method, from a basis, from a point or from scratch."""
+    return drive(partial(_solve, start, SteepestEdge, True), problem, tolerances, monitor)
+
+
+def _solve(
+    start: Basis | Array | None, rule: type[PivotRule], dual: bool, judge: Judge, monitor: Monitor
+) -> Outcome | None:
+    tableau = Tableau(judge.scaling.scaled, judge.tolerances)
+    if start is None:
+        start_cold(tableau)
+        if dual:
+            seek_dual_feasibility(tableau, monitor)
+    elif isinstance(start, Basis):
+        start_from_basis(tableau, start, monitor)
+    else:
+        start_from_point(tableau, start / judge.scaling.columns, monitor)
+    return finish(tableau, judge, monitor, rule, dual)
+
+
+def finish(
+    tableau: Tableau, judge: Judge, monitor: Monitor, rule: type[PivotRule], dual: bool
+) -> Outcome | None:
+    """Pivot until the judge confirms a verdict."""
+    for attempt, strictness in enumerate(STRICTNESS):
+        try:
+            if attempt:
+                tableau.strictness = strictness
+                tableau.restore()
+                tableau.refresh()
+            claim = _optimise(tableau, monitor, rule, dual)
+        except Breakdown:
+            start_cold(tableau)
+        else:
+            if (outcome := judge.confirm(claim)) is not None:
+                return outcome
+        dual, rule = not dual, SteepestEdge
+    return None
+
+
+def _optimise(tableau: Tableau, monitor: Monitor, rule: type[PivotRule], dual: bool) -> Outcome:
+    """Alternate between the methods until one ends on the true data."""
+    for _ in range(CLEANING_ROUNDS):
+        method = DualSimplex(tableau, monitor) if dual else PrimalSimplex(tableau, monitor, rule)
+        claim = method.run()
+        if not tableau.is_modified:
+            break
+        tableau.restore()
+        dual = not tableau.is_primal_feasible()
+        if claim.verdict is Verdict.INFEASIBLE or (claim.verdict is Verdict.UNBOUNDED and not dual):
+            break
+        if not dual and tableau.is_dual_feasible():
+            break
+    claim.basis = tableau.basis()
+    if claim.verdict is not Verdict.INFEASIBLE:
+        claim.x = tableau.point()
+    if claim.verdict is Verdict.OPTIMAL:
+        claim.duals = tableau.reduced_costs[tableau.n :]
+    return claim

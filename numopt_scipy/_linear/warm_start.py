@@ -1,0 +1,87 @@
+"""A starting basis from an earlier basis, or from a point.
+
+Either one ranks the variables by their claim to be basic. The m best are tried as they are; if
+they are dependent, they are pivoted into the basis of logicals one by one, best first.
+"""
+
+import numpy as np
+
+from .._core.arrays import Array, Indices, Mask
+from .columns import SingularBasis
+from .inverse import MOST_UPDATES
+from .monitor import Monitor
+from .problem import AT_UPPER, BASIC, Basis
+from .tableau import Tableau
+
+# A column joins the basis only on a pivot of at least this share of its largest entry.
+SAFE_PIVOT = 1e-5
+# Nearer to its bound than this, in scaled units, a variable counts as lying on it.
+ON_BOUND = 1e-9
+
+
+def start_cold(tableau: Tableau) -> None:
+    lower, upper = tableau.lower, tableau.upper
+    tableau.start(np.arange(tableau.n, tableau.n + tableau.m), np.abs(upper) < np.abs(lower))
+
+
+def start_from_basis(tableau: Tableau, basis: Basis, monitor: Monitor) -> None:
+    statuses = basis.statuses()
+    _start(tableau, (statuses == BASIC).astype(float), statuses == AT_UPPER, monitor)
+
+
+def start_from_point(tableau: Tableau, x: Array, monitor: Monitor, y: Array | None = None) -> None:
+    """Start near the point x and, if they are known, the multipliers y."""
+    problem = tableau.problem
+    values = np.concatenate([x, problem.matrix @ x])
+    to_lower, to_upper = np.abs(values - tableau.lower), np.abs(tableau.upper - values)
+    distances = np.minimum(np.minimum(to_lower, to_upper), 1e30)
+    if y is None:
+        claims = np.where(distances > ON_BOUND, distances, 0.0)
+        # A column off its bounds was surely basic. A row may only seem loose because its bound has
+        # moved since, so the rows compete for the places that are left.
+        claims[: tableau.n] *= 1e30
+    else:
+        prices = np.abs(tableau.cost - tableau.columns.price(y))
+        claims = (distances + 1e-15) / (prices + 1e-15)
+    claims[tableau.lower == tableau.upper] = 0.0
+    _start(tableau, claims, to_upper < to_lower, monitor)
+
+
+def _start(tableau: Tableau, claims: Array, at_upper: Mask, monitor: Monitor) -> None:
+    wanted = claims.nonzero()[0]
+    if len(wanted) != tableau.m:
+        wanted = np.argsort(-claims, kind="stable")[: len(wanted)]
+    try:
+        if len(wanted) < tableau.m:
+            raise SingularBasis
+        tableau.start(wanted[: tableau.m], at_upper)
+    except SingularBasis:
+        try:
+            tableau.start(_pivot_in(tableau, claims, monitor), at_upper)
+        except SingularBasis:
+            start_cold(tableau)
+
+
+def _pivot_in(tableau: Tableau, claims: Array, monitor: Monitor) -> Indices:
+    """An independent set of m variables, chosen greedily by their claims."""
+    m, n, inverse = tableau.m, tableau.n, tableau.inverse
+    basic = np.arange(n, n + m)
+    inverse.reset(basic)
+    held = claims[basic]
+    for index in np.argsort(-claims[:n], kind="stable"):
+        weaker = held < claims[index]
+        if not weaker.any():
+            break
+        monitor.check_clock()
+        column = tableau.solved_column(index)
+        sizes = np.abs(column)
+        eligible = (weaker & (sizes > SAFE_PIVOT * max(1.0, sizes.max()))).nonzero()[0]
+        if not eligible.size:
+            continue
+        weakest = eligible[held[eligible] <= 10 * held[eligible].min()]
+        position = int(weakest[sizes[weakest].argmax()])
+        inverse.exchange(position, column)
+        basic[position], held[position] = index, np.inf
+        if inverse.updates == MOST_UPDATES:
+            inverse.reset(basic)
+    return basic
