@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--only", type=_names, default=["*"], metavar="A,B*", help="the problems of these names")
     add("--tol", type=_positive, help="the tol of minimize; default: each solver's own")
     add("--noise", type=_positive, default=0.0, help="relative noise; runs are judged without it")
-    add("--seed", type=_whole, default=0, help="of the noise")
+    add("--seed", type=_seed, default=Contest.seed, help="of the noise")
     add("--workers", type=_whole, default=1, metavar="W", help="count rounds of W calls at once")
     add("--budget", type=_whole, metavar="K", help="K(n+1) calls, where no gradient is given")
     add("--time-cap", type=_positive, default=Contest.time_cap, metavar="S", help="CPU s a run")
@@ -95,20 +95,21 @@ def benchmark(
         raise SystemExit(f"--only {','.join(arguments.only)} leaves no problem of {title}")
     if arguments.plot and importlib.util.find_spec("matplotlib") is None:
         raise SystemExit("--plot needs matplotlib: pip install '.[benchmarks]'")
-    solvers = [_solver(name, dict(arguments.option)) for name in _entrants(line_up, arguments)]
-    results = {s.name: _records(s, problems, contest, arguments.refresh) for s in solvers}
-    results = {name: records for name, records in results.items() if records}
-    if not results:
-        raise SystemExit(f"none of the chosen solvers takes the problems of {title}")
-    _report(f"{title}, {len(problems)} problems, {contest}", results, contest, arguments)
-
-
-def _entrants(line_up: LineUp, arguments: argparse.Namespace) -> list[str]:
     methods = arguments.methods or [name for name in line_up.methods if hasattr(numopt_scipy, name)]
     peers = arguments.peers
     if peers is None:
         peers = [name for name in line_up.peers if PEERS[name].installed]
-    return list(dict.fromkeys([*methods, *peers, *arguments.against]))
+    names = dict.fromkeys([*methods, *peers, *arguments.against])
+    solvers = [_solver(name, dict(arguments.option)) for name in names]
+    results = {s.name: _records(s, problems, contest, arguments.refresh) for s in solvers}
+    results = {name: records for name, records in results.items() if records}
+    if not results:
+        raise SystemExit(f"none of the chosen solvers takes the problems of {title}")
+    against = [name for name in arguments.against if name in results]
+    against = against or [next(name for name in [*peers, *results] if name in results)]
+    subjects = [name for name in methods or results if name in results]
+    title = f"{title}, {len(problems)} problems, {contest}"
+    _report(title, results, subjects, against, arguments)
 
 
 def _solver(name: str, options: dict[str, Any]) -> Solver:
@@ -135,18 +136,22 @@ def _records(
     return {p.name: run(solver, p, contest) for p in problems}
 
 
-def _report(title: str, results: Results, contest: Contest, arguments: argparse.Namespace) -> None:
+def _report(
+    title: str,
+    results: Results,
+    subjects: Sequence[str],
+    against: Sequence[str],
+    arguments: argparse.Namespace,
+) -> None:
     taus = arguments.tau or [1e-3, 1e-7]
-    unit: tables.Unit = "rounds" if contest.workers > 1 else "calls"
-    peers = [name for name in results if name in PEERS and name not in arguments.methods]
-    against = [name for name in arguments.against if name in results] or (peers or [*results])[:1]
+    unit: tables.Unit = "rounds" if arguments.workers > 1 else "calls"
     print(f"{title}\n")
     if arguments.details:
-        for solver in [name for name in results if name not in peers] or peers:
+        for solver in subjects:
             print(tables.details(results, solver, taus[-1], against, unit), end="\n\n")
     for tau in taus:
         print(tables.summary(results, tau, against, unit), end="\n\n")
-    for line in tables.troubles(results):
+    for line in [*tables.troubles(results), *tables.new_lows(results)]:
         print(line)
     for tau in taus if arguments.plot else ():
         caption = f"{title}, tau {tau:.0e}"
@@ -179,3 +184,7 @@ def _whole(text: str) -> int:
     if not (text.isdecimal() and int(text) > 0):
         raise argparse.ArgumentTypeError(f"{text} is not a positive whole number")
     return int(text)
+
+
+def _seed(text: str) -> int:
+    return 0 if text == "0" else _whole(text)

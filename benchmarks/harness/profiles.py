@@ -60,6 +60,6 @@ def draw(results: Results, cost: Cost, unit: str, title: str, path: Path) -> Non
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("share of the problems solved")
-    figure.axes[1].legend(loc="lower right")
+    figure.legend(handles=figure.axes[0].get_lines(), loc="outside right center")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=120)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize, nnls
 
-from .problem import Array, LinearRows, Problem
+from .problem import Array, LinearRows, NonlinearRows, Problem
 
 # The share of the gap, or of max(1, |f|) if that is less, that counts as a clear gain.
 CLEARLY = 1e-3
@@ -53,8 +53,9 @@ def kkt_residual(problem: Problem, x: Array) -> float:
 def _sides(problem: Problem, x: Array) -> tuple[Array, Array]:
     """The inward normal and the slack of every finite side of a bound or constraint."""
     box = LinearRows(np.eye(problem.n), problem.lower, problem.upper)
+    blocks: list[LinearRows | NonlinearRows] = [box, *problem.linear, *problem.nonlinear]
     normals, slacks = [], []
-    for rows in (box, *problem.linear, *problem.nonlinear):
+    for rows in blocks:
         values, jacobian = rows.values(x), rows.jacobian(x)
         for sign, side in ((1.0, rows.lower), (-1.0, rows.upper)):
             finite = np.isfinite(side)
@@ -108,7 +109,7 @@ class Descent:
 
     def _run(self, method: str, weight: float, box: Bounds) -> None:
         minimize(
-            lambda x: weight * self._watch(x),
+            lambda x: weight * self.watch(x),
             np.clip(self.x, box.lb, box.ub),
             jac=lambda x: weight * self.problem.gradient(x),
             method=method,
@@ -118,7 +119,8 @@ class Descent:
             options={"maxiter": 150},
         )
 
-    def _watch(self, x: Array) -> float:
+    def watch(self, x: Array) -> float:
+        """The objective, for a method whose best point is to be kept."""
         value = self.problem.fun(x)
         if -math.inf < value < self.value and self.problem.violation(x) <= self.violation:
             self.x, self.value = np.array(x), value

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from statistics import geometric_mean
 from typing import Literal
 
@@ -111,9 +111,18 @@ def troubles(results: Results) -> Iterator[str]:
             yield f"{solver}: {count} x {cause}"
 
 
+def new_lows(results: Results) -> Iterator[str]:
+    """A line for each run that went clearly below the best known value."""
+    for solver, records in results.items():
+        for problem, record in records.items():
+            if record.solved(-1e-3):
+                lowest = record.progress[-1].value
+                yield f"{solver}: {lowest:.13g} on {problem}, below the best known value"
+
+
 def markdown(rows: Sequence[dict[str, object]]) -> str:
     """An aligned table of rows that have the same keys."""
-    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
+    lines: list[Iterable[object]] = [rows[0], *(row.values() for row in rows)]
     cells = [[str(cell).replace("|", r"\|") for cell in line] for line in lines]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
