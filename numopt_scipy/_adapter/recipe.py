@@ -1,0 +1,133 @@
+"""How a method of ours becomes a `method=` callable for `scipy.optimize.minimize`."""
+
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NoReturn, TypeVar
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .._core.driver import Outcome, drive
+from .._core.objective import Objective
+from .._core.problem import Problem
+from .._core.stop import Status, Steps, Stop
+from .arguments import read_callback, read_problem
+from .options import COMMON_OPTIONS_DOC, read_options, take_settings, take_tolerances
+from .warn import warn
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What the adapter must know of a method."""
+
+    name: str
+    # A TypedDict that extends `CommonOptions`.
+    options: type
+    # Called as steps(objective, tolerances, **options of its own).
+    steps: Callable[..., Steps]
+    # The highest derivative that it can use.
+    order: Literal[0, 1, 2]
+    constraints: Literal["none", "linear", "nonlinear"] = "none"
+    # The tolerances that SciPy's `tol` stands for.
+    tol_sets: tuple[str, ...] = ("gtol",)
+    # The default of `maxiter` for n variables, when no limit at all is given.
+    default_maxiter: Callable[[int], float] = lambda n: 1000 * (n + 10)
+
+    def solve(self, fun: Any, x0: Any, args: Any, given: Mapping[str, Any]) -> OptimizeResult:
+        options = read_options(self.name, self.options, given)
+        return self.run(read_problem(fun, x0, args, options), options)
+
+    def run(self, problem: Problem, options: dict[str, Any]) -> OptimizeResult:
+        """Solve a problem that has been read, with options that have been checked."""
+        self._check_fit(problem)
+        if not options.keys() & {"maxiter", "maxfev", "maxtime"}:
+            options["maxiter"] = self.default_maxiter(problem.x0.size)
+        watcher = read_callback(options.pop("callback", None))
+        objective = Objective(problem, take_settings(options, problem.x0.size))
+        tolerances = take_tolerances(options, self.tol_sets)
+        if objective.n:
+            steps = self.steps(objective, tolerances, **options)
+        else:
+            steps = _nothing_to_vary(objective)
+        return self._result(objective, drive(objective, steps, watcher))
+
+    def _check_fit(self, problem: Problem) -> None:
+        nonlinear = any(constraint.matrix is None for constraint in problem.constraints)
+        if problem.constraints and self.constraints == "none":
+            raise ValueError(
+                f"`{self.name}` takes bounds but no `constraints`. Use `sqp` or `auto`; "
+                "`zettl` and `interpolation_newton` take linear ones."
+            )
+        if nonlinear and self.constraints == "linear":
+            raise ValueError(
+                f"`{self.name}` takes only linear `constraints`, and cannot tell that a dict or a "
+                "NonlinearConstraint is linear. Write lb <= A @ x <= ub as "
+                "scipy.optimize.LinearConstraint(A, lb, ub), or use `sqp` or `auto`."
+            )
+        if self.order == 0 and (problem.jac or problem.returns_gradient):
+            warn(f"Method {self.name} does not use gradient information (jac).", RuntimeWarning)
+        if self.order < 2 and (given := problem.hess or problem.hessp):
+            message = f"Method {self.name} does not use Hessian information ({given.name})."
+            warn(message, RuntimeWarning)
+
+    def _result(self, objective: Objective, outcome: Outcome) -> OptimizeResult:
+        answer, stop, variables = outcome.answer, outcome.stop, objective.variables
+        result = OptimizeResult(
+            message=stop.message,
+            success=stop.status == Status.CONVERGED,
+            status=int(stop.status),
+            method=self.name,
+            fun=answer.value,
+            x=variables.expand(answer.x).copy(),
+            nit=outcome.iterations,
+            nfev=objective.nfev,
+        )
+        if self.order >= 1:
+            gradient = objective.known_gradient(answer.x, stop.at or outcome.last)
+            result.update(jac=gradient, njev=objective.njev)
+        if self.order >= 2:
+            result.nhev = objective.nhev
+        if objective.constraints or self.constraints != "none":
+            result.maxcv = objective.constraints.violation(answer.x)
+        if source := stop.at or outcome.last:
+            with np.errstate(all="ignore"):
+                result.update(source.details())
+        if objective.settings.return_all:
+            result.allvecs = outcome.path or [result.x.copy()]
+        return result
+
+
+def _nothing_to_vary(objective: Objective) -> Steps:
+    yield objective.start()
+    if objective.constraints.infeasibility(objective.x0):
+        return Stop(Status.INFEASIBLE, "The bounds fix every variable, at an infeasible point.")
+    return Stop(Status.CONVERGED, "The bounds fix every variable.")
+
+
+class _CustomName(str):
+    """What `method.lower()` gives. `shgo` needs this text; lmfit would run Nelder-Mead on it."""
+
+    def startswith(self, *_: Any) -> NoReturn:
+        raise TypeError(
+            "This caller takes only names of methods. With lmfit, use "
+            "Minimizer(residual, params).scalar_minimize(method=...)."
+        )
+
+
+def minimize_method(function: Function) -> Function:
+    """Mark a public method: `shgo` can then call it, and its docstring lists the common options."""
+    function.lower = lambda: _CustomName("_custom")  # type: ignore[attr-defined]
+    return with_docs(function, common_options=COMMON_OPTIONS_DOC)
+
+
+def with_docs(function: Function, **parts: str) -> Function:
+    """Put each part in place of the line `{its_name}` of the docstring."""
+    for name, text in parts.items():
+        for line in (function.__doc__ or "").splitlines():
+            if line.strip() == f"{{{name}}}":
+                indented = textwrap.indent(text, line[: line.index("{")])
+                function.__doc__ = (function.__doc__ or "").replace(line, indented)
+    return function

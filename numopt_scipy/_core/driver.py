@@ -1,0 +1,87 @@
+"""The one loop that runs a method: it counts iterations, calls back, and picks the answer."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Array
+from .functions import Escape
+from .gate import Gate
+from .stop import Halt, Iterate, Status, Steps, Stop
+
+# Told of each iteration: the user's x, f there, and the count. StopIteration ends the run.
+Watcher = Callable[[Array, float, int], None]
+
+
+@dataclass
+class Outcome:
+    """How a run went. `answer` and `last` are in the free variables, `path` in the user's."""
+
+    stop: Stop
+    answer: Iterate
+    last: Iterate | None = None
+    iterations: int = 0
+    path: list[Array] = field(default_factory=list)
+
+
+def drive(gate: Gate, steps: Steps, watcher: Watcher | None = None) -> Outcome:
+    """Run `steps` until it ends, a limit is reached or the watcher stops it."""
+    run = _Run(gate, watcher)
+    escaped = None
+    try:
+        # Overflow and NaN are ordinary events that the methods test for.
+        with np.errstate(all="ignore"):
+            stop = run.follow(steps)
+    except Halt as halt:
+        stop = halt.stop
+    except Escape as escape:
+        escaped = escape.error
+    finally:
+        steps.close()
+    if escaped is not None:
+        raise escaped
+    answer = stop.at or gate.best or Iterate(gate.x0, math.nan)
+    return Outcome(stop, answer, run.last, run.iterations, run.path)
+
+
+class _Run:
+    def __init__(self, gate: Gate, watcher: Watcher | None) -> None:
+        self.gate, self.watcher = gate, watcher
+        self.last: Iterate | None = None
+        self.iterations = 0
+        self.path: list[Array] = []
+        self.user_error_state = np.geterr()
+
+    def follow(self, steps: Steps) -> Stop:
+        settings = self.gate.settings
+        while True:
+            started = self.last is not None
+            try:
+                self.last = point = next(steps)
+            except StopIteration as end:
+                verdict: Stop = end.value
+                return verdict
+            self.iterations += started
+            if settings.return_all:
+                self.path.append(self.gate.variables.expand(point.x).copy())
+            if started and not self._watcher_agrees(point):
+                return Stop(Status.CALLBACK, "`callback` raised `StopIteration`.")
+            if self.iterations >= settings.maxiter:
+                return Stop(
+                    Status.LIMIT,
+                    f"Stopped at maxiter={settings.maxiter:.10g}; x is the best point seen. "
+                    "Raise `maxiter` to go on.",
+                )
+            self.gate.check_time()
+
+    def _watcher_agrees(self, point: Iterate) -> bool:
+        if self.watcher is not None:
+            x = self.gate.variables.expand(point.x).copy()
+            try:
+                with np.errstate(**self.user_error_state):
+                    self.watcher(x, point.value, self.iterations)
+            except StopIteration:
+                return False
+        return True

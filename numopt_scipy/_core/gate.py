@@ -1,0 +1,150 @@
+"""The one gate between a method and the user's function.
+
+A method sees only the free variables. The gate keeps every call inside the bounds, counts it,
+enforces the limits, and remembers the best feasible point.
+"""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .box import Box, FreeVariables
+from .constraints import Constraints
+from .evaluator import Evaluator
+from .functions import read_imaginary_part
+from .problem import Problem
+from .scale import typical_sizes
+from .settings import Settings
+from .stop import Halt, Iterate, Status
+
+# f counts as unbounded once it still falls this far from the start, or has fallen this much.
+ENDLESS_DISTANCE = 1e20
+ENDLESS_FALL = 1e100
+
+
+class Gate(ABC):
+    """What objectives and residuals share. A subclass says what the user's result is worth."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.variables = FreeVariables(problem.box)
+        free = self.variables.restrict
+        self.box = Box(free(problem.box.lower), free(problem.box.upper))
+        self.x0 = self.box.clip(free(problem.x0))
+        self.n = self.x0.size
+        self.constraints = Constraints(problem.constraints, self.variables)
+        given = settings.x_scale
+        #: The typical size of each variable: `x_scale`, or a guess from x0 and the bounds.
+        self.scale = typical_sizes(self.x0, self.box) if given is None else free(given)
+        # A large start need not mean a large answer, so a guessed size above 1 is not held to.
+        self._least_size = np.minimum(self.scale, 1.0) if given is None else self.scale
+        self.evaluator = Evaluator()
+        self.nfev = self.njev = self.nhev = 0
+        #: The lowest feasible point or, while there is none, the least infeasible one.
+        self.best: Iterate | None = None
+        #: What the user's function returned there.
+        self.best_result: Any = None
+        self.first_value = math.nan
+        self._best_infeasibility = math.inf
+        self._deadline = time.monotonic() + settings.maxtime
+
+    @abstractmethod
+    def merit(self, result: Any) -> float:
+        """The number to minimise, from what the user's function returned."""
+
+    def size(self, x: Array) -> Array:
+        """What a relative change of each variable is relative to."""
+        return np.maximum(np.abs(x), self._least_size)
+
+    @property
+    def calls_left(self) -> float:
+        return self.settings.maxfev - self.nfev
+
+    def evaluate(self, points: Iterable[Array]) -> list[Any]:
+        """What the user's function returns at a batch of points, which may run in parallel.
+
+        The caller must not change a point afterwards. A limit ends the run by raising `Halt`.
+        """
+        before, results = self.best, []
+        refusals: list[Halt] = []
+        for full, result in self.evaluator.map(self.problem.fun, self._admit(points, refusals)):
+            self._record(self.variables.restrict(full), result)
+            results.append(result)
+        if self.best is not before:
+            self._judge_best()
+        if refusals:
+            raise refusals[0]
+        return results
+
+    def imaginary_parts(self, points: Iterable[Array]) -> Array:
+        """Im f at complex points, a row each. They count as calls, but cannot be the answer."""
+        function = replace(self.problem.fun, read=read_imaginary_part)
+        refusals: list[Halt] = []
+        rows = [row for _, row in self.evaluator.map(function, self._admit(points, refusals))]
+        if refusals:
+            raise refusals[0]
+        return np.array(rows)
+
+    def check_time(self) -> None:
+        if time.monotonic() >= self._deadline:
+            raise Halt(Status.LIMIT, _limit_message("maxtime", self.settings.maxtime))
+
+    def _admit(self, points: Iterable[Array], refusals: list[Halt]) -> Iterator[Array]:
+        """The user's points, as far as the limits allow; calls under way are then still kept."""
+        for x in points:
+            try:
+                if self.calls_left < 1:
+                    raise Halt(Status.LIMIT, _limit_message("maxfev", self.settings.maxfev))
+                if self.nfev:
+                    self.check_time()
+                if not np.isfinite(x).all():
+                    raise Halt(Status.STALLED, "The next point overflowed. Try bounds or x_scale.")
+            except Halt as refusal:
+                refusals.append(refusal)
+                return
+            self.nfev += 1
+            yield self.variables.expand(self.box.clip(x) if x.dtype == float else x)
+
+    def _record(self, x: Array, result: Any) -> None:
+        value, best = self.merit(result), self.best
+        if best is None:
+            self.first_value = value
+        elif not math.isfinite(value):
+            return
+        elif not math.isfinite(best.value):
+            best = None
+        elif self._best_infeasibility == 0 and value >= best.value:
+            return
+        infeasibility = self.constraints.infeasibility(x) if self.constraints else 0.0
+        if best is None or (infeasibility, value) < (self._best_infeasibility, best.value):
+            self.best, self.best_result = Iterate(x, value), result
+            self._best_infeasibility = infeasibility
+
+    def _judge_best(self) -> None:
+        best = self.best
+        if best is None or self._best_infeasibility or not math.isfinite(best.value):
+            return
+        if best.value <= self.settings.f_target:
+            target = self.settings.f_target
+            raise Halt(Status.CONVERGED, f"f = {best.value:.6g} has reached f_target={target:g}.")
+        far = np.abs(best.x).max(initial=0.0)
+        if best.value < -ENDLESS_FALL * max(1.0, abs(self.first_value)) or (
+            far > ENDLESS_DISTANCE and far > ENDLESS_DISTANCE * self.scale.max()
+        ):
+            if np.isfinite(self.box.upper - self.box.lower).all():
+                return
+            raise Halt(
+                Status.UNBOUNDED,
+                f"f seems unbounded below: it is {best.value:.3g} and still falling at "
+                f"max|x| = {far:.3g}. Check its sign, or add bounds.",
+            )
+
+
+def _limit_message(name: str, limit: float) -> str:
+    return f"Stopped at {name}={limit:.10g}; x is the best point seen. Raise `{name}` to go on."

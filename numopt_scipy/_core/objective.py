@@ -1,0 +1,122 @@
+"""The gate to a scalar objective: values, gradients and Hessians."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .arrays import Array, Operator
+from .differences import Differences
+from .gate import Gate
+from .problem import Problem
+from .settings import Settings
+from .stop import Halt, Iterate, Status
+
+# A line search may go back to an earlier trial for the gradient that came with its value.
+GRADIENTS_KEPT = 3
+# No difference node or final probe lies further from its iterate, relative to the size of x.
+NEAR = 0.1
+
+
+class Objective(Gate):
+    """f as a method sees it: defined on the free variables, and +inf wherever it is not finite."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        #: The gradient is the user's own, not an estimate.
+        self.has_gradient = problem.jac is not None or problem.returns_gradient
+        self.differences = Differences(self.values, self)
+        self._gradients: deque[tuple[Array, Array]] = deque(maxlen=GRADIENTS_KEPT)
+
+    def merit(self, result: Any) -> float:
+        value: float = result[0] if self.problem.returns_gradient else result
+        return value
+
+    def start(self, x: Array | None = None) -> Iterate:
+        """Evaluate the first point, by default x0. The run ends if f is not finite there."""
+        x = self.x0 if x is None else x
+        value = self.value(x)
+        if value == math.inf:
+            raise Halt(
+                Status.NOT_FINITE,
+                f"`fun` is {self.first_value} at the start. Start where it is finite.",
+            )
+        return Iterate(x, value)
+
+    def value(self, x: Array) -> float:
+        (result,) = self.evaluate((x,))
+        if self.problem.returns_gradient:
+            self._gradients.appendleft((x, result[1]))
+        value = self.merit(result)
+        return value if math.isfinite(value) else math.inf
+
+    def values(self, points: Iterable[Array]) -> Array:
+        """f at a batch of points, such as the rows of an array."""
+        values = np.array([self.merit(result) for result in self.evaluate(points)], dtype=float)
+        return np.where(np.isfinite(values), values, np.inf)
+
+    def gradient(self, x: Array, value: float | None = None) -> Array:
+        """The user's gradient, or differences from `value` = f(x). Entries may be not finite."""
+        self.njev += 1
+        if self.problem.jac is not None:
+            full = self.variables.expand(self.box.clip(x))
+            return self.variables.restrict(self.evaluator.call(self.problem.jac, full))
+        if self.problem.returns_gradient:
+            return self.variables.restrict(self._gradient_with_value(x))
+        return self.differences.derivative(x, self.value(x) if value is None else value)
+
+    def known_gradient(self, x: Array, last: Iterate | None) -> Array:
+        """The gradient to report at x, in the user's variables, without another call of `fun`.
+
+        Without `jac` it is that of the last iterate, if x is no further than a difference node.
+        What is not known is NaN.
+        """
+        variables = self.variables
+        gradient = None if last is None else last.gradient
+        at_last = gradient is not None and last is not None and np.array_equal(x, last.x)
+        at_best = self.best is not None and np.array_equal(x, self.best.x)
+        if self.problem.returns_gradient and at_best:
+            return np.array(self.best_result[1])
+        if self.problem.jac is not None and at_best and not (at_last and variables.all_free):
+            if not math.isfinite(self.first_value):
+                return np.full(variables.mask.size, np.nan)
+            self.njev += 1
+            return np.array(self.problem.jac(variables.expand(x)))
+        if last is None or gradient is None or (np.abs(x - last.x) > NEAR * self.size(x)).any():
+            gradient = np.full(self.n, np.nan)
+        return variables.pad(gradient, np.nan)
+
+    def hessian(self, x: Array) -> Operator | None:
+        """The user's Hessian: dense, sparse or a LinearOperator. None if they gave none."""
+        variables, hess, hessp = self.variables, self.problem.hess, self.problem.hessp
+        full = variables.expand(x)
+        if hess is not None:
+            self.nhev += 1
+            matrix = hess(full)
+            if variables.all_free:
+                return matrix
+            if not isinstance(matrix, LinearOperator):
+                free = np.flatnonzero(variables.mask)
+                return matrix[free][:, free]
+        elif hessp is None:
+            return None
+
+        def product(vector: Array) -> Array:
+            padded = variables.pad(vector.ravel())
+            if hess is None and hessp is not None:
+                self.check_time()
+                self.nhev += 1
+                return variables.restrict(hessp(full, padded))
+            return variables.restrict(matrix @ padded)
+
+        return LinearOperator((self.n, self.n), matvec=product, dtype=float)
+
+    def _gradient_with_value(self, x: Array) -> Array:
+        for point, gradient in self._gradients:
+            if point is x or np.array_equal(point, x):
+                return gradient
+        self.value(x)
+        return self._gradients[0][1]

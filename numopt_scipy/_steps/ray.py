@@ -1,0 +1,107 @@
+"""A line search in the space of the variables: the step rule, the bounds and the gate together."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.functions import Escape
+from .._core.objective import Objective
+from .._core.stop import Iterate
+from . import line_minimum, line_rules
+from .line import Rule
+
+RULES: dict[str, Rule] = {
+    "armijo": line_rules.armijo,
+    "powell": line_rules.powell,
+    "strong_wolfe": line_rules.strong_wolfe,
+    "goldstein": line_rules.goldstein,
+    "exact": line_minimum.exact,
+    "zettl": line_minimum.zettl,
+}
+TEXTBOOK_RULES: dict[str, Rule] = RULES | {"powell": partial(line_rules.powell, textbook=True)}
+
+
+class _TooShort(Exception):
+    """The rule has come down to steps that cannot show a decrease."""
+
+
+class Ray:
+    """f along `x + t * direction`, bent at the bounds. Nothing is paid for twice."""
+
+    def __init__(
+        self, objective: Objective, start: Iterate, direction: Array, least_gain: float
+    ) -> None:
+        self._objective, self._start, self._direction = objective, start, direction
+        self._points = {0.0: start}
+        self._least_gain = least_gain
+        self.first_slope = self._slope_at(start)
+
+    def phi(self, t: float) -> float:
+        return self._point(t).value
+
+    def slope(self, t: float) -> float:
+        return self._slope_at(self.arrive(t)) if t else self.first_slope
+
+    def arrive(self, t: float) -> Iterate:
+        """The point at t, with its gradient."""
+        point = self._point(t)
+        if point.gradient is None:
+            point.gradient = self._objective.gradient(point.x, point.value)
+        return point
+
+    def lowest(self) -> float:
+        """The length with the lowest value so far."""
+        return min(self._points, key=self.phi)
+
+    def reject(self, t: float) -> None:
+        self._points[t] = Iterate(self._points[t].x, math.inf)
+
+    def _point(self, t: float) -> Iterate:
+        if t not in self._points:
+            step = self._direction if t == 1 else t * self._direction
+            x = self._objective.box.clip(self._start.x + step)
+            if len(self._points) > 1:
+                if abs(t * self.first_slope) < self._least_gain:
+                    raise _TooShort
+                for known in self._points.values():
+                    if np.array_equal(x, known.x):
+                        if known is self._start:
+                            raise _TooShort
+                        return known
+            self._points[t] = Iterate(x, self._objective.value(x))
+        return self._points[t]
+
+    def _slope_at(self, point: Iterate) -> float:
+        direction, box = self._direction, self._objective.box
+        if box.bounded:
+            direction = np.where(box.blocks(point.x, direction), 0.0, direction)
+        return float(np.dot(np.asarray(point.gradient), direction))
+
+
+def search(
+    objective: Objective, start: Iterate, direction: Array, rule: Rule, least_gain: float = 0.0
+) -> tuple[float, Iterate] | None:
+    """The length that the rule picks, and the point there: lower, with a finite gradient.
+
+    None if there is no such point, or none before the tangent promises less than `least_gain`.
+    """
+    ray = Ray(objective, start, direction, least_gain)
+    if not -math.inf < ray.first_slope < 0:
+        return None
+    try:
+        t = float(rule(ray.phi, ray.slope))
+        if not 0 <= t < math.inf:
+            raise ValueError(f"`line_search` must return a finite length >= 0, not {t}.")
+        while ray.phi(t) < start.value:
+            if math.isfinite(ray.slope(t)):
+                return t, ray.arrive(t)
+            ray.reject(t)
+            t /= 2
+    except _TooShort:
+        pass
+    except StopIteration as error:
+        raise Escape(error) from None
+    t = ray.lowest()
+    return (t, ray.arrive(t)) if t > 0 and math.isfinite(ray.slope(t)) else None
