@@ -1,0 +1,1 @@
+"""Methods that use function values only."""
