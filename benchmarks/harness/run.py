@@ -37,8 +37,6 @@ def quiet() -> Iterator[None]:
     """Test problems overflow far from their solutions, and the peers warn freely."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        # A misspelt option of ours would otherwise be measured as if it had no effect.
-        warnings.filterwarnings("default", message=".*[Uu]nknown.* option")
         yield
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -42,7 +43,10 @@ class Method:
         options: dict[str, Any] = {"maxfev": meter.budget}
         if meter.contest.workers > 1:
             options |= {"workers": meter.map, "batch_size": meter.contest.workers}
-        return _minimize(meter, self.method, {**options, **self.options})
+        with warnings.catch_warnings():
+            # An option that is ignored must not be measured as one that has no effect.
+            warnings.filterwarnings("error", "Unknown solver options|.* has no use for")
+            return _minimize(meter, self.method, {**options, **self.options})
 
 
 @dataclass(frozen=True)

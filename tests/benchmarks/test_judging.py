@@ -9,6 +9,7 @@ from benchmarks.harness.contest import Contest
 from benchmarks.harness.run import run
 from benchmarks.harness.solvers import PEERS, Method
 from benchmarks.harness.stationarity import clearly_not_stationary, kkt_residual
+from numopt_scipy._adapter.warn import warn_unknown_options
 
 from .cases import bowl, bowl_beyond_hyperbola, bowl_in_box, bowl_on_half_plane, scripted
 
@@ -103,6 +104,13 @@ def test_an_exception_is_recorded():
 
     record = run(Method("refuse", refuse), bowl(), Contest())
     assert record.trouble == "raised ValueError: not this one"
+
+
+def test_a_misspelt_option_ends_the_run_and_is_named():
+    def method(fun, x0, **options):
+        warn_unknown_options(options.keys() & {"memry"}, ["memory"])
+
+    assert "memry" in run(Method("method", method, {"memry": 5}), bowl(), Contest()).trouble
 
 
 @pytest.mark.parametrize("name", PEERS)
