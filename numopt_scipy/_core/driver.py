@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -24,26 +26,36 @@ class Outcome:
     last: Iterate | None = None
     iterations: int = 0
     path: list[Array] = field(default_factory=list)
+    # What every kind of result gains: `replayed`, if there is a journal.
+    fields: dict[str, Any] = field(default_factory=dict)
 
 
 def drive(gate: Gate, steps: Steps, watcher: Watcher | None = None) -> Outcome:
     """Run `steps` until it ends, a limit is reached or the watcher stops it."""
-    run = _Run(gate, watcher)
-    escaped = None
+    run, stop = _Run(gate, watcher), None
     try:
-        # Overflow and NaN are ordinary events that the methods test for.
-        with np.errstate(all="ignore"):
-            stop = run.follow(steps)
-    except Halt as halt:
-        stop = halt.stop
-    except Escape as escape:
-        escaped = escape.error
+        with gate.evaluator.opened():
+            stop = run.to_end(steps)
+    except BaseException as error:
+        _leave_notes(error, gate)
+        raise
     finally:
-        steps.close()
-    if escaped is not None:
-        raise escaped
+        if gate.progress is not None:
+            gate.progress.finish(stop.message if stop else None)
     answer = stop.at or gate.best or Iterate(gate.x0, math.nan)
-    return Outcome(stop, answer, run.last, run.iterations, run.path)
+    journal = gate.evaluator.journal
+    fields = {} if journal is None else {"replayed": journal.replayed}
+    return Outcome(stop, answer, run.last, run.iterations, run.path, fields)
+
+
+def _leave_notes(error: BaseException, gate: Gate) -> None:
+    """An exception leaves no result, so it carries what the calls so far have found."""
+    if (best := gate.describe_best()) is None:
+        return
+    with suppress(AttributeError, TypeError):  # a frozen exception takes no notes
+        error.add_note(best)
+        if (journal := gate.evaluator.journal) is not None:
+            error.add_note(f"The same call resumes from the journal {journal.path!r}.")
 
 
 class _Run:
@@ -54,7 +66,20 @@ class _Run:
         self.path: list[Array] = []
         self.user_error_state = np.geterr()
 
-    def follow(self, steps: Steps) -> Stop:
+    def to_end(self, steps: Steps) -> Stop:
+        try:
+            # Overflow and NaN are ordinary events that the methods test for.
+            with np.errstate(all="ignore"):
+                return self._follow(steps)
+        except Halt as halt:
+            return halt.stop
+        except Escape as escape:
+            escaped = escape.error
+        finally:
+            steps.close()
+        raise escaped
+
+    def _follow(self, steps: Steps) -> Stop:
         settings = self.gate.settings
         while True:
             started = self.last is not None
@@ -64,6 +89,8 @@ class _Run:
                 verdict: Stop = end.value
                 return verdict
             self.iterations += started
+            if self.gate.progress is not None:
+                self.gate.progress.iterations = self.iterations
             if settings.return_all:
                 self.path.append(self.gate.variables.expand(point.x).copy())
             if started and not self._watcher_agrees(point):

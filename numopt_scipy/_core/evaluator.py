@@ -1,19 +1,95 @@
-"""Where calls of the user's functions are carried out."""
+"""Where a call of the user's functions is answered: from the journal, by workers, or here."""
 
+import itertools
+from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from .arrays import Array
+from .call import Call
 from .functions import UserFunction
+from .journal import Journal
+from .problem import Problem
+from .settings import Settings
+from .workers import Workers, read_workers
+
+# The points of a batch that are held at one time have at most this many entries, or 128 MB.
+MOST_ENTRIES_HELD = 2**24
 
 
 class Evaluator:
     """Calls a function at one point or at a batch of them, in the user's variables."""
 
-    def call(self, function: UserFunction, x: Array) -> Any:
-        return function(x)
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._problem = problem
+        self._workers = read_workers(problem.fun, settings)
+        self.journal = None if settings.journal is None else Journal(settings.journal, problem)
+        self._is_open = False
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        """Hold the journal and the workers. Blocks may nest: the outermost lets go of them."""
+        with ExitStack() as stack:
+            if not self._is_open:
+                for resource in (self.journal, self._workers):
+                    if resource is not None:
+                        stack.enter_context(resource.opened())
+                self._is_open = True
+                stack.callback(setattr, self, "_is_open", False)
+            yield
+
+    def call(self, function: UserFunction, x: Array, *vectors: Array) -> Any:
+        """One call in this process, unless the journal has its result."""
+        if self.journal is None or not self._is_open:
+            return function(x, *vectors)
+        call = Call(function.name, x, vectors)
+        if not self.journal.replay(call):
+            self.journal.append(call.finish(function(x, *vectors)))
+        return call.result
 
     def map(self, function: UserFunction, points: Iterable[Array]) -> Iterator[tuple[Array, Any]]:
         """Each point with its result, in order. `points` is read lazily: it can be huge."""
+        workers = self._workers if self._is_open else None
+        if workers is not None and self._problem.jac is not None:
+            # `jac` runs here, and often uses what `fun` has just worked out at the same point.
+            points = iter(points)
+            first = list(itertools.islice(points, 2))
+            workers, points = workers if len(first) > 1 else None, itertools.chain(first, points)
+        if workers is None:
+            for x in points:
+                yield x, self.call(function, x)
+            return
+        points, width = iter(points), workers.width or 1
+        held = width * max(1, MOST_ENTRIES_HELD // (width * self._problem.x0.size))
         for x in points:
-            yield x, self.call(function, x)
+            part = itertools.chain([x], itertools.islice(points, held - 1))
+            yield from self._share_out(workers, function, part)
+
+    def _share_out(
+        self, workers: Workers, function: UserFunction, points: Iterable[Array]
+    ) -> Iterator[tuple[Array, Any]]:
+        """Results reach the journal as they finish, and the method in the order of the points."""
+        journal, queue = self.journal, deque[Call]()
+
+        def unanswered() -> Iterator[Call]:
+            for x in points:
+                queue.append(call := Call(function.name, x))
+                if journal is None or not journal.replay(call):
+                    yield call
+
+        def answered() -> Iterator[tuple[Array, Any]]:
+            while queue and queue[0].done:
+                call = queue.popleft()
+                yield call.x, call.result
+
+        try:
+            for call in workers.run(function, unanswered()):
+                if journal is not None:
+                    journal.append(call)
+                yield from answered()
+        except (Exception, KeyboardInterrupt):
+            # The run is over, but any value that has come in may be its best.
+            yield from [(call.x, call.result) for call in queue if call.done]
+            raise
+        yield from answered()

@@ -19,6 +19,7 @@ from .constraints import Constraints
 from .evaluator import Evaluator
 from .functions import read_imaginary_part
 from .problem import Problem
+from .progress import Progress
 from .scale import typical_sizes
 from .settings import Settings
 from .stop import Halt, Iterate, Status
@@ -26,6 +27,8 @@ from .stop import Halt, Iterate, Status
 # f counts as unbounded once it still falls this far from the start, or has fallen this much.
 ENDLESS_DISTANCE = 1e20
 ENDLESS_FALL = 1e100
+# Of the best point, in the note on an exception: some 20 kB of text.
+MOST_ENTRIES_SHOWN = 1000
 
 
 class Gate(ABC):
@@ -44,7 +47,8 @@ class Gate(ABC):
         self.scale = typical_sizes(self.x0, self.box) if given is None else free(given)
         # A large start need not mean a large answer, so a guessed size above 1 is not held to.
         self._least_size = np.minimum(self.scale, 1.0) if given is None else self.scale
-        self.evaluator = Evaluator()
+        self.evaluator = Evaluator(problem, settings)
+        self.progress = Progress(settings) if settings.disp else None
         self.nfev = self.njev = self.nhev = 0
         #: The lowest feasible point or, while there is none, the least infeasible one.
         self.best: Iterate | None = None
@@ -76,6 +80,8 @@ class Gate(ABC):
         for full, result in self.evaluator.map(self.problem.fun, self._admit(points, refusals)):
             self._record(self.variables.restrict(full), result)
             results.append(result)
+            if self.progress is not None:
+                self._show(self.progress)
         if self.best is not before:
             self._judge_best()
         if refusals:
@@ -86,7 +92,11 @@ class Gate(ABC):
         """Im f at complex points, a row each. They count as calls, but cannot be the answer."""
         function = replace(self.problem.fun, read=read_imaginary_part)
         refusals: list[Halt] = []
-        rows = [row for _, row in self.evaluator.map(function, self._admit(points, refusals))]
+        rows = []
+        for _, row in self.evaluator.map(function, self._admit(points, refusals)):
+            rows.append(row)
+            if self.progress is not None:
+                self._show(self.progress)
         if refusals:
             raise refusals[0]
         return np.array(rows)
@@ -94,6 +104,18 @@ class Gate(ABC):
     def check_time(self) -> None:
         if time.monotonic() >= self._deadline:
             raise Halt(Status.LIMIT, _limit_message("maxtime", self.settings.maxtime))
+
+    def describe_best(self) -> str | None:
+        """The best point in words, with every digit, so that a run can be started from it."""
+        if self.best is None or not math.isfinite(self.best.value):
+            return None
+        x = self.variables.expand(self.best.x)
+        entries = ", ".join(map(repr, x[:MOST_ENTRIES_SHOWN].tolist()))
+        rest = f", ... ({x.size} in all)" if x.size > MOST_ENTRIES_SHOWN else ""
+        text = f"The best point so far has f = {float(self.best.value)!r} at x = [{entries}{rest}]"
+        if self._best_infeasibility:
+            text += f", which violates the constraints by {self._best_infeasibility:.3g}"
+        return text + "."
 
     def _admit(self, points: Iterable[Array], refusals: list[Halt]) -> Iterator[Array]:
         """The user's points, as far as the limits allow; calls under way are then still kept."""
@@ -125,6 +147,9 @@ class Gate(ABC):
         if best is None or (infeasibility, value) < (self._best_infeasibility, best.value):
             self.best, self.best_result = Iterate(x, value), result
             self._best_infeasibility = infeasibility
+
+    def _show(self, progress: Progress) -> None:
+        progress.count_call(self.best.value if self.best else math.nan, self._best_infeasibility)
 
     def _judge_best(self) -> None:
         best = self.best

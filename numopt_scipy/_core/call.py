@@ -1,0 +1,22 @@
+"""One call of a user's function, on its way between the gate, the journal and the workers."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .arrays import Array
+
+
+@dataclass(slots=True, eq=False)
+class Call:
+    name: str
+    x: Array
+    # Further arguments: the vector of `hessp`.
+    vectors: tuple[Array, ...] = ()
+    # How often the run has made this very call before. A noisy function answers each anew.
+    repeat: int = 0
+    result: Any = None
+    done: bool = False
+
+    def finish(self, result: Any) -> Self:
+        self.result, self.done = result, True
+        return self

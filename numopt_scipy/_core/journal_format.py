@@ -1,0 +1,107 @@
+"""The lines of a journal, as docs/journal-format.md lays them down: strict JSON, floats exact."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from .arrays import Array
+from .call import Call
+from .functions import read_scalar
+from .problem import Problem
+
+NAME = "numopt_scipy journal"
+VERSION = 1
+# JSON has no numbers for these.
+NOT_FINITE = ("nan", "inf", "-inf")
+
+
+class Unwritable(Exception):
+    """A result that is not made of numbers, such as a LinearOperator."""
+
+
+def header(problem: Problem) -> dict[str, Any]:
+    """The first line: what tells this problem from another."""
+    kind = "value" if problem.fun.read is read_scalar else "residuals"
+    return {
+        "format": NAME,
+        "version": VERSION,
+        "returns": "value and gradient" if problem.returns_gradient else kind,
+        "n": problem.x0.size,
+        "x0": encode(problem.x0),
+    }
+
+
+def to_line(fields: dict[str, Any]) -> bytes:
+    return json.dumps(fields, allow_nan=False).encode() + b"\n"
+
+
+def write_call(call: Call) -> bytes:
+    fields = {"call": call.name, "x": encode(call.x)}
+    if call.vectors:
+        fields["vectors"] = [encode(vector) for vector in call.vectors]
+    if call.repeat:
+        fields["repeat"] = call.repeat
+    return to_line(fields | {"result": encode(call.result)})
+
+
+def read_call(fields: Any, size: int) -> Call:
+    """Raises ValueError, TypeError or LookupError if the fields are not those of a call."""
+    name, x, repeat = fields["call"], decode(fields["x"]), fields.get("repeat", 0)
+    vectors = tuple(_vector(vector) for vector in fields.get("vectors", ()))
+    if not (isinstance(name, str) and isinstance(repeat, int) and np.shape(x) == (size,)):
+        raise ValueError
+    return Call(name, x, vectors, repeat).finish(decode(fields["result"]))
+
+
+def encode(result: Any) -> Any:
+    """A result of the user's function, or a point, as JSON data."""
+    if isinstance(result, float):
+        return result if math.isfinite(result) else str(result)
+    if isinstance(result, tuple):
+        return {"tuple": [encode(part) for part in result]}
+    if issparse(result) and result.format == "csr":
+        places = {"indices": result.indices.tolist(), "indptr": result.indptr.tolist()}
+        return {"shape": result.shape, **places, "data": encode(result.data)}
+    if not isinstance(result, np.ndarray):
+        raise Unwritable
+    if result.dtype.kind == "c":
+        return {"real": encode(result.real), "imag": encode(result.imag)}
+    if result.ndim != 1:
+        # BLAS rounds by the layout, so an exact replay must keep that too.
+        order: Any = "F" if np.isfortran(result) else "C"
+        return {"shape": result.shape, "order": order, "data": encode(result.ravel(order))}
+    entries = result.tolist()
+    return entries if np.isfinite(result).all() else [encode(entry) for entry in entries]
+
+
+def decode(data: Any) -> Any:
+    """The inverse of `encode`."""
+    if isinstance(data, list):
+        return _vector(data)
+    if not isinstance(data, dict):
+        return _number(data)
+    if "tuple" in data:
+        return tuple(decode(part) for part in data["tuple"])
+    if "real" in data:
+        numbers = np.array(decode(data["real"]), dtype=complex)
+        numbers.imag = decode(data["imag"])
+        return numbers
+    entries, shape = _vector(data["data"]), tuple(data["shape"])
+    if "indptr" in data:
+        matrix = csr_array((entries, data["indices"], data["indptr"]), shape=shape)
+        matrix.check_format()  # SciPy's compiled loops trust the indices
+        return matrix
+    return entries.reshape(shape, order=data["order"])
+
+
+def _vector(entries: list[Any]) -> Array:
+    return np.array([entry if type(entry) is float else _number(entry) for entry in entries])
+
+
+def _number(data: Any) -> float:
+    if type(data) not in (float, int) and data not in NOT_FINITE:
+        raise ValueError
+    return float(data)
