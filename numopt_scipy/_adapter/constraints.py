@@ -1,37 +1,138 @@
 """From SciPy's three kinds of constraint to `lower <= c(x) <= upper`."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, get_args
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
+from scipy.sparse.linalg import LinearOperator
 
 from .._core.arrays import Array
 from .._core.constraints import Constraint
-from .._core.functions import UserFunction, read_numbers
+from .._core.functions import Escape, UserFunction, read_numbers
+from .._core.settings import Scheme
 from . import checks
+from .warn import warn
+
+# Rows are kept dense, and this many entries fill 800 MB.
+MOST_ENTRIES = 10**8
+KINDS = "a dict, a LinearConstraint or a NonlinearConstraint"
+DICT_KEYS = ("type", "fun", "jac", "args")
 
 
 def read_constraints(constraints: Any, x0: Array) -> tuple[Constraint, ...]:
+    """Check every constraint. A nonlinear one is called once, at x0, to count its rows."""
     if constraints is None:
         return ()
-    if isinstance(constraints, dict | LinearConstraint | NonlinearConstraint):
+    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint):
         constraints = [constraints]
+    if not isinstance(constraints, Iterable):
+        raise TypeError(f"`constraints` must be {KINDS}, or a list, not {constraints!r:.80}.")
     return tuple(_read_one(f"constraints[{i}]", one, x0) for i, one in enumerate(constraints))
 
 
 def _read_one(name: str, given: Any, x0: Array) -> Constraint:
     if isinstance(given, LinearConstraint):
-        matrix = checks.finite_array(name, given.A.toarray() if issparse(given.A) else given.A)
-        return Constraint(np.array(given.lb, float), np.array(given.ub, float), matrix=matrix)
+        return _read_linear(name, given, x0.size)
     if isinstance(given, NonlinearConstraint):
-        fun, args, sides = given.fun, (), (given.lb, given.ub)
-    elif isinstance(given, dict):
-        fun, args = given["fun"], tuple(given.get("args", ()))
-        sides = (0.0, 0.0 if given["type"].lower() == "eq" else np.inf)
-    else:
-        raise TypeError(f"`{name}` must be a dict, LinearConstraint or NonlinearConstraint.")
-    function = UserFunction(name, fun, args, read_numbers)
-    rows = function(x0).size
-    lower, upper = (np.broadcast_to(side, rows).astype(float) for side in sides)
-    return Constraint(lower, upper, fun=function)
+        if np.any(given.keep_feasible):
+            warn(f"`keep_feasible` of `{name}` is ignored: only bounds and linear rows are kept.")
+        # '2-point' is SciPy's default, so it is no choice that should override the method's.
+        jac = None if isinstance(given.jac, str) and given.jac == "2-point" else given.jac
+        return _read_nonlinear(name, given.fun, jac, (), (given.lb, given.ub), x0)
+    if isinstance(given, Mapping):
+        return _read_dict(name, given, x0)
+    raise TypeError(f"`{name}` must be {KINDS}, not {given!r:.80}.")
+
+
+def _read_linear(name: str, given: LinearConstraint, size: int) -> Constraint:
+    rows, columns = np.shape(given.A)
+    if columns != size:
+        raise ValueError(f"`{name}.A` has {columns} columns, but `x0` has {size} entries.")
+    _require_room(name, rows, size)
+    matrix = checks.finite_array(f"{name}.A", given.A.toarray() if issparse(given.A) else given.A)
+    return Constraint(*_read_sides(name, (given.lb, given.ub), rows), matrix=matrix)
+
+
+def _read_dict(name: str, given: Mapping[str, Any], x0: Array) -> Constraint:
+    if "type" not in given:
+        raise KeyError(f"`{name}` has no 'type'; it must be 'eq' or 'ineq'.")
+    kind = given["type"]
+    if not isinstance(kind, str):
+        raise TypeError(f"The 'type' of `{name}` must be a string, not {kind!r:.80}.")
+    if kind.lower() not in ("eq", "ineq"):
+        raise ValueError(f"Unknown constraint type {kind!r} in `{name}`; use 'eq' or 'ineq'.")
+    if "fun" not in given:
+        raise ValueError(f"`{name}` has no function: give it a 'fun'.")
+    if unknown := [key for key in given if key not in DICT_KEYS]:
+        warn(f"`{name}` has keys that are ignored: {unknown}. The known ones are {DICT_KEYS}.")
+    args = given.get("args", ())
+    # SLSQP unpacks whatever it finds here, lists and arrays too.
+    args = tuple(args) if isinstance(args, Iterable) else (args,)
+    sides = 0.0, 0.0 if kind.lower() == "eq" else np.inf
+    return _read_nonlinear(name, given["fun"], given.get("jac"), args, sides, x0)
+
+
+def _read_nonlinear(
+    name: str, fun: Any, jac: Any, args: tuple[Any, ...], sides: tuple[Any, Any], x0: Array
+) -> Constraint:
+    if not callable(fun):
+        raise TypeError(f"The function of `{name}` must be callable, not {fun!r:.80}.")
+    if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in get_args(Scheme))):
+        raise checks.refuse(f"{name}.jac", f"a callable or one of {get_args(Scheme)}", jac)
+    try:
+        first = np.ravel(UserFunction(name, fun, args, read_numbers)(x0))
+    except Escape as escape:
+        raise escape.error from None
+    rows = first.size
+    _require_room(name, rows, x0.size)
+    read_jacobian = partial(_read_jacobian, rows=rows)
+    return Constraint(
+        *_read_sides(name, sides, rows),
+        fun=UserFunction(name, fun, args, partial(_read_values, rows=rows)),
+        jac=UserFunction(f"{name}.jac", jac, args, read_jacobian) if callable(jac) else None,
+        scheme=None if callable(jac) else jac,
+        known={x0.tobytes(): first},
+    )
+
+
+def _read_sides(name: str, sides: tuple[Any, Any], rows: int) -> tuple[Array, Array]:
+    try:
+        lower, upper = (np.broadcast_to(np.ravel(side), rows).astype(float) for side in sides)
+    except (TypeError, ValueError):
+        expected = f"numbers, one for all or one for each of its {rows} rows"
+        raise ValueError(f"`lb` and `ub` of `{name}` must be {expected}.") from None
+    wrong = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise ValueError(
+            f"`{name}` leaves no value for row {row}: its lb is {lower[row]} and its ub is "
+            f"{upper[row]}. An open side is -inf or inf."
+        )
+    return lower, upper
+
+
+def _require_room(name: str, rows: int, size: int) -> None:
+    if rows * size > MOST_ENTRIES:
+        raise ValueError(
+            f"`{name}` has {rows:,} rows of {size:,} variables. Rows are kept dense, and at most "
+            f"{MOST_ENTRIES:,} entries are taken."
+        )
+
+
+def _read_values(name: str, returned: Any, size: int, rows: int) -> Array:
+    values = np.ravel(read_numbers(name, returned))
+    if values.size != rows:
+        raise ValueError(f"`{name}` returned {rows} values at x0, but now {values.size}.")
+    return values
+
+
+def _read_jacobian(name: str, returned: Any, size: int, rows: int) -> Array:
+    if isinstance(returned, LinearOperator):
+        returned = returned @ np.eye(returned.shape[1])
+    matrix = read_numbers(name, returned.toarray() if issparse(returned) else returned)
+    if matrix.shape != (rows, size) and not (matrix.size == rows * size and 1 in (rows, size)):
+        raise ValueError(f"`{name}` must return shape ({rows}, {size}), not {matrix.shape}.")
+    return matrix.reshape(rows, size)

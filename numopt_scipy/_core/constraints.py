@@ -1,15 +1,27 @@
-"""General constraints, `lower <= c(x) <= upper`, seen from the free variables."""
+"""General constraints, `lower <= c(x) <= upper`, seen from the free variables.
 
-from dataclasses import dataclass
+Whether a row holds is judged against its reach: how much it changes when each variable changes by
+its own size. So neither the units of a row nor those of x decide it.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import EPS, Array, Indices, Mask
 from .box import FreeVariables
 from .functions import UserFunction
+from .settings import Scheme
 
-# A row holds if it is violated by no more than this.
+# A row holds if it misses by no more than this share of its reach.
 FEASIBILITY = 1e-9
+# Users read `maxcv` as it stands, so a row in large units is held to this, rounding permitting.
+PLAINLY_SMALL, ROUNDING = 1e-8, 1e3 * EPS
+# A row is active within this many times what it may miss by.
+ACTIVE_MARGIN = 10.0
+MOST_ROWS_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -21,9 +33,10 @@ class Constraint:
     matrix: Array | None = None
     fun: UserFunction | None = None
     jac: UserFunction | None = None
-
-    def values(self, x: Array) -> Array:
-        return np.ravel(self.fun(x) if self.fun else np.asarray(self.matrix) @ x)
+    # The differences that the user chose for it.
+    scheme: Scheme | None = None
+    # What `fun` gave while the problem was read, by the bytes of the user's point.
+    known: dict[bytes, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,19 @@ class Constraints:
         self.given, self._variables = given, variables
         self.lower = np.concatenate([np.empty(0), *(part.lower for part in given)])
         self.upper = np.concatenate([np.empty(0), *(part.upper for part in given)])
+        counts = [part.lower.size for part in given]
+        #: For each row, the constraint that it belongs to, and whether that is linear.
+        self.owner: Indices = np.repeat(np.arange(len(given)), counts)
+        self.linear: Mask = np.array([part.matrix is not None for part in given], bool)[self.owner]
+        #: The rows' gradients. Whoever differentiates a nonlinear row enters its latest one.
+        self.slopes = np.zeros((self.lower.size, np.count_nonzero(variables.mask)))
+        if self.linear.any():
+            self.slopes[self.linear] = self.linear_rows().matrix
+        #: Set by the method: the user's `feasibility_tol`, the sizes of x, each row's noise.
+        self.tolerance: float | None = None
+        self.size: Callable[[Array], Array] = np.abs
+        self.noise = np.zeros(self.lower.size)
+        self._known = [dict(part.known) for part in given]
 
     def __bool__(self) -> bool:
         return bool(self.lower.size)
@@ -50,25 +76,91 @@ class Constraints:
         """The rows of the linear constraints, with the fixed variables moved into their sides."""
         variables = self._variables
         origin = variables.expand(np.zeros(np.count_nonzero(variables.mask)))
-        linear = [(c.matrix, c.lower, c.upper) for c in self.given if c.matrix is not None]
-        empty = (np.empty((0, origin.size)), np.empty(0), np.empty(0))
-        matrix, lower, upper = (np.concatenate(parts) for parts in zip(empty, *linear, strict=True))
+        matrices = [part.matrix for part in self.given if part.matrix is not None]
+        matrix = np.vstack([np.empty((0, origin.size)), *matrices])
         shift = matrix @ origin
-        return LinearRows(variables.restrict(matrix), lower - shift, upper - shift)
+        lower, upper = self.lower[self.linear] - shift, self.upper[self.linear] - shift
+        return LinearRows(variables.restrict(matrix), lower, upper)
 
     def values(self, x: Array) -> Array:
-        full = self._variables.expand(x)
-        rows = [part.values(full) for part in self.given]
-        return np.concatenate([np.empty(0), *rows])
+        return np.concatenate([np.empty(0), *(self.part(i, x) for i in range(len(self.given)))])
+
+    def part(self, index: int, x: Array) -> Array:
+        """The rows of one constraint. The points of the last differences are remembered."""
+        part, known, full = self.given[index], self._known[index], self._variables.expand(x)
+        if part.fun is None:
+            return np.asarray(np.asarray(part.matrix) @ full)
+        key = full.tobytes()
+        values = known.pop(key, None)
+        known[key] = values = part.fun(full) if values is None else values
+        if len(known) > 4 * x.size + 50:
+            del known[next(iter(known))]
+        return values
+
+    def misses(self, values: Array) -> Array:
+        """The amount by which each row misses its sides; infinite where it is not defined."""
+        defined = np.isfinite(values)
+        values = np.where(defined, values, 0.0)
+        beyond = np.maximum(self.lower - values, values - self.upper)
+        return np.where(defined, np.maximum(beyond, 0.0), np.inf)
+
+    def reach(self, x: Array) -> Array:
+        reach: Array = np.abs(self.slopes) @ self.size(x)
+        return reach
+
+    def allowance(self, x: Array) -> Array:
+        """By how much each row may miss near x."""
+        if self.tolerance is not None:
+            return np.full(self.lower.size, self.tolerance)
+        reach = self.reach(x)
+        side = np.minimum(np.abs(self.lower), np.abs(self.upper))
+        floor = np.maximum(ROUNDING * (reach + np.where(side < np.inf, side, 0.0)), self.noise)
+        allowance: Array = np.maximum(np.minimum(FEASIBILITY * reach, PLAINLY_SMALL), floor)
+        return allowance
 
     def violation(self, x: Array) -> float:
         """The largest amount by which a row misses its sides."""
-        values = self.values(x)
-        if not np.isfinite(values).all():
-            return np.inf
-        return float(np.maximum(self.lower - values, values - self.upper).max(initial=0.0))
+        return float(self.misses(self.values(x)).max(initial=0.0))
 
     def infeasibility(self, x: Array) -> float:
         """Zero at a point that counts as feasible, otherwise its violation."""
-        violation = self.violation(x)
-        return violation if violation > FEASIBILITY else 0.0
+        misses = self.misses(self.values(x))
+        return float(misses.max()) if (misses > self.allowance(x)).any() else 0.0
+
+    def tight(self, x: Array) -> tuple[Mask, Mask]:
+        """The rows that are at or beyond their lower side, and their upper one."""
+        values, margin = self.values(x), ACTIVE_MARGIN * self.allowance(x)
+        return values <= self.lower + margin, values >= self.upper - margin
+
+    def fields(self, x: Array, multipliers: Array) -> dict[str, Any]:
+        """The result's fields, from one multiplier a row (>= 0 on a lower side)."""
+        active = np.flatnonzero(np.logical_or(*self.tight(x)))
+        return {
+            "multipliers": self._in_slsqp_order(multipliers),
+            "active": [self._place(row) for row in active.tolist()],
+        }
+
+    def name(self, rows: Iterable[int]) -> str:
+        """These rows, as the user would find them."""
+        names = [
+            f"constraints[{i}]" + (f" row {row}" if self.given[i].lower.size > 1 else "")
+            for i, row in map(self._place, rows)
+        ]
+        if len(names) > MOST_ROWS_NAMED + 1:
+            names[MOST_ROWS_NAMED:] = [f"{len(names) - MOST_ROWS_NAMED} more rows"]
+        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+    def _place(self, row: int) -> tuple[int, int]:
+        index = int(self.owner[row])
+        return index, int(row - np.searchsorted(self.owner, index))
+
+    def _in_slsqp_order(self, multipliers: Array) -> Array:
+        """Equalities; then each constraint's lower and upper sides, a mixed constraint's last."""
+        equal = self.lower == self.upper
+        below, above = np.isfinite(self.lower) & ~equal, np.isfinite(self.upper) & ~equal
+        parts = [self.owner == i for i in range(len(self.given))]
+        ordered = [multipliers[equal]]
+        for rows in sorted(parts, key=lambda rows: bool(equal[rows].any())):
+            ordered.append(np.maximum(multipliers[rows & below], 0.0))
+            ordered.append(np.maximum(-multipliers[rows & above], 0.0))
+        return np.asarray(np.concatenate(ordered) + 0.0)  # no negative zeros

@@ -1,0 +1,189 @@
+"""What a method needs to stay within bounds and linear constraints."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import null_space
+
+from .._core.arrays import Array
+from .._core.box import Box
+from .._core.constraints import LinearRows
+from .._core.objective import Objective
+from .._core.stop import Iterate, Status, Stop
+from .face import Sides
+from .quadratic_programme import EXACT_ROWS, Solution, least_violation, solve_quadratic
+
+# A variable that has less than this share in every function is larger than it was guessed to be.
+SLIGHT_SHARE = 1e-2
+# A projection from far away leaves a rounding error, which the next one removes.
+PROJECTIONS = 3
+
+
+class Polyhedron:
+    """The bounds and the linear rows of an objective, in its free variables."""
+
+    def __init__(self, objective: Objective, feasibility_tol: float | None = None) -> None:
+        self._objective, self.box = objective, objective.box
+        self.rows = rows = objective.constraints.linear_rows()
+        #: The typical size of each variable: the objective's, unless the rows contradict it.
+        self.scale = objective.scale
+        if objective.settings.x_scale is None:
+            values = rows.matrix @ objective.x0
+            gaps = np.minimum(np.abs(rows.lower - values), np.abs(rows.upper - values))
+            self.scale = revised_scale(self.scale, rows.matrix, gaps, self.box)
+        objective.constraints.tolerance = feasibility_tol
+        objective.constraints.size = self.size
+
+    def size(self, x: Array) -> Array:
+        """What a relative change of each variable is relative to."""
+        return np.maximum(self._objective.size(x), np.minimum(self.scale, 1.0))
+
+    def contains(self, x: Array) -> bool:
+        """Whether the linear rows hold at x, a point of the box."""
+        constraints, values = self._objective.constraints, self.rows.matrix @ x
+        misses = np.maximum(self.rows.lower - values, values - self.rows.upper)
+        return bool((misses <= constraints.allowance(x)[constraints.linear]).all())
+
+    def start(self) -> Iterate | Stop:
+        """The feasible point nearest to x0, where f is first called; or the verdict of none."""
+        x = self.nearest(self._objective.x0)
+        return self._objective.start(x) if self.contains(x) else self._conflict(x)
+
+    def nearest(self, x: Array) -> Array:
+        """The feasible point nearest to x, in units of `scale`, if there is any."""
+        x = self.box.clip(x)
+        for _ in range(PROJECTIONS):
+            if self.contains(x):
+                break
+            unit = np.maximum(self.scale, np.abs(x))
+            step = self.best_step(x, np.zeros(x.size), np.diag(unit**-2), unit).x
+            x = self.move(x, step)
+        return x
+
+    def move(self, x: Array, step: Array) -> Array:
+        """x + step, exactly on each bound that it reaches but for rounding."""
+        box, short = self.box, 1 - EXACT_ROWS
+        moved = np.where(step <= short * (box.lower - x), box.lower, x + step)
+        return np.where(step >= short * (box.upper - x), box.upper, moved)
+
+    def longest_step(self, x: Array, direction: Array) -> float:
+        """The largest t for which `x + t * direction` is feasible; it may be infinite."""
+        rows, size = self.rows, self.size(x)
+        rates = rows.matrix @ direction
+        rounding = EXACT_ROWS * np.abs(direction / size).max() * (np.abs(rows.matrix) @ size)
+        rates[np.abs(rates) <= rounding] = 0.0
+        to_rows = Box(rows.lower, rows.upper).breakpoints(rows.matrix @ x, rates)
+        to_bounds = self.box.breakpoints(x, direction)
+        return max(0.0, float(min(to_bounds.min(), to_rows.min(initial=np.inf))))
+
+    def null_space(self, unit: Array) -> Array:
+        """Columns that span the steps which keep the equalities; orthonormal in `x / unit`."""
+        normals = self.rows.matrix[self.rows.lower == self.rows.upper] * unit
+        normals = normals[normals.any(axis=1)]
+        if not normals.size:
+            return np.diag(unit)
+        normals /= np.hypot.reduce(normals, axis=1, initial=0.0)[:, None]
+        basis: Array = unit[:, None] * null_space(normals, rcond=EXACT_ROWS)
+        return basis
+
+    def best_step(
+        self,
+        x: Array,
+        gradient: Array,
+        hessian: Array | None,
+        unit: Array,
+        radius: float = np.inf,
+        active: Sides | None = None,
+    ) -> Solution:
+        """The feasible step d, with `|d| <= radius * unit`, that minimises g'd + d'Hd/2.
+
+        The step is the solution's `x`; take it with `move`. H may be indefinite.
+        """
+        rows, values = self.rows, self.rows.matrix @ x
+        solution = solve_quadratic(
+            gradient * unit,
+            None if hessian is None else hessian * unit * unit[:, None],
+            LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values),
+            step_box(self.box, x, unit, radius),
+            active=active,
+        )
+        return replace(
+            solution, x=solution.x * unit, bound_multipliers=solution.bound_multipliers / unit
+        )
+
+    def steepest_descent(self, x: Array, gradient: Array, unit: Array) -> Solution:
+        """`-gradient * unit`, projected on the cone of feasible directions in `x / unit`.
+
+        The solution's `x` is zero just at a Karush-Kuhn-Tucker point, and its multipliers fit the
+        gradient best. Nonlinear rows take part with their latest gradients.
+        """
+        constraints, box = self._objective.constraints, self.box
+        at_lower, at_upper = constraints.tight(x)
+        equal = constraints.lower == constraints.upper
+        cone = LinearRows(constraints.slopes * unit, *_cone(at_lower | equal, at_upper | equal))
+        walls = Box(*_cone(x <= box.lower + EXACT_ROWS * unit, x >= box.upper - EXACT_ROWS * unit))
+        return solve_quadratic(gradient * unit, np.eye(x.size), cone, walls)
+
+    def details(self, x: Array, gradient: Array | None) -> dict[str, Any]:
+        """The result's `multipliers` and `active`; the former are NaN without a gradient."""
+        constraints = self._objective.constraints
+        multipliers = np.full(constraints.lower.size, np.nan)
+        if constraints and gradient is not None and np.isfinite(gradient).all():
+            multipliers = self.steepest_descent(x, gradient, self.size(x)).multipliers
+        return constraints.fields(x, multipliers)
+
+    def _conflict(self, x: Array) -> Stop:
+        objective, rows, unit = self._objective, self.rows, np.maximum(self.scale, np.abs(x))
+        values = rows.matrix @ x
+        step, _, conflict = least_violation(
+            LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values),
+            step_box(self.box, x, unit),
+            np.zeros(x.size),
+            np.ones(values.size),
+        )
+        least = self.move(x, step * unit)
+        if not conflict.size:  # the rows' units differ so much that the conflict is rounded away
+            least, conflict = x, np.flatnonzero((values < rows.lower) | (values > rows.upper))
+        named = np.flatnonzero(objective.constraints.linear)[conflict]
+        point = Iterate(least, objective.value(least), details=lambda: self.details(least, None))
+        return no_feasible_point(objective, point, list(named))
+
+
+def no_feasible_point(
+    objective: Objective, point: Iterate, rows: list[int], hint: str = ""
+) -> Stop:
+    """The verdict on rows that cannot hold together, at the least-violating point."""
+    box, x, constraints = objective.box, point.x, objective.constraints
+    on_bounds = ((x <= box.lower) | (x >= box.upper)).any() or not objective.variables.all_free
+    return Stop(
+        Status.INFEASIBLE,
+        f"No feasible point was found: {constraints.name(rows)} cannot hold"
+        f"{' together' * (len(rows) > 1)}{' within the bounds' * bool(on_bounds)}. x is the "
+        f"least-violating point, with maxcv = {constraints.violation(x):.3g}. "
+        f"Relax {'one of them' if len(rows) > 1 else 'it'}{hint}.",
+        at=point,
+    )
+
+
+def step_box(box: Box, x: Array, unit: Array, radius: float = np.inf) -> Box:
+    """The steps from x, in multiples of `unit`, that stay in the box and within the radius."""
+    lower, upper = (box.lower - x) / unit, (box.upper - x) / unit
+    return Box(np.maximum(lower, -radius), np.minimum(upper, radius))
+
+
+def revised_scale(scale: Array, slopes: Array, gaps: Array, box: Box) -> Array:
+    """Enlarge, up to 1, the sizes of variables that merely start near zero.
+
+    `slopes` has a function's gradient in each row, and `gaps` the change that is expected of it.
+    A variable in small units has steep slopes to match; one that is just near zero has not.
+    """
+    effects = np.abs(slopes) * scale
+    totals = np.maximum(effects.max(axis=1), np.where(np.isfinite(gaps), gaps, 0.0))
+    shares = (effects[totals > 0] / totals[totals > 0, None]).max(axis=0, initial=0.0)
+    enlarged = scale * SLIGHT_SHARE / np.where(shares > 0, shares, np.inf)
+    return np.maximum(scale, np.minimum(enlarged, np.minimum(1.0, box.upper - box.lower)))
+
+
+def _cone(at_lower: Any, at_upper: Any) -> tuple[Array, Array]:
+    return np.where(at_lower, 0.0, -np.inf), np.where(at_upper, 0.0, np.inf)
