@@ -52,7 +52,8 @@ class Recipe:
             steps = self.steps(objective, tolerances, **options)
         else:
             steps = _nothing_to_vary(objective)
-        return self._result(objective, drive(objective, steps, watcher))
+        with objective.evaluator.opened():
+            return self._result(objective, drive(objective, steps, watcher))
 
     def _check_fit(self, problem: Problem) -> None:
         nonlinear = any(constraint.matrix is None for constraint in problem.constraints)
@@ -95,6 +96,7 @@ class Recipe:
         if source := stop.at or outcome.last:
             with np.errstate(all="ignore"):
                 result.update(source.details())
+        result.update(outcome.fields)
         if objective.settings.return_all:
             result.allvecs = outcome.path or [result.x.copy()]
         return result

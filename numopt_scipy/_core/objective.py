@@ -84,7 +84,7 @@ class Objective(Gate):
             if not math.isfinite(self.first_value):
                 return np.full(variables.mask.size, np.nan)
             self.njev += 1
-            return np.array(self.problem.jac(variables.expand(x)))
+            return np.array(self.evaluator.call(self.problem.jac, variables.expand(x)))
         if last is None or gradient is None or (np.abs(x - last.x) > NEAR * self.size(x)).any():
             gradient = np.full(self.n, np.nan)
         return variables.pad(gradient, np.nan)
@@ -95,7 +95,7 @@ class Objective(Gate):
         full = variables.expand(x)
         if hess is not None:
             self.nhev += 1
-            matrix = hess(full)
+            matrix = self.evaluator.call(hess, full)
             if variables.all_free:
                 return matrix
             if not isinstance(matrix, LinearOperator):
@@ -109,7 +109,7 @@ class Objective(Gate):
             if hess is None and hessp is not None:
                 self.check_time()
                 self.nhev += 1
-                return variables.restrict(hessp(full, padded))
+                return variables.restrict(self.evaluator.call(hessp, full, padded))
             return variables.restrict(matrix @ padded)
 
         return LinearOperator((self.n, self.n), matvec=product, dtype=float)

@@ -29,6 +29,13 @@ class Iterate:
     details: Callable[[], dict[str, Any]] = dict
 
 
+@dataclass(slots=True)
+class Point(Iterate):
+    """An iterate whose gradient is known."""
+
+    gradient: Array
+
+
 @dataclass(frozen=True)
 class Stop:
     """The verdict. The message gives the measure, its tolerance and, on failure, what to try."""

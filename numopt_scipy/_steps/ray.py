@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.functions import Escape
 from .._core.objective import Objective
-from .._core.stop import Iterate
+from .._core.stop import Iterate, Point
 from . import line_minimum, line_rules
 from .line import Rule
 
@@ -44,12 +44,12 @@ class Ray:
     def slope(self, t: float) -> float:
         return self._slope_at(self.arrive(t)) if t else self.first_slope
 
-    def arrive(self, t: float) -> Iterate:
+    def arrive(self, t: float) -> Point:
         """The point at t, with its gradient."""
         point = self._point(t)
         if point.gradient is None:
             point.gradient = self._objective.gradient(point.x, point.value)
-        return point
+        return Point(point.x, point.value, point.gradient)
 
     def lowest(self) -> float:
         """The length with the lowest value so far."""
@@ -82,7 +82,7 @@ class Ray:
 
 def search(
     objective: Objective, start: Iterate, direction: Array, rule: Rule, least_gain: float = 0.0
-) -> tuple[float, Iterate] | None:
+) -> tuple[float, Point] | None:
     """The length that the rule picks, and the point there: lower, with a finite gradient.
 
     None if there is no such point, or none before the tangent promises less than `least_gain`.

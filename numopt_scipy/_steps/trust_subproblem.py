@@ -57,7 +57,9 @@ def diagonal_step(gradient: Array, eigenvalues: Array, radius: float) -> Array:
     return radius * step
 
 
-def truncated_step(gradient: Array, hessian: Operator, radius: float, forcing: float) -> Array:
+def truncated_step(
+    gradient: Array, hessian: Operator, radius: float, forcing: float, most: int | None = None
+) -> Array:
     """Conjugate gradients, until the residual is `forcing` |g| or the boundary is reached.
 
     Negative curvature leads to the boundary; if the radius is infinite, it ends the iteration.
@@ -66,7 +68,7 @@ def truncated_step(gradient: Array, hessian: Operator, radius: float, forcing: f
     if size == 0:
         return step
     residual, direction, square = gradient / size, -gradient / size, 1.0
-    for _ in range(2 * gradient.size + 10):
+    for _ in range(most or 2 * gradient.size + 10):
         product = hessian @ direction
         curvature = float(direction @ product)
         if curvature > 0:

@@ -1,0 +1,81 @@
+"""The loop of every line-search method: a direction from a model, a length from a rule."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.objective import Objective
+from .._core.settings import Tolerances
+from .._core.stop import Halt, Point, Status, Steps, Stop
+from .._steps.line import Rule
+from .._steps.ray import search
+from .judge import Judge
+
+
+class Model(ABC):
+    """What a method believes of the curvature."""
+
+    #: The last step that it proposed was an estimate of the whole way to the minimum.
+    trusted = True
+
+    @abstractmethod
+    def step(self, point: Point) -> Array:
+        """A way downhill, so long that t = 1 is the first length to try."""
+
+    @abstractmethod
+    def learn(self, old: Point, new: Point, length: float) -> None:
+        """The last step, taken at this length, led from `old` to `new`."""
+
+    def absorb(self, step: Array, change: Array) -> None:  # noqa: B027
+        """Take note that this step changes the gradient by this much, if there is room for it."""
+
+    def details(self) -> dict[str, Any]:
+        return {}
+
+
+def first_point(objective: Objective) -> Point:
+    """The start, with its gradient."""
+    start = objective.start()
+    point = Point(start.x, start.value, objective.gradient(start.x, start.value))
+    if not np.isfinite(point.gradient).all():
+        index = objective.variables.user_index(int(np.argmin(np.isfinite(point.gradient))))
+        source = "`jac`" if objective.has_gradient else "The difference quotient"
+        raise Halt(
+            Status.NOT_FINITE,
+            f"{source} is not finite at the start, in component {index}. Start where f is smooth.",
+        )
+    return point
+
+
+def descend(
+    objective: Objective,
+    tolerances: Tolerances,
+    make_model: Callable[[Point], Model],
+    rule: Rule,
+    textbook: bool,
+) -> Steps:
+    point = first_point(objective)
+    model, judge = make_model(point), Judge(objective, tolerances, point, textbook)
+    while True:
+        point.details = model.details
+        yield point
+        old = point
+        while point.x is old.x:
+            step = model.step(point)
+            arrived = judge.accepts(point, step)
+            if not arrived:
+                found = search(objective, point, step, rule, judge.least_gain(point, step))
+                if found is not None:
+                    model.learn(point, found[1], found[0])
+                    point = found[1]
+                    if judge.sees_progress(old, point):
+                        break
+            review = judge.review(point, step, arrived, model.trusted)
+            if isinstance(review, Stop):
+                return review
+            point = review.point
+            for pair in review.pairs:
+                model.absorb(*pair)

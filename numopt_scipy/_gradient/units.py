@@ -1,0 +1,28 @@
+"""The units in which a gradient method measures its steps, and the first of those steps."""
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.objective import Objective
+from .._core.stop import Point
+
+
+def step_units(objective: Objective, start: Point) -> Array:
+    """`x_scale`, or the sizes of x0 as far as the gradient bears them out.
+
+    A small entry may be a small quantity, or a stand-in for zero. Its unit is raised towards 1
+    until f is as sensitive to it as to any other variable.
+    """
+    scale = objective.scale
+    if objective.settings.x_scale is not None:
+        return scale
+    slopes = np.abs(start.gradient)
+    raised = np.minimum((slopes * scale).max() / slopes, 1.0)
+    return np.where(slopes > 0, np.maximum(scale, raised), scale)
+
+
+def first_length(objective: Objective, start: Point, units: Array) -> float:
+    """The multiple of -units² g that moves x by one unit."""
+    slopes = objective.box.projected_gradient(start.x, start.gradient) * units
+    steepest = float(np.abs(slopes).max())
+    return 1 / (steepest * float(np.linalg.norm(slopes / steepest))) if steepest else 1.0
