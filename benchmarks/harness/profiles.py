@@ -56,7 +56,8 @@ def draw(results: Results, cost: Cost, unit: str, title: str, path: Path) -> Non
         for solver, costs in solved.items():
             shares = np.arange(len(costs) + 1) / size
             axes.step([left, *costs, right], [*shares, shares[-1]], where="post", label=solver)
-        axes.set(xscale="log", xlim=(left, right), ylim=(0, 1), xlabel=label)
+        axes.set_xscale("log", base=2)
+        axes.set(xlim=(left, right), ylim=(0, 1), xlabel=label)
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("share of the problems solved")
