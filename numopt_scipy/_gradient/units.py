@@ -6,6 +6,9 @@ from .._core.arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Point
 
+# Entries of x0 differ by this factor by chance; only what goes beyond it is a sign of their units.
+CHANCE = 5.0
+
 
 def step_units(objective: Objective, start: Point) -> Array:
     """`x_scale`, or the sizes of x0 as far as the gradient bears them out.
@@ -18,7 +21,10 @@ def step_units(objective: Objective, start: Point) -> Array:
         return scale
     slopes = np.abs(start.gradient)
     raised = np.minimum((slopes * scale).max() / slopes, 1.0)
-    return np.where(slopes > 0, np.maximum(scale, raised), scale)
+    units = np.where(slopes > 0, np.maximum(scale, raised), scale)
+    if units.min() == units.max():
+        return units
+    return np.asarray(units / np.clip(units / np.median(units), 1 / CHANCE, CHANCE))
 
 
 def first_length(objective: Objective, start: Point, units: Array) -> float:

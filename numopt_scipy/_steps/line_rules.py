@@ -7,6 +7,8 @@ from .line import MOST_TRIALS, Line, Scalar, Trial, between, cubic_minimum, para
 
 # How far beyond the last length an extrapolation may go.
 LEAST_GROWTH, MOST_GROWTH = 2.0, 10.0
+# Where this share of the first slope seems to be left, one more value gains more than a gradient.
+PROMISING = 0.7
 
 
 def armijo(phi: Scalar, slope: Scalar, *, c1: float = 1e-4, longest: float = math.inf) -> float:
@@ -118,7 +120,8 @@ def _wolfe(line: Line, c1: float, c2: float, rise: float, longest: float, textbo
         trial, previous = line.at(t), low
         acceptable = line.falls_enough(trial, c1) and (textbook or trial.value < low.value)
         if acceptable and low.t == 0 and not textbook:
-            trial, high = _improve_by_values(line, trial, high, c1, (steepest, highest), longest)
+            wanted = max(steepest, PROMISING * line.start.slope), highest
+            trial, high = _improve_by_values(line, trial, high, c1, wanted, longest)
         if acceptable:
             trial = line.with_slope(trial)
         if math.isnan(trial.slope):
@@ -143,7 +146,7 @@ def _wolfe(line: Line, c1: float, c2: float, rise: float, longest: float, textbo
 def _improve_by_values(
     line: Line, trial: Trial, high: Trial, c1: float, slopes: tuple[float, float], longest: float
 ) -> tuple[Trial, Trial]:
-    """Move a trial whose parabola shows that it will fail, before its slope is paid for."""
+    """Move a trial whose parabola shows a slope outside `slopes`, before that is paid for."""
     start = line.start
     for _ in range(MOST_TRIALS):
         expected = 2 * (trial.value - start.value) / trial.t - start.slope
