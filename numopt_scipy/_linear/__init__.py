@@ -6,9 +6,11 @@ the data as given. To solve a sequence of similar problems, pass each outcome's 
     outcome = dual_simplex(problem, start=previous.basis)
 """
 
+from .interior import interior_point
+from .karmarkar import karmarkar
 from .monitor import Monitor
 from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome, Tolerances, Verdict
-from .simplex import dual_simplex, primal_simplex
+from .simplex import dual_simplex, primal_simplex, small_simplex
 
 __all__ = [
     "AT_LOWER",
@@ -21,5 +23,8 @@ __all__ = [
     "Tolerances",
     "Verdict",
     "dual_simplex",
+    "interior_point",
+    "karmarkar",
     "primal_simplex",
+    "small_simplex",
 ]

@@ -68,18 +68,21 @@ class DenseColumns:
         loose = basic[logicals] - self._n
         tight = np.ones(self._m, dtype=bool)
         tight[loose] = False
-        block = self._matrix[:, basic[structurals]]
-        border = block[loose]
-        solve_kernel = _dense_solver(block[tight])
+        chosen = basic[structurals]
+        solve_kernel = _dense_solver(self._matrix[tight][:, chosen])
 
         def solve(b: Array, transposed: bool) -> Array:
-            z = np.empty(b.shape)
+            z = np.zeros(b.shape)
             if transposed:
-                z[loose] = known = -b[logicals]
-                z[tight] = solve_kernel(b[structurals] - border.T.dot(known), True)
+                z[loose] = -b[logicals]
+                z[tight] = solve_kernel(b[structurals] - self._matrix.T.dot(z)[chosen], True)
+            elif b.ndim == 1:
+                x = np.zeros(self._n)
+                z[structurals] = x[chosen] = solve_kernel(b[tight], False)
+                z[logicals] = (self._matrix.dot(x) - b)[loose]
             else:
                 z[structurals] = known = solve_kernel(b[tight], False)
-                z[logicals] = border.dot(known) - b[loose]
+                z[logicals] = self._matrix[loose][:, chosen].dot(known) - b[loose]
             return z
 
         return solve

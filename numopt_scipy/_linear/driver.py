@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core.arrays import Array
 from .judge import Judge
 from .monitor import Halt, Monitor
 from .problem import LinearProgram, Outcome, Tolerances, Verdict
@@ -31,3 +32,14 @@ def drive(
     outcome = outcome or Outcome(Verdict.UNDECIDED)
     outcome.iterations = monitor.iterations
     return outcome
+
+
+def is_optimal(problem: LinearProgram, x: Array, y: Array, tolerances: Tolerances) -> bool:
+    """Put another solver's point and multipliers to the same check as our own."""
+    with np.errstate(all="ignore"):
+        scaling = scale(problem)
+        lower, upper = problem.lower, problem.upper
+        excess = np.maximum(lower - x, x - upper)
+        claim = Outcome(Verdict.OPTIMAL, x / scaling.columns, y / scaling.duals(np.ones(len(y))))
+        within_bounds = (excess <= 10 * tolerances.primal * (np.abs(x) + scaling.columns)).all()
+        return bool(within_bounds) and Judge(scaling, tolerances).confirm(claim) is not None

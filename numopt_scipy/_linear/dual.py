@@ -13,11 +13,15 @@ from .._core.arrays import Array, Indices
 from .monitor import Monitor
 from .problem import Outcome, Verdict
 from .progress import Progress, perturbations
-from .tableau import Breakdown, Tableau, is_weak_pivot, pivots_agree
+from .tableau import (
+    PASSED_PIVOT_SHARE,
+    SMALLEST_PIVOT,
+    Breakdown,
+    Tableau,
+    is_weak_pivot,
+    pivots_agree,
+)
 
-SMALLEST_PIVOT = 1e-9
-# A long step backs off rather than end on a pivot this far below one that it has passed.
-PASSED_PIVOT_SHARE = 1e-2
 # In phase one a wide box makes free variables enter the basis early, where they belong.
 FREE_BOX = 1000.0
 # Breakpoints are sorted this many at first: near the optimum a step passes only a few.

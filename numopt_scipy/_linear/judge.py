@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.arrays import Array
-from .matrices import entries, with_entries
+from .._core.arrays import EPS, Array
 from .problem import Outcome, Tolerances, Verdict
 from .scaling import Scaling
 
@@ -19,9 +18,13 @@ LENIENCE = 10.0
 # A sum whose terms all vanish still carries the rounding of the solve: this much of a scaled unit
 # counts as a term, though never more than one of the user's units.
 FLOOR = 1e-2
+# Large terms that cancel in a row count for this share only, or a huge x could pass for feasible.
+CANCELLED_SHARE = 1e-5
 # A certificate may break a sign condition by this share of the terms, and must win by that one.
 CERTIFICATE_SLIP = 1e-10
 CERTIFICATE_MARGIN = 1e-12
+# It must also win by this many times what its slips would give to a point of ordinary size.
+SLIP_PENALTY = 1e5
 # Entries of a certificate this far below its largest are tried as zeros, the boldest cut first.
 NOISE_LEVELS = (1e-7, 1e-10, 1e-13, 0.0)
 
@@ -33,8 +36,7 @@ class Judge:
         self.scaling = scaling
         self.tolerances = tolerances
         self._problem = scaling.original
-        matrix = self._problem.matrix
-        self._magnitudes = with_entries(matrix, np.abs(entries(matrix)))
+        self._magnitudes = scaling.magnitudes
 
     def confirm(self, claim: Outcome) -> Outcome | None:
         if claim.verdict is Verdict.INFEASIBLE and claim.farkas is not None:
@@ -58,8 +60,13 @@ class Judge:
         x = np.minimum(np.maximum(self.scaling.point(scaled_x), problem.lower), problem.upper)
         values = problem.matrix @ x
         excess = np.maximum(problem.row_lower - values, values - problem.row_upper)
-        holds = (excess <= self._row_allowance(x)).all() and np.isfinite(x).all()
-        return x + 0.0 if holds else None
+        terms, units = self._magnitudes @ np.abs(x), 1 / self.scaling.rows
+        sizes = np.minimum(
+            terms, np.abs(values) + np.minimum(units, 10.0) + CANCELLED_SHARE * terms
+        )
+        sizes += np.minimum(FLOOR * units, 1.0)
+        holds = (excess <= LENIENCE * self.tolerances.primal * sizes).all()
+        return x + 0.0 if holds and np.isfinite(x).all() else None
 
     def farkas(self, scaled_y: Array) -> Array | None:
         """Row weights y, of largest magnitude one, if no x in its box lets y'A x reach y'r."""
@@ -73,11 +80,15 @@ class Judge:
             endless = np.isinf(bounds)
             if (np.abs(slopes[endless]) > CERTIFICATE_SLIP * sizes[endless]).any():
                 continue
-            bounds[endless | (slopes == 0)] = 0.0
+            bounds[endless] = 0.0
             margin = y @ row_bounds + slopes @ bounds
-            terms = np.abs(y) @ np.abs(row_bounds) + np.abs(slopes) @ np.abs(bounds)
-            slip = np.abs(slopes[endless]) @ self.scaling.columns[endless]
-            if margin > CERTIFICATE_MARGIN * terms + slip:
+            # A slope that adds to the margin is trusted only as far as its own terms allow.
+            weights = np.where(slopes * bounds > 0, sizes, np.abs(slopes))
+            terms = np.abs(y) @ np.abs(row_bounds) + weights @ np.abs(bounds)
+            reach = max(1.0, terms / np.abs(y / self.scaling.rows).sum())
+            slip = reach * (np.abs(slopes[endless]) @ self.scaling.columns[endless])
+            rounding = EPS * (sizes @ np.abs(bounds))
+            if margin > CERTIFICATE_MARGIN * terms + SLIP_PENALTY * slip + rounding:
                 return y
         return None
 
@@ -90,14 +101,12 @@ class Judge:
             limited = np.isfinite(_bounds_against(-rates, problem.row_lower, problem.row_upper))
             if (np.abs(rates[limited]) > CERTIFICATE_SLIP * sizes[limited]).any():
                 continue
-            if -(problem.cost @ ray) > CERTIFICATE_SLIP * (np.abs(problem.cost) @ np.abs(ray)):
+            terms = np.abs(problem.cost) @ np.abs(ray)
+            reach = max(self.scaling.objective, terms / np.abs(ray / self.scaling.columns).sum())
+            slip = reach * (np.abs(rates[limited]) @ self.scaling.rows[limited])
+            if -(problem.cost @ ray) > CERTIFICATE_MARGIN * terms + SLIP_PENALTY * slip:
                 return ray
         return None
-
-    def _row_allowance(self, x: Array) -> Array:
-        floor = np.minimum(FLOOR / self.scaling.rows, 1.0)
-        allowance: Array = self._magnitudes @ np.abs(x) + floor
-        return LENIENCE * self.tolerances.primal * allowance
 
     def _complementary_prices(self, x: Array, y: Array) -> tuple[Array, Array] | None:
         """Duals and reduced costs, if they prove a lower bound that meets the cost of x."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Indices, Operator
+from .._core.arrays import Array, Operator
 
 # A sparse product costs some microseconds before it starts, and several times more per entry.
 ALWAYS_DENSE_ENTRIES = 20_000
@@ -27,6 +27,12 @@ def best_storage(matrix: Operator) -> Operator:
     if not is_dense(matrix):
         if matrix.nnz >= DENSE_SHARE * rows * columns:
             return matrix.toarray()
+        if (
+            isinstance(matrix, sparse.csc_array)
+            and matrix.has_canonical_format
+            and matrix.data.all()
+        ):
+            return matrix
         matrix = sparse.csc_array(matrix, copy=True)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
@@ -54,27 +60,63 @@ def with_entries(matrix: Operator, values: Array) -> Operator:
     return sparse.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def entry_columns(matrix: Operator) -> Indices:
-    """The column of each stored entry of a CSC matrix."""
-    return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-
-
 def rescaled(matrix: Operator, rows: Array, columns: Array) -> Operator:
     """diag(rows) A diag(columns)."""
     if is_dense(matrix):
         product = matrix * columns
         product *= rows[:, None]
         return product
-    factors = rows[matrix.indices] * np.repeat(columns, np.diff(matrix.indptr))
-    return with_entries(matrix, matrix.data * factors)
+    values = np.repeat(columns, np.diff(matrix.indptr))
+    values *= matrix.data
+    values *= rows.take(matrix.indices)
+    return with_entries(matrix, values)
 
 
-def largest(magnitudes: Operator, axis: int) -> Array:
-    """The greatest entry of each column (axis 0) or row (axis 1) of a nonnegative matrix."""
+def row_maxima(magnitudes: Operator) -> Array:
+    maxima = np.zeros(magnitudes.shape[0])
     if is_dense(magnitudes):
-        result: Array = magnitudes.max(axis=axis, initial=0.0)
-        return result
-    result = np.zeros(magnitudes.shape[1 - axis])
-    lines = magnitudes.indices if axis else entry_columns(magnitudes)
-    np.maximum.at(result, lines, magnitudes.data)
-    return result
+        magnitudes.max(axis=1, initial=0.0, out=maxima)
+    else:
+        np.maximum.at(maxima, magnitudes.indices, magnitudes.data)
+    return maxima
+
+
+def column_maxima(magnitudes: Operator, rows: Array) -> Array:
+    """Those of diag(rows) A, for a nonnegative A."""
+    maxima = np.zeros(magnitudes.shape[1])
+    if is_dense(magnitudes):
+        (magnitudes * rows[:, None]).max(axis=0, initial=0.0, out=maxima)
+    elif (filled := np.diff(magnitudes.indptr) > 0).any():
+        values = magnitudes.data * rows.take(magnitudes.indices)
+        maxima[filled] = np.maximum.reduceat(values, magnitudes.indptr[:-1][filled])
+    return maxima
+
+
+class Products:
+    """A x and A'y, with the full columns of a sparse A kept apart as an array for speed."""
+
+    def __init__(self, matrix: Operator) -> None:
+        self._block: Array | None = None
+        if not is_dense(matrix) and matrix.nnz > ALWAYS_DENSE_ENTRIES:
+            counts = np.diff(matrix.indptr)
+            full = counts >= DENSE_SHARE * matrix.shape[0]
+            if 2 * counts[full].sum() > matrix.nnz:
+                self._full, self._block = np.flatnonzero(full), matrix[:, full].toarray()
+                rest = np.repeat(~full, counts)
+                starts = np.append(0, np.cumsum(counts * ~full))
+                matrix = sparse.csc_array(
+                    (matrix.data[rest], matrix.indices[rest], starts), matrix.shape
+                )
+        self._matrix, self._transposed = matrix, matrix.T
+
+    def times(self, x: Array) -> Array:
+        product: Array = self._matrix @ x
+        if self._block is not None:
+            product += self._block @ x[self._full]
+        return product
+
+    def transposed_times(self, y: Array) -> Array:
+        product: Array = self._transposed @ y
+        if self._block is not None:
+            product[self._full] = y @ self._block
+        return product

@@ -26,7 +26,7 @@ class Blockers(NamedTuple):
 
 
 class PivotRule(ABC):
-    perturbs = False
+    is_practical = False  # whether perturbation and long steps may go with it
 
     def __init__(self, tableau: Tableau) -> None:
         self._tableau = tableau
@@ -60,7 +60,7 @@ class SteepestEdge(PivotRule):
     Length is measured in the variables that were nonbasic at the start, so the weights start at 1.
     """
 
-    perturbs = True
+    is_practical = True
 
     def __init__(self, tableau: Tableau) -> None:
         super().__init__(tableau)

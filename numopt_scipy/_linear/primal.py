@@ -7,14 +7,19 @@ Which variable enters and which leaves is up to a rule from `pivot_rules`.
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, Indices
 from .monitor import Monitor
 from .pivot_rules import Blockers, PivotRule
 from .problem import Outcome, Verdict
 from .progress import Progress, perturbations
-from .tableau import Breakdown, Tableau, is_weak_pivot, pivots_agree
-
-SMALLEST_PIVOT = 1e-9
+from .tableau import (
+    PASSED_PIVOT_SHARE,
+    SMALLEST_PIVOT,
+    Breakdown,
+    Tableau,
+    is_weak_pivot,
+    pivots_agree,
+)
 
 
 class PrimalSimplex:
@@ -77,7 +82,7 @@ class PrimalSimplex:
         """Move this variable, put it off, or return the ray along which it can move for ever."""
         tableau = self._tableau
         column = tableau.solved_column(entering)
-        blockers = self._blockers(column * -tableau.side[entering])
+        blockers = self._blockers(entering, column)
         width = tableau.width[entering]
         if not blockers.positions.size and width == np.inf:
             return self._ray(entering, column)
@@ -92,22 +97,36 @@ class PrimalSimplex:
             self._pivot(entering, column, int(blockers.positions[choice]))
         return None
 
-    def _blockers(self, rates: Array) -> Blockers:
-        """The basic variables that meet a bound when they change at these rates."""
+    def _blockers(self, entering: int, column: Array) -> Blockers:
+        """The basic variables that meet a bound as the entering one moves."""
         tableau = self._tableau
-        sizes = np.abs(rates)
-        rising = rates > 0
+        rates = column * -tableau.side[entering]
+        moving = np.abs(rates) > SMALLEST_PIVOT * min(tableau.strictness, 1.0)
+        self._to_upper = rates > 0
         if self._penalties is not None:
-            # A violated variable stops at the bound that it violates, and never on its way out.
-            sizes[self._penalties * rates > 0] = 0.0
-            rising = rising ^ (self._penalties != 0)
-        self._to_upper = rising
-        bounds = np.where(rising, tableau.basic_upper, tableau.basic_lower)
-        smallest = SMALLEST_PIVOT * min(tableau.strictness, 1.0)
-        positions = ((sizes > smallest) & np.isfinite(bounds)).nonzero()[0]
+            # A violated variable never stops on its way out. On its way in, it may stop at the
+            # bound that it violates.
+            moving &= self._penalties * rates <= 0
+            mending = (moving & (self._penalties != 0)).nonzero()[0]
+            if self._rule.is_practical:
+                mending = self._not_passed(mending, rates, abs(tableau.reduced_costs[entering]))
+            self._to_upper[mending] ^= True
+        bounds = np.where(self._to_upper, tableau.basic_upper, tableau.basic_lower)
+        positions = (moving & np.isfinite(bounds)).nonzero()[0]
         rates = rates[positions]
         ratios = np.maximum((bounds - tableau.values)[positions] / rates, 0.0)
         return Blockers(positions, ratios, rates)
+
+    def _not_passed(self, mending: Indices, rates: Array, slope: float) -> Indices:
+        """A long step lets variables enter their bounds while the sum of violations still falls."""
+        sizes = np.abs(rates[mending])
+        order = (self._tableau.violations()[mending] / sizes).argsort()
+        sizes = sizes[order]
+        passed = min(int(sizes.cumsum().searchsorted(0.999 * slope)), len(sizes) - 1)
+        if passed > 0:
+            is_fair = sizes[: passed + 1] >= PASSED_PIVOT_SHARE * sizes[:passed].max()
+            passed = int(is_fair.nonzero()[0][-1])
+        return mending[order[max(passed, 0) :]]
 
     def _ray(self, entering: int, column: Array) -> Array | None:
         tableau = self._tableau
@@ -167,7 +186,7 @@ class PrimalSimplex:
     def _finish_iteration(self) -> None:
         tableau = self._tableau
         self._shunned.clear()
-        if self._progress.wants_perturbation() and self._rule.perturbs:
+        if self._progress.wants_perturbation() and self._rule.is_practical:
             self._widen_active_bounds()
         if tableau.is_stale:
             self._refresh()

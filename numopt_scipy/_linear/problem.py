@@ -9,7 +9,7 @@ positive at a lower bound and negative at an upper one.
 """
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -36,6 +36,9 @@ class LinearProgram:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.row_lower), len(self.cost)
+
+    def without_costs(self) -> "LinearProgram":
+        return replace(self, cost=np.zeros_like(self.cost))
 
     def all_bounds(self) -> tuple[Array, Array]:
         """The bounds of the columns, followed by those of the logicals."""

@@ -9,7 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Array, Operator
-from .matrices import best_storage, entries, is_dense, largest, rescaled, with_entries
+from .matrices import (
+    best_storage,
+    column_maxima,
+    entries,
+    is_dense,
+    rescaled,
+    row_maxima,
+    with_entries,
+)
 from .problem import LinearProgram
 
 GEOMETRIC_PASSES = 6
@@ -26,6 +34,7 @@ class Scaling:
     """The scaled problem has x / `columns`, `rows` * (A x) and the objective / `objective`."""
 
     original: LinearProgram
+    magnitudes: Operator  # of the original matrix
     scaled: LinearProgram
     rows: Array
     columns: Array
@@ -40,7 +49,8 @@ class Scaling:
 
 def scale(problem: LinearProgram) -> Scaling:
     matrix = best_storage(problem.matrix)
-    rows, columns = _matrix_factors(with_entries(matrix, np.abs(entries(matrix))))
+    magnitudes = with_entries(matrix, np.abs(entries(matrix)))
+    rows, columns = _matrix_factors(magnitudes)
     scaled_matrix = rescaled(matrix, rows, columns)
     limits = [problem.row_lower * rows, problem.row_upper * rows]
     limits += [problem.lower / columns, problem.upper / columns]
@@ -50,26 +60,25 @@ def scale(problem: LinearProgram) -> Scaling:
     objective = _unit(cost / unit) * unit
     scaled = LinearProgram(cost / objective, scaled_matrix, *(limit / unit for limit in limits))
     bounds = (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
-    return Scaling(LinearProgram(problem.cost, matrix, *bounds), scaled, rows, columns, objective)
+    original = LinearProgram(problem.cost, matrix, *bounds)
+    return Scaling(original, magnitudes, scaled, rows, columns, objective)
 
 
 def _matrix_factors(magnitudes: Operator) -> tuple[Array, Array]:
     rows, columns = _equilibrate(magnitudes)
-    magnitudes = rescaled(magnitudes, rows, columns)
-    if is_dense(magnitudes) and magnitudes.sum() >= BALANCED_MEAN * magnitudes.size:
+    if is_dense(magnitudes) and rows @ magnitudes @ columns >= BALANCED_MEAN * magnitudes.size:
         return rows, columns
     for refine in (_balance, _equilibrate):
-        row_factors, column_factors = refine(magnitudes)
-        magnitudes = rescaled(magnitudes, row_factors, column_factors)
+        row_factors, column_factors = refine(rescaled(magnitudes, rows, columns))
         rows, columns = rows * row_factors, columns * column_factors
     return rows, columns
 
 
 def _equilibrate(magnitudes: Operator) -> tuple[Array, Array]:
     """Factors that bring the largest entry of each row, and then of each column, into [1, 2)."""
-    rows = _reciprocal_power(largest(magnitudes, axis=1))
-    by_rows = rescaled(magnitudes, rows, np.ones(magnitudes.shape[1]))
-    return rows, np.minimum(_reciprocal_power(largest(by_rows, axis=0)), LARGEST_COLUMN_FACTOR)
+    rows = _reciprocal_power(row_maxima(magnitudes))
+    columns = _reciprocal_power(column_maxima(magnitudes, rows))
+    return rows, np.minimum(columns, LARGEST_COLUMN_FACTOR)
 
 
 def _balance(magnitudes: Operator) -> tuple[Array, Array]:

@@ -5,14 +5,18 @@ costs leave a basis primal feasible, true bounds leave it dual feasible. If the 
 result, the work goes on from the same basis with other tolerances.
 """
 
+from contextlib import suppress
 from functools import partial
 
 from .._core.arrays import Array
+from .condensed import CondensedTableau
 from .driver import drive
 from .dual import DualSimplex, seek_dual_feasibility
 from .judge import Judge
+from .matrices import is_dense
 from .monitor import Monitor
 from .pivot_rules import PivotRule, SteepestEdge
+from .presolve import Presolve
 from .primal import PrimalSimplex
 from .problem import Basis, LinearProgram, Outcome, Tolerances, Verdict
 from .tableau import Breakdown, Tableau
@@ -28,40 +32,98 @@ def primal_simplex(
     start: Basis | Array | None = None,
     *,
     rule: type[PivotRule] = SteepestEdge,
+    presolve: bool = True,
     tolerances: Tolerances | None = None,
     monitor: Monitor | None = None,
 ) -> Outcome:
     """Solve by the two-phase primal method, from a basis, from a point or from scratch."""
-    return drive(partial(_solve, start, rule, False), problem, tolerances, monitor)
+    return drive(partial(_solve, start, rule, False, presolve), problem, tolerances, monitor)
 
 
 def dual_simplex(
     problem: LinearProgram,
     start: Basis | Array | None = None,
     *,
+    presolve: bool = True,
     tolerances: Tolerances | None = None,
     monitor: Monitor | None = None,
 ) -> Outcome:
     """Solve by the dual method, from a basis, from a point or from scratch."""
-    return drive(partial(_solve, start, SteepestEdge, True), problem, tolerances, monitor)
+    return drive(partial(_solve, start, SteepestEdge, True, presolve), problem, tolerances, monitor)
+
+
+def small_simplex(
+    problem: LinearProgram,
+    *,
+    presolve: bool = True,
+    tolerances: Tolerances | None = None,
+    monitor: Monitor | None = None,
+) -> Outcome:
+    """Solve a small problem on a full tableau, and by the revised dual method if that fails."""
+    return drive(partial(_solve_small, presolve), problem, tolerances, monitor)
+
+
+def _solve_small(presolve: bool, judge: Judge, monitor: Monitor) -> Outcome | None:
+    claim = CondensedTableau(judge.scaling.scaled, monitor).solve()
+    return judge.confirm(claim) or _solve(claim.basis, SteepestEdge, True, presolve, judge, monitor)
+
+
+def cross_over(judge: Judge, monitor: Monitor, near: Outcome | None) -> Outcome | None:
+    """Finish an interior method's work by pivoting, from its last point if that is any good."""
+    before = monitor.iterations
+    if near is None or near.x is None:
+        outcome = _solve(None, SteepestEdge, True, True, judge, monitor)
+    else:
+        tableau = Tableau(judge.scaling.scaled, judge.tolerances)
+        start_from_point(tableau, near.x, monitor, near.duals)
+        outcome = _finish(tableau, judge, monitor, SteepestEdge, not tableau.is_primal_feasible())
+    if outcome is not None:
+        outcome.crossover_iterations = monitor.iterations - before
+    return outcome
 
 
 def _solve(
-    start: Basis | Array | None, rule: type[PivotRule], dual: bool, judge: Judge, monitor: Monitor
+    start: Basis | Array | None,
+    rule: type[PivotRule],
+    dual: bool,
+    presolve: bool,
+    judge: Judge,
+    monitor: Monitor,
 ) -> Outcome | None:
-    tableau = Tableau(judge.scaling.scaled, judge.tolerances)
+    problem = judge.scaling.scaled
+    if start is None and presolve and not is_dense(problem.matrix):
+        claim = _solve_reduced(Presolve(problem), rule, dual, judge.tolerances, monitor)
+        if (outcome := judge.confirm(claim)) is not None:
+            return outcome
+        start = claim.basis
+    tableau = Tableau(problem, judge.tolerances)
     if start is None:
-        start_cold(tableau)
-        if dual:
-            seek_dual_feasibility(tableau, monitor)
+        _start_from_scratch(tableau, dual, monitor)
     elif isinstance(start, Basis):
         start_from_basis(tableau, start, monitor)
     else:
         start_from_point(tableau, start / judge.scaling.columns, monitor)
-    return finish(tableau, judge, monitor, rule, dual)
+    return _finish(tableau, judge, monitor, rule, dual)
 
 
-def finish(
+def _solve_reduced(
+    presolve: Presolve, rule: type[PivotRule], dual: bool, tolerances: Tolerances, monitor: Monitor
+) -> Outcome:
+    tableau = Tableau(presolve.reduced, tolerances)
+    with monitor.lifting(presolve.point), suppress(Breakdown):
+        _start_from_scratch(tableau, dual, monitor)
+        return presolve.restore(_optimise(tableau, monitor, rule, dual))
+    return Outcome(Verdict.UNDECIDED)
+
+
+def _start_from_scratch(tableau: Tableau, dual: bool, monitor: Monitor) -> None:
+    start_cold(tableau)
+    if dual:
+        with suppress(Breakdown):  # shifted costs can stand in for phase one
+            seek_dual_feasibility(tableau, monitor)
+
+
+def _finish(
     tableau: Tableau, judge: Judge, monitor: Monitor, rule: type[PivotRule], dual: bool
 ) -> Outcome | None:
     """Pivot until the judge confirms a verdict."""

@@ -17,6 +17,10 @@ ROUNDING = 1e-14
 PIVOT_AGREEMENT = 1e-7
 # A pivot this far below the largest entry of its column is only taken for want of another.
 WEAK_PIVOT = 1e-7
+# An entry of the tableau below this is a rounded zero.
+SMALLEST_PIVOT = 1e-9
+# A long step backs off rather than end on a pivot this far below one that it has passed.
+PASSED_PIVOT_SHARE = 1e-2
 
 
 class Breakdown(Exception):

@@ -1,0 +1,1 @@
+"""Problems and independent checks for the linear programming suites and tests."""

@@ -1,0 +1,113 @@
+"""The route that `linprog` takes when no method is named.
+
+The thresholds are where the times cross in `python -m benchmarks linear_speed --routes`.
+"""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..._linear import LinearProgram, Tolerances, small_simplex
+from ..._linear.driver import is_optimal
+from ..._linear.matrices import ALWAYS_DENSE_ENTRIES, DENSE_SHARE, is_dense
+from ..patch import scipy_original
+from .inputs import Inputs
+from .methods import LinprogMethod, dual_simplex, has_integers, interior_point, simplex
+from .options import TOLERANCES, Callback, Options, known_options, read_monitor
+
+HIGHS_OPTIONS = (
+    *("maxiter", "time_limit", "disp", "presolve", *TOLERANCES),
+    *("simplex_dual_edge_weight_strategy", "mip_rel_gap", "mip_max_nodes"),
+)
+ALL_OPTIONS = frozenset([*HIGHS_OPTIONS, *simplex.options, *interior_point.options])
+
+# Up to this many entries, zeros included, the full tableau is fastest.
+SMALL = 12_000
+# With so few rows or variables the dual simplex method is done before the others have set up.
+FEW = 15
+# HiGHS wins on sparse problems. Ours wins from this density and this many entries a line on, and
+# where this share of the entries lies in full rows or columns, as in an L1 fit.
+FULL_SHARE, FULL_COUNT, IN_FULL_LINES = 0.05, 15, 0.75
+# HiGHS works to 1e-7 in its own units; its answer is doubted if it is off by 1e-6 in ours.
+HIGHS_TOLERANCE = 1e-7
+# The pivots that may be spent on a certificate for HiGHS's verdict: a second or two.
+CERTIFICATE_PIVOTS = 5000
+
+_small_simplex = LinprogMethod("dual_simplex", small_simplex, (), "On a full tableau.")
+
+
+def solve_by_best_route(
+    inputs: Inputs, callback: Callback | None, options: Options, x0: Any, integrality: Any
+) -> OptimizeResult:
+    options = known_options(options, ALL_OPTIONS)
+    if has_integers(integrality):
+        return _highs(inputs, options, callback=callback, x0=x0, integrality=integrality)
+    problem = inputs.program()
+    method = _our_method(problem, options, is_warm=x0 is not None or "basis" in options)
+    if method is None and callback is None:
+        return _checked_highs(inputs, problem, options)
+    # A vertex is nearly free where the basis has a dense kernel; elsewhere it may double the time.
+    options = {"crossover": is_dense(problem.matrix), **options}
+    return (method or dual_simplex).run(inputs, problem, callback, x0, options)
+
+
+def _our_method(problem: LinearProgram, options: Options, is_warm: bool) -> LinprogMethod | None:
+    if "pivot" in options or "bland" in options:
+        return simplex
+    if not is_warm and math.prod(problem.shape) <= SMALL:
+        return _small_simplex
+    if is_warm or min(problem.shape) <= FEW:
+        return dual_simplex
+    return interior_point if _is_mostly_dense(problem) or "crossover" in options else None
+
+
+def _is_mostly_dense(problem: LinearProgram) -> bool:
+    matrix = problem.matrix
+    if is_dense(matrix) and matrix.size > ALWAYS_DENSE_ENTRIES:
+        return True
+    if is_dense(matrix):
+        by_columns, by_rows = (np.count_nonzero(matrix, axis=axis) for axis in (0, 1))
+    else:
+        by_columns, by_rows = np.diff(matrix.indptr), np.bincount(matrix.indices)
+    m, n = problem.shape
+    if by_rows.sum() >= FULL_COUNT * max(m, n) and by_rows.sum() >= FULL_SHARE * m * n:
+        return True
+    in_full_lines = max(
+        counts[counts >= max(DENSE_SHARE * length, FULL_COUNT)].sum()
+        for counts, length in ((by_columns, m), (by_rows, n))
+    )
+    return bool(in_full_lines > IN_FULL_LINES * by_rows.sum())
+
+
+def _highs(inputs: Inputs, options: Options, **extras: Any) -> OptimizeResult:
+    read_monitor(inputs, None, options)  # the same errors for bad limits on every route
+    theirs = {name: options["tol"] for name in TOLERANCES if "tol" in options}
+    theirs |= {name: value for name, value in options.items() if name in HIGHS_OPTIONS}
+    result = scipy_original("linprog")(*inputs, method="highs", options=theirs, **extras)
+    result.update(method="highs", certificate=None, ray=None, basis=None, ranges=None)
+    return result
+
+
+def _checked_highs(inputs: Inputs, problem: LinearProgram, options: Options) -> OptimizeResult:
+    """HiGHS's answer, unless it fails our check or lacks a certificate that ours can supply."""
+    began = time.monotonic()
+    result = _highs(inputs, options)
+    if result.status == 1 or (result.status == 0 and _holds(result, problem, options)):
+        return result
+    left = dict(options)
+    if "time_limit" in options:
+        left["time_limit"] = max(options["time_limit"] - (time.monotonic() - began), 0.0)
+    if result.status in (2, 3):
+        left["maxiter"] = min(options.get("maxiter", np.inf), CERTIFICATE_PIVOTS)
+    ours = dual_simplex.run(inputs, problem, None, result.x, left)
+    return result if result.status in (2, 3) and ours.status in (1, 4) else ours
+
+
+def _holds(result: OptimizeResult, problem: LinearProgram, options: Options) -> bool:
+    asked = [options[name] for name in ("tol", *TOLERANCES) if name in options]
+    tolerance = max([HIGHS_TOLERANCE, *asked])
+    y = np.concatenate([result.ineqlin.marginals, result.eqlin.marginals])
+    return is_optimal(problem, result.x, y, Tolerances(tolerance, tolerance, tolerance))

@@ -1,0 +1,89 @@
+"""Solve the linear programme in an MPS file, and print the verdict and the solution by name."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+
+from scipy.optimize import OptimizeResult
+
+from .._adapter.linear import dual_simplex, interior_point, karmarkar, linprog, read_mps, simplex
+from .._adapter.linear.mps import MpsModel
+from .._adapter.linear.results import empty_bounds
+
+OURS = {method.__name__: method for method in (simplex, dual_simplex, interior_point, karmarkar)}
+SCIPYS = ("highs", "highs-ds", "highs-ipm")
+VERDICTS = ("optimal", "stopped at a limit", "infeasible", "unbounded", "numerical difficulties")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The arguments' names are those of `solve_file`."""
+    parser.add_argument("path", metavar="FILE", help="an MPS file, fixed or free, plain or gzipped")
+    parser.add_argument("--method", choices=[*OURS, *SCIPYS], help="default: the fastest route")
+    parser.add_argument("--maxiter", type=int, metavar="N", help="the most iterations")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="the most seconds")
+    parser.epilog = "Exit status: 0 for an optimum, 1 for any other verdict, 2 for bad input."
+
+
+def solve_file(
+    path: str | os.PathLike[str],
+    method: str | None = None,
+    maxiter: int | None = None,
+    time_limit: float | None = None,
+) -> int:
+    """Returns the exit status: 0 for an optimum, 1 for any other verdict, 2 for bad input."""
+    limits = {"maxiter": maxiter, "time_limit": time_limit}
+    options = {name: value for name, value in limits.items() if value is not None}
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = read_mps(path)
+            chosen = OURS.get(method or "", method)
+            result = linprog(**model.linprog_args(), method=chosen, options=options)
+    except (OSError, ValueError) as error:
+        print(_plain(f"error: {error}"), file=sys.stderr)
+        return 2
+    notes = [str(warning.message) for warning in caught]
+    notes += [f"{name} was ignored: only the first set is read." for name in model.ignored_sets]
+    for note in notes:
+        print(_plain(f"warning: {note}"), file=sys.stderr)
+    print("\n".join(_plain(line) for line in _report(model, result)))
+    return 0 if result.success else 1
+
+
+def _report(model: MpsModel, result: OptimizeResult) -> list[str]:
+    lines = [
+        f"Problem:   {model.name or '(no name)'}, {len(model.row_names)} rows, "
+        f"{len(model.column_names)} columns",
+        f"Method:    {result.method}, {result.nit} iterations",
+        f"Verdict:   {VERDICTS[result.status]}",
+    ]
+    if result.x is not None:
+        lines.append(f"Objective: {model.objective(result.x):.12g} ({model.sense})")
+        return lines + _table("Solution:", zip(model.column_names, result.x, strict=True))
+    if crossed := empty_bounds(model.linprog_args()["bounds"]):
+        names = [f"  {model.column_names[j]}" for j in crossed]
+        return [*lines, "", "No value lies within the bounds of these columns:", *names]
+    if result.get("certificate") is not None:
+        rows = zip(model.inequality_names + model.equality_names, result.certificate, strict=True)
+        weights = [(name, abs(weight)) for name, weight in rows if weight]
+        return lines + _table("Rows that cannot all hold, with their weights:", weights)
+    if result.get("ray") is not None:
+        moves = [pair for pair in zip(model.column_names, result.ray, strict=True) if pair[1]]
+        return lines + _table("The objective improves without end in this direction:", moves)
+    return [*lines, result.message]
+
+
+def _table(title: str, pairs: Iterable[tuple[str, float]]) -> list[str]:
+    rows = list(pairs)
+    width = min(max(len(name) for name, _ in rows), 40)
+    return ["", title, *(f"  {name:<{width}}  {value + 0.0:.12g}" for name, value in rows)]
+
+
+def _plain(line: str) -> str:
+    """Escape what a terminal would obey, or could not show."""
+    if not line.isprintable():
+        line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)
+    encoding = sys.stdout.encoding or "utf-8"
+    return line.encode(encoding, "backslashreplace").decode(encoding)

@@ -1,0 +1,138 @@
+"""The interior-point method: follow the central path until the judge confirms a verdict.
+
+On a problem without an optimum the iterates run off to infinity, y along a Farkas vector or x along
+a ray. Where rounding stops the iteration short of a checked answer, the simplex method finishes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .central_path import CentralPath
+from .driver import drive
+from .judge import Judge
+from .matrices import is_dense
+from .monitor import Monitor
+from .normal_matrix import FactorizationFailed
+from .presolve import Presolve
+from .problem import LinearProgram, Outcome, Tolerances, Verdict
+from .simplex import cross_over
+
+MOST_STEPS = 300
+# The iteration is given up after so many steps without a new least error: far from the optimum,
+# where long detours happen, and near it.
+PATIENCE, PATIENCE_WHEN_NEAR = 30, 5
+# With errors below this the point tells the basis well enough to start the simplex method from.
+NEAR = 1e-5
+# Crossover begins at these errors. On a dense matrix a step costs as much as dozens of pivots, so
+# it begins early, provided that the gap is small beside the objective itself.
+CROSSOVER_ERROR, DENSE_CROSSOVER_ERROR = 1e-8, 5e-4
+# One objective this many times the other suggests that the iterates are running away.
+RUNAWAY = 1e2
+
+
+def interior_point(
+    problem: LinearProgram,
+    *,
+    crossover: bool = False,
+    presolve: bool = True,
+    tolerances: Tolerances | None = None,
+    monitor: Monitor | None = None,
+) -> Outcome:
+    """Solve by Mehrotra's method. With `crossover` the answer is a vertex, and has a basis."""
+    return drive(partial(_solve, crossover, presolve), problem, tolerances, monitor)
+
+
+def _solve(crossover: bool, presolve: bool, judge: Judge, monitor: Monitor) -> Outcome | None:
+    run = _Run(Presolve(judge.scaling.scaled, presolve), judge, monitor)
+    try:
+        with monitor.lifting(run.presolve.point):
+            outcome = run.follow(run.presolve.reduced, until_near=crossover)
+    except FactorizationFailed:
+        outcome = None
+    return outcome or cross_over(judge, monitor, run.near and run.presolve.restore(run.near))
+
+
+class _Run:
+    def __init__(self, presolve: Presolve, judge: Judge, monitor: Monitor) -> None:
+        self.presolve = presolve
+        self.near: Outcome | None = None  # the best point, once it is near an optimum
+        self._judge = judge
+        self._monitor = monitor
+
+    def follow(self, problem: LinearProgram, until_near: bool) -> Outcome | None:
+        tolerances = self._judge.tolerances
+        for path in self._steps(problem):
+            claim = Outcome(Verdict.OPTIMAL, x=path.x, duals=path.point.y)
+            if path.error == self._least_error <= NEAR:
+                self.near = claim
+            if until_near and _is_ripe(path, is_dense(problem.matrix)):
+                self.near = claim
+                return None
+            outcome = None
+            if (
+                path.primal_error <= 10 * tolerances.primal
+                and path.dual_error <= 10 * tolerances.dual
+                and path.gap <= tolerances.gap
+            ):
+                outcome = self._confirm(claim)
+            elif (outcome := self._infeasibility(path)) is None and (ray := self._ray(path)):
+                return self._complete(ray)
+            if outcome is not None:
+                return outcome
+        return None
+
+    def _steps(self, problem: LinearProgram) -> Iterator[CentralPath]:
+        """The iterates, for as long as there is progress."""
+        path = CentralPath(problem)
+        self._least_error, idle = np.inf, 0
+        for _ in range(MOST_STEPS):
+            self._monitor.begin_iteration()
+            path.advance()
+            if not np.isfinite((error := path.error) + path.mu):
+                return
+            self._monitor.report(lambda: path.x, 1 if path.primal_error > NEAR else 2)
+            idle = 0 if error < 0.9 * self._least_error else idle + 1
+            self._least_error = min(error, self._least_error)
+            yield path
+            if idle >= (PATIENCE_WHEN_NEAR if self._least_error <= NEAR else PATIENCE):
+                return
+
+    def _confirm(self, claim: Outcome) -> Outcome | None:
+        return self._judge.confirm(self.presolve.restore(claim))
+
+    def _infeasibility(self, path: CentralPath) -> Outcome | None:
+        if path.bound - path.objective <= RUNAWAY * (1 + abs(path.objective)):
+            return None
+        claims = (Outcome(Verdict.INFEASIBLE, farkas=y) for y in (path.point.y, path.direction.y))
+        return next(filter(None, map(self._confirm, claims)), None)
+
+    def _ray(self, path: CentralPath) -> Outcome | None:
+        if path.bound - path.objective <= RUNAWAY * (1 + abs(path.bound)):
+            return None
+        for ray in (path.x, path.direction.v[: len(path.x)]):
+            claim = Outcome(Verdict.UNBOUNDED, ray=ray)
+            whole = self.presolve.restore(claim).ray
+            if whole is not None and self._judge.ray(whole) is not None:
+                return claim
+        return None
+
+    def _complete(self, claim: Outcome) -> Outcome | None:
+        """A ray proves nothing without a feasible point: seek one, with the costs left out."""
+        for path in self._steps(self.presolve.reduced.without_costs()):
+            if path.primal_error <= self._judge.tolerances.primal:
+                outcome = self._confirm(replace(claim, x=path.x))
+            else:
+                outcome = self._infeasibility(path)
+            if outcome is not None:
+                return outcome
+        return None
+
+
+def _is_ripe(path: CentralPath, dense: bool) -> bool:
+    """Whether to cross over now."""
+    if dense and abs(path.objective - path.bound) <= DENSE_CROSSOVER_ERROR * abs(path.objective):
+        return path.error <= DENSE_CROSSOVER_ERROR
+    return path.error <= CROSSOVER_ERROR

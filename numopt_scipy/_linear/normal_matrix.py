@@ -1,0 +1,203 @@
+"""Factorisations of M = G diag(w) G' + diag(e), for a fixed G and changing positive w and e.
+
+Near an optimum M is singular to working precision, and dependent rows make it so from the start.
+Its diagonal is therefore raised in a late digit; the caller's iterative refinement makes up for it.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dsyrk, dtrsv, ssyrk
+from scipy.linalg.lapack import dpotrf
+from scipy.sparse.linalg import splu
+
+from .._core.arrays import Array, Indices, Mask, Operator
+from .matrices import DENSE_SHARE, is_dense, to_dense
+
+Solve = Callable[[Array], Array]
+
+# Relative increases of the diagonal, tried in turn.
+SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-5)
+# Seconds per multiplication in a dense product, a sparse factorisation and a sparse product.
+DENSE_TIME, SPARSE_FACTOR_TIME, SPARSE_PRODUCT_TIME = 5e-11, 7e-10, 4e-9
+ALWAYS_DENSE_ORDER = 200
+LARGE_DENSE = 100_000  # entries
+# A dense matrix of this order takes 800 MB.
+LARGEST_DENSE_ORDER = 10_000
+
+
+class FactorizationFailed(Exception):
+    pass
+
+
+class NormalMatrix(Protocol):
+    def factorize(self, weights: Array, diagonal: Array, rough: bool) -> Solve:
+        """With `rough`, six digits of M will do."""
+
+
+def plan(matrix: Operator) -> tuple[float, Callable[[], NormalMatrix]]:
+    """A rough time per factorisation, by the best of the forms below, and its constructor."""
+    order, inner = matrix.shape
+    dense_time = _dense_time(order, inner)
+    if is_dense(matrix):
+        return dense_time, lambda: DenseNormal(matrix)
+    products = float(np.square(_counts(matrix, 0)).sum())
+    fill = min(products, order**2)
+    sparse_time = SPARSE_PRODUCT_TIME * products + 2e-8 * fill + 3e-4
+    sparse_time += min(DENSE_TIME * order**3 / 3, SPARSE_FACTOR_TIME * fill**2 / max(order, 1))
+    if dense_time <= sparse_time:
+        return dense_time, lambda: DenseNormal(matrix.toarray())
+    long = _counts(matrix, 1) >= DENSE_SHARE * inner
+    if long.any() and _counts(matrix[~long], 0).max() <= 1:
+        return _dense_time(int(long.sum()), 2 * inner), lambda: ArrowNormal(matrix, long)
+    return sparse_time, lambda: SparseNormal(matrix)
+
+
+def _dense_time(order: int, inner: int) -> float:
+    if order > LARGEST_DENSE_ORDER:
+        return np.inf
+    return DENSE_TIME * order**2 * (inner / 2 + order / 3) + 1e-9 * order * inner
+
+
+def _counts(matrix: Operator, axis: int) -> Array:
+    """The number of entries in each column (axis 0) or row (axis 1)."""
+    if (matrix.format == "csc") == (axis == 0):
+        counts: Array = np.diff(matrix.indptr).astype(float)
+        return counts
+    return np.bincount(matrix.indices, minlength=matrix.shape[1 - axis]).astype(float)
+
+
+class DenseNormal:
+    """Forming a large M takes most of a step's time, and half as long in single precision."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = self._working = matrix
+        self._weighted = np.empty((0, 0))
+
+    def factorize(self, weights: Array, diagonal: Array, rough: bool) -> Solve:
+        precision = np.float32 if rough and self._matrix.size > LARGE_DENSE else np.float64
+        if self._weighted.shape != self._matrix.shape or self._weighted.dtype != precision:
+            self._working = self._matrix.astype(precision, copy=False)
+            self._weighted = np.empty_like(self._working)
+        np.multiply(self._working, np.sqrt(weights).astype(precision), out=self._weighted)
+        return _cholesky(_gram(self._weighted), diagonal)
+
+
+class ArrowNormal:
+    """A few long rows of G, and short ones that share no column, as in an L1 fit.
+
+    The short rows' block of M is diagonal, so only the long rows' Schur complement is factored.
+    """
+
+    def __init__(self, matrix: Operator, long: Mask) -> None:
+        self._long, self._short = np.flatnonzero(long), np.flatnonzero(~long)
+        self._dense = np.ascontiguousarray(matrix[self._long].T.toarray())
+        self._sparse = sparse.csr_array(matrix[self._short])
+        self._squares = self._sparse.multiply(self._sparse)
+
+    def factorize(self, weights: Array, diagonal: Array, rough: bool) -> Solve:
+        long, short = self._long, self._short
+        pivots = self._squares @ weights + diagonal[short]
+        weighted = self._sparse.copy()
+        weighted.data *= weights[weighted.indices]
+        multipliers = weighted @ self._dense
+        multipliers /= pivots[:, None]
+        # The complement as a sum of squares, since a difference of them would cancel.
+        rest = self._sparse.T @ multipliers
+        np.subtract(self._dense, rest, out=rest)
+        rest *= np.sqrt(weights)[:, None]
+        complement = _gram(rest.T) + _gram(multipliers.T * np.sqrt(diagonal[short]))
+        solve_long = _cholesky(complement, diagonal[long])
+
+        def solve(b: Array) -> Array:
+            z = np.empty(len(b))
+            z[long] = solve_long(b[long] - b[short] @ multipliers)
+            z[short] = b[short] / pivots - multipliers @ z[long]
+            return z
+
+        return solve
+
+
+class SparseNormal:
+    """The first factorisation finds a minimum-degree order, and shows whether sparsity pays."""
+
+    def __init__(self, matrix: Operator) -> None:
+        identity = sparse.identity(matrix.shape[0], format="csr")
+        self._adopt(sparse.hstack([matrix, identity], format="csr"))
+        self._order: Indices | None = None
+        self._is_full = matrix.shape[0] <= ALWAYS_DENSE_ORDER
+
+    def _adopt(self, matrix: Operator) -> None:
+        self._matrix, self._weighted = matrix, matrix.copy()
+        self._transposed = matrix.T.tocsr()
+
+    def factorize(self, weights: Array, diagonal: Array, rough: bool) -> Solve:
+        if self._is_full:
+            return _cholesky(to_dense(self._product(weights, diagonal)).T, 0 * diagonal)
+        if self._order is None:
+            lu = self._lu(weights, diagonal, "MMD_AT_PLUS_A")
+            self._learn_from(lu)
+            solve: Solve = lu.solve
+            return solve
+        order, lu = self._order, self._lu(weights, diagonal, "NATURAL")
+
+        def solve_in_order(b: Array) -> Array:
+            z = np.empty(len(b))
+            z[order] = lu.solve(b[order])
+            return z
+
+        return solve_in_order
+
+    def _product(self, weights: Array, diagonal: Array) -> Operator:
+        factors = np.concatenate([weights, diagonal])
+        np.multiply(self._matrix.data, factors[self._matrix.indices], out=self._weighted.data)
+        return self._weighted @ self._transposed
+
+    def _lu(self, weights: Array, diagonal: Array, ordering: str) -> Operator:
+        product = self._product(weights, diagonal).T
+        product.sort_indices()
+        columns = np.repeat(np.arange(product.shape[0]), np.diff(product.indptr))
+        on_diagonal = np.flatnonzero(product.indices == columns)
+        for shift in SHIFTS:
+            product.data[on_diagonal] *= 1 + shift
+            try:
+                return splu(product, ordering, 0.0, 1, 4, options={"SymmetricMode": True})
+            except RuntimeError:
+                continue
+        raise FactorizationFailed
+
+    def _learn_from(self, lu: Operator) -> None:
+        order = lu.shape[0]
+        work = np.square(np.diff(lu.L.indptr).astype(float)).sum()
+        dense_time = DENSE_TIME * order**3 / 6 + 3e-9 * order**2
+        if order <= LARGEST_DENSE_ORDER and dense_time < SPARSE_FACTOR_TIME * work + 2e-8 * lu.nnz:
+            self._is_full = True
+        else:
+            self._order = np.argsort(lu.perm_c)
+            self._adopt(self._matrix[self._order])
+
+
+def _gram(matrix: Array) -> Array:
+    """The lower triangle of G G', without a copy of G in either memory order."""
+    if not matrix.size:
+        return np.zeros((len(matrix), len(matrix)))
+    syrk = dsyrk if matrix.dtype == np.float64 else ssyrk
+    if matrix.flags.f_contiguous:
+        return np.asarray(syrk(1.0, matrix, lower=1), dtype=float)
+    return np.asarray(syrk(1.0, matrix.T, trans=1, lower=1), dtype=float)
+
+
+def _cholesky(square: Array, diagonal: Array) -> Solve:
+    if not square.size:
+        return lambda b: b
+    diagonal = diagonal + square.diagonal()
+    for shift in SHIFTS:
+        np.fill_diagonal(square, diagonal * (1 + shift))
+        factor, failed = dpotrf(square, lower=1, clean=0)
+        if not failed:
+            break
+    else:
+        raise FactorizationFailed
+    return lambda b: dtrsv(factor, dtrsv(factor, b, lower=1), lower=1, trans=1)
