@@ -3,11 +3,13 @@
 import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .arrays import Array
 from .call import Call
+from .constraints import Constraint
 from .functions import UserFunction
 from .journal import Journal
 from .problem import Problem
@@ -27,17 +29,19 @@ class Evaluator:
         self.journal = None if settings.journal is None else Journal(settings.journal, problem)
         self._is_open = False
 
-    @contextmanager
-    def opened(self) -> Iterator[None]:
-        """Hold the journal and the workers. Blocks may nest: the outermost lets go of them."""
-        with ExitStack() as stack:
-            if not self._is_open:
+    def opened(self) -> ExitStack:
+        """Hold the journal and the workers for a `with` block. Of nested ones the outer counts."""
+        block = ExitStack()
+        if not self._is_open:
+            with ExitStack() as stack:
                 for resource in (self.journal, self._workers):
                     if resource is not None:
                         stack.enter_context(resource.opened())
                 self._is_open = True
                 stack.callback(setattr, self, "_is_open", False)
-            yield
+                # They close alike however the block ends, and never touch the user's exception.
+                block.callback(stack.pop_all().close)
+        return block
 
     def call(self, function: UserFunction, x: Array, *vectors: Array) -> Any:
         """One call in this process, unless the journal has its result."""
@@ -47,6 +51,16 @@ class Evaluator:
         if not self.journal.replay(call):
             self.journal.append(call.finish(function(x, *vectors)))
         return call.result
+
+    def routed(self, constraint: Constraint) -> Constraint:
+        """The constraint with its calls journalled: it often runs the same simulation as `fun`."""
+        if self.journal is None:
+            return constraint
+        fun, jac = (
+            function and _Routed(**vars(function), evaluator=self)
+            for function in (constraint.fun, constraint.jac)
+        )
+        return replace(constraint, fun=fun, jac=jac)
 
     def map(self, function: UserFunction, points: Iterable[Array]) -> Iterator[tuple[Array, Any]]:
         """Each point with its result, in order. `points` is read lazily: it can be huge."""
@@ -93,3 +107,14 @@ class Evaluator:
             yield from [(call.x, call.result) for call in queue if call.done]
             raise
         yield from answered()
+
+
+@dataclass(frozen=True)
+class _Routed(UserFunction):
+    """A function that goes through the evaluator, whoever calls it."""
+
+    evaluator: Evaluator = field(kw_only=True)
+
+    def __call__(self, x: Array, *vectors: Array) -> Any:
+        plain = UserFunction(self.name, self.function, self.args, self.read, self.error_state)
+        return self.evaluator.call(plain, x, *vectors)

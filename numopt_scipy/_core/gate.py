@@ -41,13 +41,14 @@ class Gate(ABC):
         self.box = Box(free(problem.box.lower), free(problem.box.upper))
         self.x0 = self.box.clip(free(problem.x0))
         self.n = self.x0.size
-        self.constraints = Constraints(problem.constraints, self.variables)
+        self.evaluator = Evaluator(problem, settings)
+        constraints = tuple(map(self.evaluator.routed, problem.constraints))
+        self.constraints = Constraints(constraints, self.variables)
         given = settings.x_scale
         #: The typical size of each variable: `x_scale`, or a guess from x0 and the bounds.
         self.scale = typical_sizes(self.x0, self.box) if given is None else free(given)
         # A large start need not mean a large answer, so a guessed size above 1 is not held to.
         self._least_size = np.minimum(self.scale, 1.0) if given is None else self.scale
-        self.evaluator = Evaluator(problem, settings)
         self.progress = Progress(settings) if settings.disp else None
         self.nfev = self.njev = self.nhev = 0
         #: The lowest feasible point or, while there is none, the least infeasible one.

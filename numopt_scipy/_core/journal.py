@@ -50,10 +50,8 @@ class Journal:
         with self._open() as self._file, kept_from_children(self._file):
             self._lock()
             self._load()
-            try:
-                yield
-            finally:
-                self._results.clear()
+            yield
+            self._results.clear()
             with self._writing():
                 os.fsync(self._file.fileno())
 
@@ -91,7 +89,8 @@ class Journal:
             warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def _load(self) -> None:
-        header = form.to_line(form.header(self._problem))
+        wanted = form.header(self._problem)
+        header = form.to_line(wanted)
         with open(self._file.fileno(), "rb", closefd=False) as reader:
             reader.seek(0)
             opening = reader.read(len(header))
@@ -99,7 +98,7 @@ class Journal:
                 end, missing = 0, header  # new, or torn within its first line
             else:
                 reader.seek(0)
-                self._check_header(reader)
+                self._check_header(self._read_header(reader), wanted)
                 end = self._read_calls(reader)
                 reader.seek(end - 1)
                 missing = b"" if reader.read(1) == b"\n" else b"\n"
@@ -107,7 +106,7 @@ class Journal:
             self._file.truncate(end)
         self._write(missing)
 
-    def _check_header(self, reader: BinaryIO) -> None:
+    def _read_header(self, reader: BinaryIO) -> dict[str, Any]:
         opening = reader.read(OPENING_BYTES)
         if form.NAME.encode() not in opening:
             if form.NAME.encode() in opening.replace(b"\0", b""):
@@ -117,7 +116,9 @@ class Journal:
         found = _parse(next(line for line in reader if line.strip()))
         if not isinstance(found, dict) or found.get("format") != form.NAME:
             raise self._refusal("does not begin with the header of a journal", "Mend line 1")
-        wanted = form.header(self._problem)
+        return found
+
+    def _check_header(self, found: dict[str, Any], wanted: dict[str, Any]) -> None:
         version, returns, size = (found.get(key) for key in ("version", "returns", "n"))
         if version != form.VERSION:
             cause = f"has format {version!r:.20}, and this release reads format {form.VERSION}"
@@ -130,6 +131,11 @@ class Journal:
         for key, difference in differences.items():
             if found.get(key) != wanted[key]:
                 raise self._refusal(f"belongs to another problem: {difference}")
+        if "data" in found and found["data"] != wanted.get("data"):
+            raise self._refusal(
+                "belongs to another problem: the data that its function was given differ",
+                'If that cannot change a result, delete the field "data" from line 1',
+            )
 
     def _read_calls(self, reader: BinaryIO) -> int:
         """Take in the results, and return where the last whole line ends."""
@@ -145,9 +151,9 @@ class Journal:
                 torn = number
                 continue
             try:
-                call = form.read_call(fields, self._problem.x0.size)
+                call = form.read_call(fields, self._problem)
                 self._results.setdefault((_digest(call), call.repeat), call.result)
-            except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
+            except form.DAMAGE:
                 raise self._damage(number) from None
             end = position
         return end

@@ -1,5 +1,6 @@
 """The lines of a journal, as docs/journal-format.md lays them down: strict JSON, floats exact."""
 
+import hashlib
 import json
 import math
 from typing import Any
@@ -9,13 +10,17 @@ from scipy.sparse import csr_array, issparse
 
 from .arrays import Array
 from .call import Call
-from .functions import read_scalar
+from .functions import read_scalar, read_value_and_gradient
 from .problem import Problem
 
 NAME = "numopt_scipy journal"
 VERSION = 1
 # JSON has no numbers for these.
 NOT_FINITE = ("nan", "inf", "-inf")
+# What `fun` returns, by its reader. Any other reads residuals.
+RETURNS: dict[Any, str] = {read_scalar: "value", read_value_and_gradient: "value and gradient"}
+# What reading a line of the wrong build may raise.
+DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
 
 class Unwritable(Exception):
@@ -24,14 +29,31 @@ class Unwritable(Exception):
 
 def header(problem: Problem) -> dict[str, Any]:
     """The first line: what tells this problem from another."""
-    kind = "value" if problem.fun.read is read_scalar else "residuals"
-    return {
+    fields = {
         "format": NAME,
         "version": VERSION,
-        "returns": "value and gradient" if problem.returns_gradient else kind,
+        "returns": RETURNS.get(problem.fun.read, "residuals"),
         "n": problem.x0.size,
         "x0": encode(problem.x0),
     }
+    data = _data_digest(problem.fun.args)
+    return fields | {"data": data} if data else fields
+
+
+def _data_digest(args: tuple[Any, ...]) -> str | None:
+    """Stands for the floats and numeric arrays in `args`: a loop over data sets changes those.
+
+    Other arguments, such as a folder, a log or a connection, may differ in a run that is the same.
+    """
+    digests = []
+    for arg in args:
+        # Of arrays only NumPy's and pandas': another kind may be costly to convert, or refuse.
+        if isinstance(arg, float | np.ndarray) or hasattr(type(arg), "to_numpy"):
+            array = np.asarray(arg)
+            if array.dtype.kind in "iufc":
+                doubles = np.ascontiguousarray(array, "<c16" if array.dtype.kind == "c" else "<f8")
+                digests.append(hashlib.sha256(doubles.data).digest())
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16] if digests else None
 
 
 def to_line(fields: dict[str, Any]) -> bytes:
@@ -47,13 +69,16 @@ def write_call(call: Call) -> bytes:
     return to_line(fields | {"result": encode(call.result)})
 
 
-def read_call(fields: Any, size: int) -> Call:
-    """Raises ValueError, TypeError or LookupError if the fields are not those of a call."""
+def read_call(fields: Any, problem: Problem) -> Call:
+    """Raises one of `DAMAGE` if the fields are not those of a call in this problem."""
     name, x, repeat = fields["call"], decode(fields["x"]), fields.get("repeat", 0)
     vectors = tuple(_vector(vector) for vector in fields.get("vectors", ()))
-    if not (isinstance(name, str) and isinstance(repeat, int) and np.shape(x) == (size,)):
+    result, fun = decode(fields["result"]), problem.fun
+    if not (isinstance(name, str) and isinstance(repeat, int) and x.shape == problem.x0.shape):
         raise ValueError
-    return Call(name, x, vectors, repeat).finish(decode(fields["result"]))
+    if name == fun.name and x.dtype == float and fun.read in RETURNS:
+        result = fun.read(name, result, x.size)
+    return Call(name, x, vectors, repeat).finish(result)
 
 
 def encode(result: Any) -> Any:

@@ -134,11 +134,9 @@ class _Futures(Workers):
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        try:
-            yield
-        finally:
-            for future in self._running:
-                future.cancel()
+        yield
+        for future in self._running:
+            future.cancel()
 
     def _run(self, function: UserFunction, calls: Iterator[Call]) -> Iterator[Call]:
         running, numbered = self._running, enumerate(calls)
@@ -177,9 +175,12 @@ class _Processes(_Futures):
     def opened(self) -> Iterator[None]:
         from .processes import process_pool  # multiprocessing is slow to import
 
+        with process_pool(self._count, lambda: bool(self._running)) as self._executor:
+            yield
+
+    def _run(self, function: UserFunction, calls: Iterator[Call]) -> Iterator[Call]:
         try:
-            with process_pool(self._count, lambda: bool(self._running)) as self._executor:
-                yield
+            yield from super()._run(function, calls)
         except BrokenExecutor as error:
             error.add_note(
                 "A process of `workers` died. Either the function crashed it, or it could not "

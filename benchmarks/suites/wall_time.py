@@ -1,0 +1,108 @@
+"""What the parts for costly functions cost themselves: threads, the journal and its opening.
+
+  python -m benchmarks wall_time
+  python -m benchmarks wall_time auto --variables 12
+
+The objective sleeps 20 ms and has 8 threads. The ideal is its rounds times 20 ms, where a batch
+of k calls takes ceil(k / 8) rounds. The target is a wall time within 1.25 times that.
+A journal should open in time linear in its size, that is, in the same time for each entry.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult, minimize, rosen
+
+import numopt_scipy
+
+from ..harness.problem import Array
+from ..harness.tables import markdown
+
+SLEEP, THREADS = 0.02, 8
+METHODS = ("bfgs", "divided_difference_newton", "interpolation_newton", "auto")
+JOURNAL_SIZES = (10**3, 10**4, 10**5)
+
+Row = dict[str, object]
+
+
+def main(argv: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks wall_time",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("methods", nargs="*", metavar="METHOD", default=METHODS)
+    parser.add_argument("--variables", type=int, default=8, help="of Rosenbrock's function")
+    parser.add_argument("--maxfev", type=int, default=600)
+    arguments = parser.parse_args(argv)
+    if unknown := [name for name in arguments.methods if not hasattr(numopt_scipy, name)]:
+        parser.error(f"not in numopt_scipy: {', '.join(unknown)}")
+    x0 = np.resize([-1.2, 1.0], arguments.variables)
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [_threads(name, x0, arguments.maxfev, Path(folder)) for name in arguments.methods]
+        print(markdown(rows), end="\n\n")
+        print(markdown([_opening(size, x0, Path(folder)) for size in JOURNAL_SIZES]))
+
+
+def _sleepy(x: Array) -> float:
+    time.sleep(SLEEP)
+    return float(rosen(x))
+
+
+def _threads(name: str, x0: Array, maxfev: int, folder: Path) -> Row:
+    rounds = 0
+
+    def counting_map(function: Callable[[Array], Any], batch: Iterable[Array]) -> Iterator[Any]:
+        nonlocal rounds
+        for place, x in enumerate(batch):
+            rounds += place % THREADS == 0
+            yield function(x)
+
+    def solve(fun: Callable[[Array], float], **options: Any) -> OptimizeResult:
+        options |= {"maxfev": maxfev, "batch_size": THREADS}
+        return minimize(fun, x0, method=getattr(numopt_scipy, name), options=options)
+
+    counted = solve(rosen, workers=counting_map)
+    row: Row = {"method": name, "calls": counted.nfev, "rounds": rounds}
+    with ThreadPoolExecutor(THREADS) as pool:
+        for title, journal in [("wall time / ideal", None), ("with a journal", folder / name)]:
+            began = time.perf_counter()
+            timed = solve(_sleepy, workers=pool, journal=journal)
+            row[title] = f"{(time.perf_counter() - began) / (rounds * SLEEP):.3f}"
+            if timed.nfev != counted.nfev:
+                raise SystemExit(f"{name} took another path with threads")
+    return row
+
+
+def _opening(size: int, x0: Array, folder: Path) -> Row:
+    """The peer is Python's own JSON parser on the same lines."""
+    path = folder / f"{size}.jsonl"
+
+    def open_journal() -> None:
+        minimize(rosen, x0, method=numopt_scipy.bfgs, options={"journal": path, "maxfev": 1})
+
+    open_journal()
+    with path.open("a") as file:
+        for x in np.random.default_rng(size).normal(size=(size - 1, x0.size)).tolist():
+            print(json.dumps({"call": "fun", "x": x, "result": x[0]}), file=file)
+    seconds = _cpu_seconds(open_journal)
+    parsing = _cpu_seconds(lambda: all(map(json.loads, path.read_text().splitlines())))
+    return {
+        "entries": size,
+        "CPU s to open": f"{seconds:.3f}",
+        "microseconds an entry": f"{1e6 * seconds / size:.1f}",
+        "/ json.loads": f"{seconds / parsing:.2f}",
+    }
+
+
+def _cpu_seconds(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
