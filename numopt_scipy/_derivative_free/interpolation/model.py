@@ -1,0 +1,110 @@
+"""The quadratic that explains the known values best, and how far it can be trusted.
+
+What the last Hessian leaves unexplained is taken for g's, plus random Taylor terms of degree 2 to
+4, plus noise. Generalised least squares then gives g and the change of the Hessian. With the term
+of degree 2 alone this is Powell's update of least Frobenius norm (2004); the higher terms make
+distant points count for less, so none has to be thrown away. It is kriging with a polynomial
+kernel: see Rasmussen and Williams, "Gaussian Processes for Machine Learning" (2006), section 2.7.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtrs
+
+from ..._core.arrays import EPS, Array
+
+# The variances of the terms of degree 2, 3 and 4 at the region's edge. Halving or doubling the
+# last two changes the number of calls by a few per cent.
+QUADRATIC, CUBIC, QUARTIC = 0.25, 1.4e-4, 4e-7
+# The variance, times |s|^8, of what no polynomial of degree 4 explains.
+REMAINDER = 4e-12
+# Added to the unit diagonal, and raised as needed, so that coinciding points do no harm.
+NUGGET = 1e-12
+# The expected change of the Hessian, as a share of its size. It is what noise is weighed against.
+HESSIAN_CHANGE = 0.1
+
+
+def kernel(products: Array) -> Array:
+    """The covariance of the Taylor terms at s and t, from s't."""
+    covariance = QUARTIC * products
+    covariance += CUBIC
+    covariance *= products
+    covariance += QUADRATIC
+    covariance *= products
+    covariance *= products
+    return covariance
+
+
+class Model:
+    """f(s) - f(0) is about `offset + gradient @ s + s @ hessian @ s / 2`."""
+
+    def __init__(self, points: Array, rises: Array, hessian: Array, noise: float) -> None:
+        """Fit to f - f(0) at the rows of `points`, changing `hessian` as little as is likely."""
+        self._points = points
+        unexplained = rises - 0.5 * np.einsum("ij,ij->i", points @ hessian, points)
+        expected = max(HESSIAN_CHANGE * _magnitude(hessian), noise)
+        #: The noise, in units of the expected change of the Hessian.
+        self.blur = noise / expected if noise else 0.0
+        self._weights, self._factor = _factorise(points, self.blur**2)
+        whitened = self._whiten(np.column_stack([points, unexplained]))
+        self._design, target = whitened[:, :-1], whitened[:, -1]
+        information, self._directions = np.linalg.eigh(self._design.T @ self._design)
+        self._information = np.maximum(information, EPS * max(information[-1], 1.0))
+        projected = (target @ self._design) @ self._directions
+        self.gradient: Array = self._directions @ (projected / self._information)
+        residual = target - self._design @ self.gradient
+        shares = self._weights * dtrtrs(self._factor, residual, lower=1, trans=1)[0]
+        self.hessian: Array = hessian + (points.T * (2 * QUADRATIC * shares)) @ points
+        #: By how much noise has lowered the value at the centre.
+        self.offset = -(self.blur**2) * float(shares.sum())
+
+    @property
+    def uncertainty(self) -> float:
+        """The largest variance of a slope, in units of the expected change of the Hessian."""
+        return float(1 / self._information[0])
+
+    @property
+    def least_known(self) -> Array:
+        """The direction that has this variance, pointing downhill."""
+        direction: Array = self._directions[:, 0]
+        return -direction if direction @ self.gradient > 0 else direction
+
+    @property
+    def variation(self) -> float:
+        """About how much the model changes across the region."""
+        return _magnitude(self.gradient) + _magnitude(self.hessian)
+
+    def change(self, step: Array) -> float:
+        return float(step @ (self.gradient + 0.5 * (self.hessian @ step)))
+
+    def covariance(self, steps: Array) -> Array:
+        """The joint uncertainty of f at the rows of `steps`."""
+        known = self._whiten(kernel(self._points @ steps.T) + self.blur**2)
+        slopes = (steps - known.T @ self._design) @ self._directions
+        prior = kernel(steps @ steps.T) + self.blur**2
+        return np.asarray(prior - known.T @ known + (slopes / self._information) @ slopes.T)
+
+    def _whiten(self, columns: Array) -> Array:
+        return np.asarray(dtrtrs(self._factor, columns * self._weights[:, None], lower=1)[0])
+
+
+def _magnitude(array: Array) -> float:
+    return float(np.abs(array).max())
+
+
+def _factorise(points: Array, noise_variance: float) -> tuple[Array, Array]:
+    """Weights that scale the covariance to a unit diagonal, and its Cholesky factor then."""
+    products = points @ points.T
+    covariance = kernel(products)
+    # The centre's noise is in every difference.
+    covariance += noise_variance
+    own = REMAINDER * products.diagonal() ** 4 + noise_variance
+    weights = 1 / np.sqrt(covariance.diagonal() + own)
+    covariance *= weights
+    covariance *= weights[:, None]
+    nugget = NUGGET
+    while True:
+        np.fill_diagonal(covariance, 1 + nugget)
+        factor, failed = dpotrf(covariance.T, lower=1, clean=0)
+        if not failed or nugget > 1:
+            return weights, factor
+        nugget *= 100
