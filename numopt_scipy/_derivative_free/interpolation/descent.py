@@ -30,7 +30,7 @@ POINTS_BEFORE_RESHAPING = 3
 
 
 class Descent:
-    def __init__(self, search: Search, finest: Array | float) -> None:
+    def __init__(self, search: Search, finest: float) -> None:
         self.search, self.finest = search, finest
         self.model: Model | None = None
         self.promise = 0.0
@@ -104,7 +104,7 @@ class Descent:
         distance = min(1.0, max(REPAIR, 3 * model.blur))
         step = sides.along(direction, distance)
         self._failed, self._repairs = False, self._repairs + 1
-        if (room := abs(step @ direction) / distance) < CRAMPED:
+        if (room := abs(float(step @ direction)) / distance) < CRAMPED:
             search.region.stretch(direction, max(room, CRAMPED))
             return
         steps = [step, *trials][: search.batch_size]
