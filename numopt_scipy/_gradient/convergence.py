@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import EPS, Array
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Point
@@ -15,6 +15,10 @@ FTOL = 1e-10
 RELATIVE_GTOL = 1e-4
 # At a zero of f nothing is small relative to f. There the model must account for this share of f.
 VANISHING_SHARE = 1e-2
+# Towards a singular zero x creeps on long after f has lost all its digits; then this is enough.
+SINGULAR_XTOL = 1e-4
+# A fall of more than this many times max(1, |f|) only shows a wild start, and loosens nothing.
+WILD_FALL = 1e4
 
 
 class ConvergenceTest:
@@ -42,9 +46,9 @@ class ConvergenceTest:
             return f"the gradient norm is {norm:.1e} (gtol {gtol:g})"
         if step is None:
             return None
-        gain = -0.5 * float(step @ point.gradient)
         if self.by_default:
-            return self._passed_by_default(point, step, gain)
+            return self._passed_by_default(point, step)
+        gain = -0.5 * float(step @ point.gradient)
         gain_limit = self._tolerances.decrease_limit(self.value_scale(point))
         if gain_limit is not None and 0 <= gain <= gain_limit:
             return f"the next step would gain {gain:.1e} (ftol allows {gain_limit:.1e})"
@@ -53,15 +57,25 @@ class ConvergenceTest:
             return f"the next step would be {np.abs(step).max():.1e}, which is within xtol"
         return None
 
-    def _passed_by_default(self, point: Point, step: Array, gain: float) -> str | None:
-        if not 0 <= gain <= FTOL * self.fall(point):
+    def rests_on_model(self, point: Point, step: Array | None) -> bool:
+        """Whether only `xtol` or `ftol` is met: both take the model's step on trust."""
+        if step is None or self.by_default or self.passed(point, None):
+            return False
+        return self._passed_by_default(point, step) is None
+
+    def _passed_by_default(self, point: Point, step: Array) -> str | None:
+        gain = -0.5 * float(step @ point.gradient)
+        fall = min(self.fall(point), WILD_FALL * max(1.0, abs(point.value)))
+        if not 0 <= gain <= FTOL * fall:
             return None
         size = self._objective.size(point.x)
         change = float(np.abs(step / size).max())
         flat = self._slopes(point) @ size <= RELATIVE_GTOL * self.value_scale(point)
-        if change <= XTOL and (flat or gain >= VANISHING_SHARE * abs(point.value)):
+        vanishing = gain >= VANISHING_SHARE * abs(point.value)
+        xtol = SINGULAR_XTOL if vanishing and gain <= EPS * fall else XTOL
+        if change <= xtol and (flat or vanishing):
             return (
-                f"the next step would change x by {change:.1e} of its size (tolerance {XTOL:g}), "
+                f"the next step would change x by {change:.1e} of its size (tolerance {xtol:g}), "
                 f"and the gradient norm is {self.gradient_norm(point):.1e}"
             )
         return None

@@ -12,7 +12,11 @@ from .._core.settings import Tolerances
 from .._core.stop import Halt, Point, Status, Steps, Stop
 from .._steps.line import Rule
 from .._steps.ray import search
-from .judge import Judge
+from .judge import Judge, Lead
+
+# A model without curvature cannot learn units that x0 does not show. After this many iterations
+# for each variable (and ten more), it gets one step from a model that can.
+PATIENCE = 10
 
 
 class Model(ABC):
@@ -59,23 +63,32 @@ def descend(
 ) -> Steps:
     point = first_point(objective)
     model, judge = make_model(point), Judge(objective, tolerances, point, textbook)
+    patience = PATIENCE * (objective.n + 10)
+    iteration = 0
     while True:
         point.details = model.details
         yield point
+        iteration += 1
         old = point
+        if iteration % patience == 0 and not (model.trusted or textbook):
+            point = _follow(judge.help_along(point) or Lead(point), model)
         while point.x is old.x:
             step = model.step(point)
             arrived = judge.accepts(point, step)
-            if not arrived:
-                found = search(objective, point, step, rule, judge.least_gain(point, step))
-                if found is not None:
-                    model.learn(point, found[1], found[0])
-                    point = found[1]
-                    if judge.sees_progress(old, point):
-                        break
+            if not arrived and (
+                found := search(objective, point, step, rule, judge.least_gain(point, step))
+            ):
+                length, point = found
+                model.learn(old, point, length)
+                if judge.sees_progress(old, point):
+                    break
             review = judge.review(point, step, arrived, model.trusted)
             if isinstance(review, Stop):
                 return review
-            point = review.point
-            for pair in review.pairs:
-                model.absorb(*pair)
+            point = _follow(review, model)
+
+
+def _follow(lead: Lead, model: Model) -> Point:
+    for pair in lead.pairs:
+        model.absorb(*pair)
+    return lead.point

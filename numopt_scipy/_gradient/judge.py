@@ -52,7 +52,8 @@ class Judge:
         self._gtol = tolerances.gtol
         self._noise = 0.0
         self._measured_at: Point | None = None
-        self._crawls = 0
+        self._crawls = self._odd_steps = 0
+        self._most_odd_steps = MOST_CRAWLS
 
     def accepts(self, point: Point, step: Array | None) -> bool:
         """Whether the method may ask for the verdict instead of taking `step`."""
@@ -70,17 +71,27 @@ class Judge:
     def sees_progress(self, old: Point, new: Point) -> bool:
         crawled = old.value - new.value <= self._resolution(new) and not self._textbook
         self._crawls = self._crawls + 1 if crawled else 0
-        return self._crawls < MOST_CRAWLS
+        # Over a short step of a smooth f, the mean of the two slopes gives the change in value.
+        fall, step = old.value - new.value, new.x - old.x
+        claimed = -0.5 * float(step @ old.gradient + step @ new.gradient)
+        odd = self._objective.has_gradient and not 0.5 * fall < claimed < 2 * fall
+        self._odd_steps = self._odd_steps + 1 if odd else 0
+        return self._crawls < MOST_CRAWLS and self._odd_steps < self._most_odd_steps
 
     def review(self, point: Point, step: Array | None, arrived: bool, trusted: bool) -> Stop | Lead:
         """The verdict on a point where the method has `arrived` by its own model, or is stuck."""
         objective, self._crawls = self._objective, 0
+        if self._odd_steps >= self._most_odd_steps:
+            self._most_odd_steps *= 4  # if `jac` is cleared, the cause is a kink and will recur
+            self._measure_noise(point)
+            return self._mismatch(point) or Lead(point)
         if not objective.has_gradient and objective.differences.use_central():
             return self._with_new_gradient(point)
         reason = self._test.passed(point, step) if arrived else None
         if self._textbook and reason and not self._test.by_default:
             return self._converged(point, reason)
-        if reason is None or not trusted or point.x is self._start.x:
+        trusted = trusted and not self._test.rests_on_model(point, step)
+        if reason is None or not trusted or self._may_be_saddle(point):
             finding = self._reconsider(point, arrived)
             if not isinstance(finding, str):
                 return finding
@@ -91,6 +102,17 @@ class Judge:
             or self._wrong_gradient(point)
             or self._converged(point, reason)
         )
+
+    def help_along(self, point: Point) -> Lead | None:
+        """A fresh model's step for a method that is getting nowhere, without a verdict."""
+        opinion = second_opinion(self._objective, point)
+        found = search(self._objective, point, opinion.step, powell, self._resolution(point))
+        return Lead(found[1], opinion.pairs) if found else None
+
+    def _may_be_saddle(self, point: Point) -> bool:
+        """A model knows nothing of a variable that symmetry has held at its start."""
+        untouched = (point.x == self._start.x) & (point.gradient == 0)
+        return point.x is self._start.x or bool(untouched.any())
 
     def _reconsider(self, point: Point, arrived: bool) -> Stop | Lead | str:
         """With a fresh model: a better point, a stall, or the reason why this one will do."""
@@ -222,7 +244,10 @@ class Judge:
         self._measure_noise(point)
         if shortfall <= self._resolution(point):
             return None
-        mismatch = describe_mismatch(objective, point, self._noise)
+        return self._mismatch(point)
+
+    def _mismatch(self, point: Point) -> Stop | None:
+        mismatch = describe_mismatch(self._objective, point, self._noise)
         return Stop(Status.STALLED, f"Stalled. {mismatch}") if mismatch else None
 
     def _converged(self, point: Point, reason: str) -> Stop:

@@ -52,7 +52,6 @@ class RankOneHessian:
     learns = True
 
     def __init__(self, objective: Objective, start: Point, units: Array) -> None:
-        require_size("trust_region", objective.n, MOST_RANK_ONE_VARIABLES, "`lbfgs`, or `hessp`")
         self._units, self._guessed = units, True
         self._matrix = np.eye(objective.n) / first_length(objective, start, units)
 
@@ -76,12 +75,14 @@ def trust_region(
     eta: float = ACCEPT,
     textbook: bool = False,
 ) -> Steps:
+    given = objective.problem.hess is not None or objective.problem.hessp is not None
+    if not given:
+        require_size("trust_region", objective.n, MOST_RANK_ONE_VARIABLES, "`lbfgs`, or `hessp`")
     point = first_point(objective)
     # A radius that the user gives is in the units of x, or of x_scale.
     plain = textbook or initial_trust_radius is not None or max_trust_radius < np.inf
     by_units = not plain or objective.settings.x_scale is not None
     units = step_units(objective, point) if by_units else np.ones(objective.n)
-    given = objective.problem.hess is not None or objective.problem.hessp is not None
     model = GivenHessian(objective, units) if given else RankOneHessian(objective, point, units)
     judge, forcing = Judge(objective, tolerances, point, textbook), Forcing()
     radius = first_radius = min(initial_trust_radius or 1.0, max_trust_radius)
@@ -91,7 +92,8 @@ def trust_region(
         step, predicted = _propose(objective.box, point, hessian, units, radius, forcing)
         length = float(np.linalg.norm(step / units))
         whole = step if length < 0.99 * radius else None
-        arrived = judge.accepts(point, whole)
+        on_saddle = given and whole is None and (step / units) @ (hessian @ (step / units)) < 0
+        arrived = not on_saddle and judge.accepts(point, whole)
         stuck = not predicted > judge.least_gain(point, step) and (
             whole is None or not predicted > 0
         )

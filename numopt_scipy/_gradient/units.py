@@ -6,8 +6,8 @@ from .._core.arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Point
 
-# Entries of x0 differ by this factor by chance; only what goes beyond it is a sign of their units.
-CHANCE = 5.0
+# Entries of x0 within this factor of their median differ by chance, not by their units.
+CHANCE = 10.0
 
 
 def step_units(objective: Objective, start: Point) -> Array:
@@ -24,7 +24,8 @@ def step_units(objective: Objective, start: Point) -> Array:
     units = np.where(slopes > 0, np.maximum(scale, raised), scale)
     if units.min() == units.max():
         return units
-    return np.asarray(units / np.clip(units / np.median(units), 1 / CHANCE, CHANCE))
+    middle = np.median(units)
+    return np.where((units < CHANCE * middle) & (middle < CHANCE * units), middle, units)
 
 
 def first_length(objective: Objective, start: Point, units: Array) -> float:
