@@ -120,8 +120,10 @@ class Journal:
 
     def _check_header(self, found: dict[str, Any], wanted: dict[str, Any]) -> None:
         version, returns, size = (found.get(key) for key in ("version", "returns", "n"))
+        if not isinstance(version, int):
+            raise self._damage(1, 'Mend its "version"')
         if version != form.VERSION:
-            cause = f"has format {version!r:.20}, and this release reads format {form.VERSION}"
+            cause = f"has format {version}, and this release reads format {form.VERSION}"
             raise self._refusal(cause, "Upgrade numopt_scipy")
         differences = {
             "returns": f"its function returns {returns!r:.40}, this one {wanted['returns']!r}",
@@ -133,7 +135,7 @@ class Journal:
                 raise self._refusal(f"belongs to another problem: {difference}")
         if "data" in found and found["data"] != wanted.get("data"):
             raise self._refusal(
-                "belongs to another problem: the data that its function was given differ",
+                "belongs to another problem: the data that its functions were given differ",
                 'If that cannot change a result, delete the field "data" from line 1',
             )
 
@@ -182,8 +184,8 @@ class Journal:
             )
             raise OSError(error.errno, message, self.path) from None
 
-    def _damage(self, line: int) -> ValueError:
-        return self._refusal(f"is damaged in line {line}", "Delete that line")
+    def _damage(self, line: int, remedy: str = "Delete that line") -> ValueError:
+        return self._refusal(f"is damaged in line {line}", remedy)
 
     def _refusal(self, cause: str, remedy: str = "") -> ValueError:
         advice = f"{remedy}, or give" if remedy else "Give"

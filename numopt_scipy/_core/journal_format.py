@@ -36,11 +36,12 @@ def header(problem: Problem) -> dict[str, Any]:
         "n": problem.x0.size,
         "x0": encode(problem.x0),
     }
-    data = _data_digest(problem.fun.args)
+    functions = [problem.fun, *(part.fun for part in problem.constraints if part.fun)]
+    data = _data_digest([arg for function in functions for arg in function.args])
     return fields | {"data": data} if data else fields
 
 
-def _data_digest(args: tuple[Any, ...]) -> str | None:
+def _data_digest(args: list[Any]) -> str | None:
     """Stands for the floats and numeric arrays in `args`: a loop over data sets changes those.
 
     Other arguments, such as a folder, a log or a connection, may differ in a run that is the same.

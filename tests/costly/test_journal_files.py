@@ -119,9 +119,12 @@ def test_other_data_in_args_are_refused_until_the_user_says_otherwise(tmp_path, 
     assert solve(forbidden, args=other, journal=path, maxfev=3).replayed == 3
 
 
-def test_a_later_format_is_refused(journal):
-    journal.write_text(journal.read_text().replace('"version": 1', '"version": 2'))
-    assert_refused(journal, "has format 2")
+@pytest.mark.parametrize(
+    ("version", "cause"), [("2", "has format 2"), ('"1"', "damaged in line 1")]
+)
+def test_another_format_is_refused(journal, version, cause):
+    journal.write_text(journal.read_text().replace('"version": 1', f'"version": {version}'))
+    assert_refused(journal, cause)
 
 
 @pytest.mark.parametrize(
