@@ -17,6 +17,7 @@ from ._adapter.gradient import (
     powell_descent,
     trust_region,
 )
+from ._adapter.interpolation import interpolation_newton
 
 __version__ = "0.1.0"
 
@@ -27,6 +28,7 @@ __all__ = [
     "conjugate_gradient",
     "dfp",
     "eigen",
+    "interpolation_newton",
     "lbfgs",
     "line_search",
     "memoryless_bfgs",
