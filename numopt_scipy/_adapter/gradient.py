@@ -98,8 +98,9 @@ DENSE_DOC = """\
 hess_inv0 : array_like, optional
     The first estimate H of the inverse Hessian, positive definite.
 scaling : {'up', 'oren_luenberger', 'first', 'none'}
-    How H is scaled before an update: upward where a step shows it too small (the default),
-    by y's / y'Hy each time, only before the first, or never."""
+    How H is scaled before an update: upward where a step shows it too small, by y's / y'Hy
+    each time, only before the first, or never. The default is 'up'; the inverse form of BFGS
+    also lets its first steps choose the first H."""
 RETURNS_DOC = """\
 OptimizeResult
     With `x`, `fun`, `jac`, `success`, `status`, `message`, `method`, `nit`, `nfev`, `njev`."""
@@ -202,7 +203,7 @@ def lbfgs(
     ----------
     {arguments}
     memory : int, optional
-        The number of steps kept (SciPy's `maxcor`): by default 30, or down to 10 for large n.
+        The number of steps kept (SciPy's `maxcor`): by default 50, or down to 10 for large n.
     {search}
     {tolerances}
     {common_options}

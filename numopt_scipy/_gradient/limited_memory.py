@@ -8,6 +8,7 @@ With the pairs as rows of S and Y, scaled to y's = 1, and R the upper triangle o
 The diagonal D learns as well, by the update of Gilbert and Lemaréchal (1989).
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,14 @@ from .._core.stop import Point
 from .quasi_newton import InverseModel
 from .units import first_length, step_units
 
+# The updates soon mend a diagonal that is too large, and slowly one that is too small. Factors
+# from 2 to 3 measured best.
+BOLDNESS = 2.0
+
 
 def default_memory(n: int) -> int:
     """More pairs save calls, and cost next to nothing while they fit in the cache."""
-    return min(30, max(10, 100_000 // n))
+    return min(50, max(10, 100_000 // n))
 
 
 class Pairs:
@@ -53,6 +58,13 @@ class Pairs:
         self._triangle[:-1, :-1] = kept
         self._triangle[:, -1] = (self._s @ self._y[row])[self._by_age]
 
+    def __len__(self) -> int:
+        return len(self._s)
+
+    def __iter__(self) -> Iterator[tuple[Array, Array]]:
+        """The oldest first."""
+        return ((self._s[row], self._y[row]) for row in self._by_age)
+
     def apply(self, vector: Array) -> Array:
         if not self._added:
             return self.diagonal * vector
@@ -68,9 +80,10 @@ class Pairs:
         diagonal, count = self.diagonal[held], len(self._s)
         if not count:
             return right / diagonal
-        s, y = self._s[:, held][self._by_age], self._y[:, held][self._by_age]
-        y_free = self._y[:, ~held][self._by_age]
-        mixed = s @ y.T - self._triangle
+        s, y = self._s.compress(held, axis=1), self._y.compress(held, axis=1)
+        y_free = self._y.compress(~held, axis=1)
+        age = np.argsort(self._by_age)
+        mixed = s @ y.T - self._triangle[np.ix_(age, age)]
         capacitance = np.block(
             [
                 [(s / diagonal) @ s.T, mixed],
@@ -108,27 +121,28 @@ class LimitedMemoryModel(InverseModel):
         super().__init__(objective, textbook)
         units = np.ones(objective.n) if textbook else step_units(objective, start)
         length = 1.0 if textbook else first_length(objective, start, units)
-        self._pairs = Pairs(length * units**2, memory)
+        self.pairs = Pairs(length * units**2, memory)
         self.trusted = memory >= min(objective.n, 5)
 
     def apply(self, vector: Array) -> Array:
-        return self._pairs.apply(vector)
+        return self.pairs.apply(vector)
 
     def solve_block(self, held: Mask, right: Array) -> Array:
-        return self._pairs.solve_block(held, right)
+        return self.pairs.solve_block(held, right)
 
     def update(self, s: Array, y: Array, model_curvature: float) -> None:
-        diagonal, curvature = self._pairs.diagonal, float(y @ s)
+        diagonal, curvature = self.pairs.diagonal, float(y @ s)
         moving = np.where(s != 0, y, 0.0) if self._objective.box.bounded else y
         diagonal *= curvature / (moving @ (diagonal * moving))
         if not self._textbook:
             # The diagonal of the BFGS update of 1/D, relative to 1/D.
             share = s * s / diagonal
             diagonal /= np.maximum(1 - share / share.sum() + diagonal * moving**2 / curvature, 1e-8)
-        self._pairs.add(s, y)
+            diagonal *= BOLDNESS
+        self.pairs.add(s, y)
 
     def absorb(self, step: Array, change: Array) -> None:
-        self._pairs.add(step, change)
+        self.pairs.add(step, change)
 
     def details(self) -> dict[str, Any]:
-        return {"hess_inv": InverseHessian(self._pairs, self._objective.variables)}
+        return {"hess_inv": InverseHessian(self.pairs, self._objective.variables)}

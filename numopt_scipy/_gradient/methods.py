@@ -16,6 +16,7 @@ from .._core.stop import Steps
 from .._steps.line import Rule
 from .._steps.ray import RULES, TEXTBOOK_RULES
 from .conjugate import ConjugateGradient, SteepestDescent, Variant
+from .deferred import DeferredModel
 from .descent import descend
 from .limited_memory import LimitedMemoryModel, default_memory
 from .newton import NewtonModel
@@ -73,6 +74,9 @@ def broyden(
     search = Search(**options)
     textbook = search.textbook
     first = None if hess_inv0 is None else _first_matrix(objective, hess_inv0)
+    if phi == 0 and not (textbook or scaling or form == "cholesky") and first is None:
+        rule = search.rule("powell", "armijo")
+        return descend(objective, tolerances, partial(DeferredModel, objective), rule, textbook)
     scaling = scaling or ("none" if textbook else "up")
     if form == "cholesky" or (form is None and textbook and phi == 0):
         model = partial(CholeskyModel, objective, textbook, scaling, first)

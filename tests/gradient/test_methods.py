@@ -223,6 +223,24 @@ def test_bfgs_needs_fewer_calls_than_scipys_on_rosenbrocks_function(jac):
     assert ours < theirs
 
 
+def test_on_a_regression_bfgs_saves_calls_and_gives_the_standard_errors():
+    generator = np.random.default_rng(0)
+    data = generator.standard_normal((500, 12)) @ definite_matrix(generator, 12, 8)
+    counts = generator.poisson(np.exp(data @ generator.normal(0, 0.05, 12)))
+    ours, theirs = (
+        minimize(
+            lambda w: np.sum(np.exp(data @ w) - counts * (data @ w)),
+            np.zeros(12),
+            jac=lambda w: (np.exp(data @ w) - counts) @ data,
+            method=method,
+        )
+        for method in (no.bfgs, "BFGS")
+    )
+    assert ours.nfev + ours.njev < theirs.nfev + theirs.njev
+    covariance = np.linalg.inv(data.T * np.exp(data @ ours.x) @ data)
+    assert_allclose(np.diag(ours.hess_inv) ** 0.5, np.diag(covariance) ** 0.5, rtol=0.2)
+
+
 def test_lbfgs_on_a_large_problem_with_half_its_bounds_active():
     n = 20_000
     weights, centre = np.geomspace(1, 1e3, n), np.sin(np.arange(n))

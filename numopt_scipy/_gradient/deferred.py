@@ -1,0 +1,57 @@
+"""BFGS that puts off the choice of its first matrix.
+
+The first matrix decides how many steps BFGS needs, and is chosen when least is known. So the
+early pairs are only stored, as in L-BFGS but none forgotten, while a diagonal learns from them.
+Then they are applied to that diagonal, and the method goes on with the full matrix.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.objective import Objective
+from .._core.stop import Point
+from .descent import Model
+from .limited_memory import LimitedMemoryModel
+from .quasi_newton import BroydenModel, InverseModel
+
+# After a few pairs for each variable, little is left of the first matrix.
+PAIRS_PER_VARIABLE = 4
+# Beyond this many pairs, a step from the pairs costs more than one from the matrix.
+MOST_PAIRS = 200
+
+
+class DeferredModel(Model):
+    def __init__(self, objective: Objective, start: Point) -> None:
+        self._objective, self._start = objective, start
+        self._most = min(PAIRS_PER_VARIABLE * (objective.n + 2), MOST_PAIRS)
+        self._model: InverseModel = LimitedMemoryModel(objective, False, self._most, start)
+
+    def step(self, point: Point) -> Array:
+        return self._model.step(point)
+
+    def learn(self, old: Point, new: Point, length: float) -> None:
+        self._model.learn(old, new, length)
+        self._form_if_full()
+
+    def absorb(self, step: Array, change: Array) -> None:
+        self._model.absorb(step, change)
+        self._form_if_full()
+
+    def details(self) -> dict[str, Any]:
+        return self._formed().details()
+
+    def _form_if_full(self) -> None:
+        if isinstance(self._model, LimitedMemoryModel) and len(self._model.pairs) == self._most:
+            self._model = self._formed()
+
+    def _formed(self) -> InverseModel:
+        if not isinstance(self._model, LimitedMemoryModel):
+            return self._model
+        pairs = self._model.pairs
+        first = np.diag(pairs.diagonal)
+        dense = BroydenModel(self._objective, False, "up", first, self._start, phi=0.0)
+        for pair in pairs:
+            dense.absorb(*pair)
+        return dense
