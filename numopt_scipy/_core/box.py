@@ -54,8 +54,16 @@ class FreeVariables:
 
     def pad(self, vector: Array, filling: Array | float = 0.0) -> Array:
         """A vector of the user's length, with `filling` for the fixed variables."""
-        full = np.full(self.mask.size, filling, dtype=vector.dtype)
+        full = np.full(self.mask.size, filling, dtype=np.result_type(vector, float))
         full[self.mask] = vector
+        return full
+
+    def pad_matrix(self, matrix: Array) -> Array:
+        """A square matrix of the user's order, with zeros for the fixed variables."""
+        if self.all_free:
+            return matrix
+        full = np.zeros((self.mask.size,) * 2)
+        full[np.ix_(self.mask, self.mask)] = matrix
         return full
 
     def user_index(self, index: int) -> int:

@@ -37,7 +37,7 @@ class UserFunction:
     def __call__(self, x: Array, *vectors: Array) -> Any:
         try:
             with np.errstate(**self.error_state):
-                returned = self.function(x.copy(), *[v.copy() for v in vectors], *self.args)
+                returned = self.function(x.copy(), *map(np.copy, vectors), *self.args)
         except StopIteration as error:
             raise Escape(error) from None
         return self.read(self.name, returned, x.size)
@@ -73,6 +73,8 @@ def read_scalar(name: str, returned: Any, size: int) -> float:
 
 def read_vector(name: str, returned: Any, size: int) -> Array:
     """One number for each variable."""
+    if type(returned) is np.ndarray and returned.dtype == float and returned.shape == (size,):
+        return returned.copy()
     numbers = read_numbers(name, returned)
     if numbers.size != size:
         raise ValueError(f"`{name}` must return shape ({size},), not {numbers.shape}.")

@@ -9,6 +9,7 @@ from .._core.arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Point
 from .descent import Model
+from .move import Move
 from .units import first_length, step_units
 
 Variant: TypeAlias = Literal["polak_ribiere", "fletcher_reeves"]
@@ -34,12 +35,13 @@ class SteepestDescent(Model):
         gradient = self._box.projected_gradient(point.x, point.gradient)
         return -self._length * self._weights * gradient
 
-    def learn(self, old: Point, new: Point, length: float) -> None:
+    def learn(self, move: Move) -> None:
         if not self._textbook:  # Barzilai and Borwein (1988)
-            s = new.x - old.x
-            curvature = float(s @ new.gradient - s @ old.gradient)
-            square = float(s @ (s / self._weights))
-            self._length = square / curvature if curvature > 0 else GROWTH * length * self._length
+            curvature = move.new_slope - move.old_slope
+            if curvature > 0:
+                self._length = float(move.step @ (move.step / self._weights)) / curvature
+            else:
+                self._length *= GROWTH * move.length
 
 
 class ConjugateGradient(Model):
@@ -95,8 +97,8 @@ class ConjugateGradient(Model):
         direction: Array = numerator / (last_gradient @ last_z) * last_direction - z
         return direction if gradient @ direction < 0 else None
 
-    def learn(self, old: Point, new: Point, length: float) -> None:
-        self._arrived = new
+    def learn(self, move: Move) -> None:
+        self._arrived = move.new
         if not self._textbook:
-            self._length *= length
-            self._last_gain = float((old.x - new.x) @ old.gradient)
+            self._length *= move.length
+            self._last_gain = -move.old_slope

@@ -48,7 +48,7 @@ class ConvergenceTest:
             return None
         if self.by_default:
             return self._passed_by_default(point, step)
-        gain = -0.5 * float(step @ point.gradient)
+        gain = -0.5 * float(step.dot(point.gradient))
         gain_limit = self._tolerances.decrease_limit(self.value_scale(point))
         if gain_limit is not None and 0 <= gain <= gain_limit:
             return f"the next step would gain {gain:.1e} (ftol allows {gain_limit:.1e})"
@@ -64,7 +64,7 @@ class ConvergenceTest:
         return self._passed_by_default(point, step) is None
 
     def _passed_by_default(self, point: Point, step: Array) -> str | None:
-        gain = -0.5 * float(step @ point.gradient)
+        gain = -0.5 * float(step.dot(point.gradient))
         fall = min(self.fall(point), WILD_FALL * max(1.0, abs(point.value)))
         if not 0 <= gain <= FTOL * fall:
             return None

@@ -7,13 +7,12 @@ Then they are applied to that diagonal, and the method goes on with the full mat
 
 from typing import Any
 
-import numpy as np
-
 from .._core.arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Point
 from .descent import Model
 from .limited_memory import LimitedMemoryModel
+from .move import Move
 from .quasi_newton import BroydenModel, InverseModel
 
 # After a few pairs for each variable, little is left of the first matrix.
@@ -31,8 +30,8 @@ class DeferredModel(Model):
     def step(self, point: Point) -> Array:
         return self._model.step(point)
 
-    def learn(self, old: Point, new: Point, length: float) -> None:
-        self._model.learn(old, new, length)
+    def learn(self, move: Move) -> None:
+        self._model.learn(move)
         self._form_if_full()
 
     def absorb(self, step: Array, change: Array) -> None:
@@ -40,18 +39,11 @@ class DeferredModel(Model):
         self._form_if_full()
 
     def details(self) -> dict[str, Any]:
-        return self._formed().details()
+        if isinstance(self._model, LimitedMemoryModel):
+            return {"hess_inv": self._objective.variables.pad_matrix(self._model.pairs.matrix())}
+        return self._model.details()
 
     def _form_if_full(self) -> None:
         if isinstance(self._model, LimitedMemoryModel) and len(self._model.pairs) == self._most:
-            self._model = self._formed()
-
-    def _formed(self) -> InverseModel:
-        if not isinstance(self._model, LimitedMemoryModel):
-            return self._model
-        pairs = self._model.pairs
-        first = np.diag(pairs.diagonal)
-        dense = BroydenModel(self._objective, False, "up", first, self._start, phi=0.0)
-        for pair in pairs:
-            dense.absorb(*pair)
-        return dense
+            matrix = self._model.pairs.matrix()
+            self._model = BroydenModel(self._objective, False, "up", matrix, self._start, phi=0.0)

@@ -13,6 +13,7 @@ from .._core.stop import Halt, Point, Status, Steps, Stop
 from .._steps.line import Rule
 from .._steps.ray import search
 from .judge import Judge, Lead
+from .move import Move
 
 # A model without curvature cannot learn units that x0 does not show. After this many iterations
 # for each variable (and ten more), it gets one step from a model that can.
@@ -30,8 +31,8 @@ class Model(ABC):
         """A way downhill, so long that t = 1 is the first length to try."""
 
     @abstractmethod
-    def learn(self, old: Point, new: Point, length: float) -> None:
-        """The last step, taken at this length, led from `old` to `new`."""
+    def learn(self, move: Move) -> None:
+        """The last step has led to this move."""
 
     def absorb(self, step: Array, change: Array) -> None:  # noqa: B027
         """Take note that this step changes the gradient by this much, if there is room for it."""
@@ -79,8 +80,9 @@ def descend(
                 found := search(objective, point, step, rule, judge.least_gain(point, step))
             ):
                 length, point = found
-                model.learn(old, point, length)
-                if judge.sees_progress(old, point):
+                move = Move(old, point, length)
+                model.learn(move)
+                if judge.sees_progress(move):
                     break
             review = judge.review(point, step, arrived, model.trusted)
             if isinstance(review, Stop):

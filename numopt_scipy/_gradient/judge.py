@@ -21,6 +21,7 @@ from .._steps.ray import search
 from .convergence import FTOL, XTOL, ConvergenceTest
 from .curvature import difference_steps
 from .fresh_model import second_opinion
+from .move import Move
 
 # A change of f is real once it is this many times the noise.
 NOISE_MARGIN = 10.0
@@ -68,12 +69,12 @@ class Judge:
         share = FORWARD_REACH / np.abs(step / differences.steps(point.x)).max()
         return max(least, float(min(share, 1.0) * abs(step @ point.gradient)))
 
-    def sees_progress(self, old: Point, new: Point) -> bool:
-        crawled = old.value - new.value <= self._resolution(new) and not self._textbook
+    def sees_progress(self, move: Move) -> bool:
+        fall = move.old.value - move.new.value
+        crawled = fall <= self._resolution(move.new) and not self._textbook
         self._crawls = self._crawls + 1 if crawled else 0
         # Over a short step of a smooth f, the mean of the two slopes gives the change in value.
-        fall, step = old.value - new.value, new.x - old.x
-        claimed = -0.5 * float(step @ old.gradient + step @ new.gradient)
+        claimed = -0.5 * (move.old_slope + move.new_slope)
         odd = self._objective.has_gradient and not 0.5 * fall < claimed < 2 * fall
         self._odd_steps = self._odd_steps + 1 if odd else 0
         return self._crawls < MOST_CRAWLS and self._odd_steps < self._most_odd_steps

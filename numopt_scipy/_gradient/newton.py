@@ -18,6 +18,7 @@ from .._steps.trust_subproblem import restricted, truncated_step
 from .bounds import bounded_step
 from .curvature import hessian_at, natural_units, scaled
 from .descent import Model
+from .move import Move
 from .units import step_units
 
 # A modified matrix has no eigenvalue below this share of its largest.
@@ -69,8 +70,8 @@ class NewtonModel(Model):
         length = self._relative_length(point.x, step)
         return step if self._textbook or length <= self._longest else step * self._longest / length
 
-    def learn(self, old: Point, new: Point, length: float) -> None:
-        self._longest = MOST_GROWTH * max(1.0, self._relative_length(old.x, new.x - old.x))
+    def learn(self, move: Move) -> None:
+        self._longest = MOST_GROWTH * max(1.0, self._relative_length(move.old.x, move.step))
 
     def _relative_length(self, x: Array, step: Array) -> float:
         return float(np.abs(step / np.maximum(np.abs(x), np.maximum(self._units, 1.0))).max())

@@ -5,6 +5,7 @@ alone mends slowly (Al-Baali, 1998); and the function values refine the curvatur
 """
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._core.stop import Point
 from .._steps.updates import cubic_correction, update_cholesky, update_inverse
 from .bounds import bounded_step
 from .descent import Model
+from .move import Move
 from .units import first_length, step_units
 
 Scaling: TypeAlias = Literal["up", "oren_luenberger", "first", "none"]
@@ -38,41 +40,48 @@ class InverseModel(Model):
         """Solve with the rows and columns `held` of H."""
 
     @abstractmethod
-    def update(self, s: Array, y: Array, model_curvature: float) -> None:
-        """Make H y = s, where y's > 0. `model_curvature` is s'Bs for the inverse B of H."""
+    def update(self, s: Array, y: Array, curvature: float, model_curvature: float) -> None:
+        """Make H y = s. `curvature` is y's > 0; `model_curvature` is s'Bs, with B = H^-1."""
+
+    def where_moving(self, s: Array, y: Array) -> Array:
+        """y without the variables that rest on a bound, which say nothing of the others' scale."""
+        return np.where(s != 0, y, 0.0) if self._objective.box.bounded else y
 
     def step(self, point: Point) -> Array:
-        gradient, box = point.gradient, self._objective.box
-
-        def on_face(held: Mask, move: Array) -> tuple[Array, Array]:
-            pull = np.where(held, 0.0, -gradient)
-            step = self.apply(pull)
-            if held.any():
-                pull[held] = self.solve_block(held, (move - step)[held])
-                step = np.where(held, move, self.apply(pull))
-            return step, gradient + pull
-
+        box = self._objective.box
         if not box.bounded:
-            step = self.apply(gradient)
+            step = self.apply(point.gradient)
             return np.negative(step, out=step)
         try:
-            step, self._force = bounded_step(on_face, box, point.x, gradient)
+            solve = partial(self._on_face, point.gradient)
+            step, self._force = bounded_step(solve, box, point.x, point.gradient)
         except np.linalg.LinAlgError:  # rounding has made H singular: the judge takes over
-            return np.full(gradient.size, np.nan)
+            return np.full(point.x.size, np.nan)
         return step
 
-    def learn(self, old: Point, new: Point, length: float) -> None:
-        before, after = old.gradient, new.gradient
-        s, y = new.x - old.x, after - before
-        slope, curvature = float(before @ s), float(y @ s)
-        if not curvature > EPS * abs(slope):
+    def _on_face(self, gradient: Array, held: Mask, move: Array) -> tuple[Array, Array]:
+        pull = np.where(held, 0.0, -gradient)
+        step = self.apply(pull)
+        if held.any():
+            pull[held] = self.solve_block(held, (move - step)[held])
+            step = np.where(held, move, self.apply(pull))
+        return step, gradient + pull
+
+    def learn(self, move: Move) -> None:
+        s, curvature = move.step, move.new_slope - move.old_slope
+        if not curvature > EPS * abs(move.old_slope):
             return
+        y = move.new.gradient - move.old.gradient
         if not self._textbook:
             noise = self._objective.differences.noise or 0.0
-            y *= cubic_correction(old.value, new.value, slope, slope + curvature, noise)
+            values = move.old.value, move.new.value
+            factor = cubic_correction(*values, move.old_slope, move.new_slope, noise)
+            y *= factor
+            curvature *= factor
         # B p = force - g for the step p that was proposed.
-        expected = length * ((0.0 if self._force is None else float(self._force @ s)) - slope)
-        self.update(s, y, expected if expected > 0 else curvature)
+        pushed = 0.0 if self._force is None else float(self._force.dot(s))
+        expected = move.length * (pushed - move.old_slope)
+        self.update(s, y, curvature, expected if expected > 0 else curvature)
 
 
 class DenseModel(InverseModel):
@@ -116,14 +125,13 @@ class DenseModel(InverseModel):
     def _block(self, held: Mask) -> Array:
         return self._multiply(np.eye(held.size)[:, held])[held]
 
-    def update(self, s: Array, y: Array, model_curvature: float) -> None:
+    def update(self, s: Array, y: Array, curvature: float, model_curvature: float) -> None:
         growth = 1.0
         if self._scaling == "oren_luenberger" or (self._guessed and self._scaling != "none"):
-            # The gradient of a variable that rests on its bound says nothing of the others' scale.
-            moving = np.where(s != 0, y, 0.0) if self._objective.box.bounded else y
-            growth = float(y @ s / (moving @ self.apply(moving)))
+            moving = self.where_moving(s, y)
+            growth = float(curvature / (moving @ self.apply(moving)))
         elif self._scaling == "up":
-            growth = max(1.0, model_curvature / float(y @ s))
+            growth = max(1.0, model_curvature / curvature)
         if not 0 < growth < np.inf:
             growth = 1.0
         self._factor *= growth
@@ -135,13 +143,8 @@ class DenseModel(InverseModel):
         self._update(step / self._factor, change, float(step @ change) / self._factor)
 
     def details(self) -> dict[str, Any]:
-        variables = self._objective.variables
         matrix = self._factor * self._block(np.ones(self._objective.n, dtype=bool))
-        if variables.all_free:
-            return {"hess_inv": matrix}
-        full = np.zeros((variables.mask.size,) * 2)
-        full[np.ix_(variables.mask, variables.mask)] = matrix
-        return {"hess_inv": full}
+        return {"hess_inv": self._objective.variables.pad_matrix(matrix)}
 
 
 class BroydenModel(DenseModel):

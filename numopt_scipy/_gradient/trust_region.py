@@ -14,6 +14,7 @@ from .._steps.updates import update_rank_one
 from .curvature import densified, hessian_at, scaled
 from .descent import first_point
 from .judge import Judge
+from .move import Move
 from .newton import Forcing
 from .units import first_length, step_units
 
@@ -114,7 +115,7 @@ def trust_region(
                 continue
             old, point = point, trial
             yield point
-            if judge.sees_progress(old, point):
+            if judge.sees_progress(Move(old, point)):
                 continue
         review = judge.review(point, whole, arrived, model.learns or _is_definite(hessian))
         if isinstance(review, Stop):

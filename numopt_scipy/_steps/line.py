@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
 
 from .._core.arrays import EPS
 
@@ -13,7 +14,8 @@ Rule: TypeAlias = Callable[[Scalar, Scalar], float]
 MOST_TRIALS = 100
 
 
-class Trial(NamedTuple):
+@dataclass(slots=True)
+class Trial:
     """A length, with phi there and its slope (NaN if that has not been asked for)."""
 
     t: float

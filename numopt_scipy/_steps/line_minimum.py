@@ -78,7 +78,7 @@ def zettl(phi: Scalar, slope: Scalar, *, longest: float = math.inf) -> float:
 
 def _polynomial_minimum(trials: list[Trial]) -> float | None:
     """The local minimiser between the trials of the cubic, or parabola, through them."""
-    t, values = np.array([trial[:2] for trial in trials]).T
+    t, values = np.array([(trial.t, trial.value) for trial in trials]).T
     if not np.isfinite(values).all():
         return None
     width = t[-1] - t[0]

@@ -34,22 +34,26 @@ class Ray:
         self, objective: Objective, start: Iterate, direction: Array, least_gain: float
     ) -> None:
         self._objective, self._start, self._direction = objective, start, direction
-        self._points = {0.0: start}
         self._least_gain = least_gain
-        self.first_slope = self._slope_at(start)
+        self._points = {0.0: start}
+        self._arrivals: dict[float, tuple[Point, float]] = {}
+        self.first_slope = self._slope_at(start.x, np.asarray(start.gradient))
 
     def phi(self, t: float) -> float:
-        return self._point(t).value
+        return (self._points.get(t) or self._visit(t)).value
 
     def slope(self, t: float) -> float:
-        return self._slope_at(self.arrive(t)) if t else self.first_slope
+        return self.arrive(t)[1] if t else self.first_slope
 
-    def arrive(self, t: float) -> Point:
-        """The point at t, with its gradient."""
-        point = self._point(t)
-        if point.gradient is None:
-            point.gradient = self._objective.gradient(point.x, point.value)
-        return Point(point.x, point.value, point.gradient)
+    def arrive(self, t: float) -> tuple[Point, float]:
+        """The point at t with its gradient, and the slope there."""
+        if t not in self._arrivals:
+            point = self._points.get(t) or self._visit(t)
+            if point.gradient is None:
+                point.gradient = self._objective.gradient(point.x, point.value)
+            slope = self._slope_at(point.x, point.gradient)
+            self._arrivals[t] = Point(point.x, point.value, point.gradient), slope
+        return self._arrivals[t]
 
     def lowest(self) -> float:
         """The length with the lowest value so far."""
@@ -58,26 +62,24 @@ class Ray:
     def reject(self, t: float) -> None:
         self._points[t] = Iterate(self._points[t].x, math.inf)
 
-    def _point(self, t: float) -> Iterate:
-        if t not in self._points:
-            step = self._direction if t == 1 else t * self._direction
-            x = self._objective.box.clip(self._start.x + step)
-            if len(self._points) > 1:
-                if abs(t * self.first_slope) < self._least_gain:
-                    raise _TooShort
-                for known in self._points.values():
-                    if np.array_equal(x, known.x):
-                        if known is self._start:
-                            raise _TooShort
-                        return known
-            self._points[t] = Iterate(x, self._objective.value(x))
-        return self._points[t]
+    def _visit(self, t: float) -> Iterate:
+        step = self._direction if t == 1 else t * self._direction
+        x = self._objective.box.clip(self._start.x + step)
+        if len(self._points) > 1:
+            if abs(t * self.first_slope) < self._least_gain or (x == self._start.x).all():
+                raise _TooShort
+            for known in self._points.values():
+                if (x == known.x).all():
+                    self._points[t] = known
+                    return known
+        self._points[t] = point = Iterate(x, self._objective.value(x))
+        return point
 
-    def _slope_at(self, point: Iterate) -> float:
+    def _slope_at(self, x: Array, gradient: Array) -> float:
         direction, box = self._direction, self._objective.box
         if box.bounded:
-            direction = np.where(box.blocks(point.x, direction), 0.0, direction)
-        return float(np.dot(np.asarray(point.gradient), direction))
+            direction = np.where(box.blocks(x, direction), 0.0, direction)
+        return float(gradient.dot(direction))
 
 
 def search(
@@ -95,8 +97,9 @@ def search(
         if not 0 <= t < math.inf:
             raise ValueError(f"`line_search` must return a finite length >= 0, not {t}.")
         while ray.phi(t) < start.value:
-            if math.isfinite(ray.slope(t)):
-                return t, ray.arrive(t)
+            point, slope = ray.arrive(t)
+            if math.isfinite(slope):
+                return t, point
             ray.reject(t)
             t /= 2
     except _TooShort:
@@ -104,4 +107,4 @@ def search(
     except StopIteration as error:
         raise Escape(error) from None
     t = ray.lowest()
-    return (t, ray.arrive(t)) if t > 0 and math.isfinite(ray.slope(t)) else None
+    return (t, ray.arrive(t)[0]) if t > 0 and math.isfinite(ray.slope(t)) else None

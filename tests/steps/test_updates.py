@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from numopt_scipy._gradient.limited_memory import Pairs
+from numopt_scipy._gradient.pairs import Pairs
 from numopt_scipy._steps import updates
 from tests.gradient.functions import definite_matrix
 

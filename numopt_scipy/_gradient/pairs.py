@@ -1,0 +1,95 @@
+"""The BFGS matrix of a diagonal D and the last pairs (s, y), never formed.
+
+With the pairs as rows of S and Y, scaled to y's = 1, R the triangle of S Y' that pairs each s with
+the y that came no earlier, and Z = R^-1 S,
+
+    H = (I - Z'Y) D (I - Y'Z) + Z'Z
+
+(Byrd, Nocedal and Schnabel, 1994), so that a product is four passes of BLAS over the pairs.
+"""
+
+import math
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._core.arrays import Array, Mask
+from .._core.box import FreeVariables
+
+
+class Pairs:
+    """A new pair overwrites the oldest, which leaves the rest of R^-1 as it is."""
+
+    def __init__(self, diagonal: Array, memory: int) -> None:
+        self.diagonal = diagonal
+        self._added = 0
+        self._all_s, self._all_y = np.empty((2, memory, diagonal.size))
+        self._all_inverse = np.zeros((memory, memory))
+        self._keep(0)
+
+    def __len__(self) -> int:
+        return len(self._s)
+
+    def add(self, s: Array, y: Array) -> None:
+        row = self._added % len(self._all_s)
+        self._added += 1
+        self._keep(self._added)
+        weight = 1 / math.sqrt(abs(y.dot(s)) or math.inf)
+        np.multiply(s, weight, out=self._s[row])
+        np.multiply(y, weight, out=self._y[row])
+        inverse = self._inverse
+        inverse[row] = 0.0
+        inverse[:, row] = -inverse.dot(self._s.dot(self._y[row]))
+        inverse[row, row] = 1.0
+
+    def apply(self, vectors: Array) -> Array:
+        """H times a vector, or times each row of a matrix."""
+        alpha = vectors.dot(self._s.T).dot(self._inverse.T)
+        result: Array = alpha.dot(self._y)
+        np.subtract(vectors, result, out=result)
+        result *= self.diagonal
+        alpha -= result.dot(self._y.T)
+        result += alpha.dot(self._inverse).dot(self._s)
+        return result
+
+    def matrix(self) -> Array:
+        full = self.apply(np.eye(self.diagonal.size))
+        full += full.T
+        full *= 0.5
+        return full
+
+    def solve_block(self, held: Mask, right: Array) -> Array:
+        """Solve with the rows and columns `held`, by Woodbury's formula."""
+        diagonal, count, identity = self.diagonal[held], len(self), np.eye(len(self))
+        z, y = self._inverse @ self._s.compress(held, axis=1), self._y.compress(held, axis=1)
+        y_free = self._y.compress(~held, axis=1)
+        mixed = z @ y.T - identity
+        capacitance = np.block(
+            [
+                [(z / diagonal) @ z.T, mixed],
+                [mixed.T, -identity - (y_free * self.diagonal[~held]) @ y_free.T],
+            ]
+        )
+        weights = np.linalg.solve(capacitance, np.concatenate([z @ (right / diagonal), y @ right]))
+        return np.asarray((right - weights[:count] @ z) / diagonal - weights[count:] @ y)
+
+    def _keep(self, count: int) -> None:
+        self._s, self._y = self._all_s[:count], self._all_y[:count]
+        self._inverse = self._all_inverse[:count, :count]
+
+
+class InverseHessian(LinearOperator):  # type: ignore[misc]
+    """`result.hess_inv`, like that of L-BFGS-B: an operator with a method `todense`."""
+
+    def __init__(self, pairs: Pairs, variables: FreeVariables) -> None:
+        super().__init__(float, (variables.mask.size,) * 2)
+        self._pairs, self._variables = pairs, variables
+
+    def _matvec(self, vector: Array) -> Array:
+        return self._variables.pad(self._pairs.apply(self._variables.restrict(vector.ravel())))
+
+    def _adjoint(self) -> "InverseHessian":
+        return self
+
+    def todense(self) -> Array:
+        return self._variables.pad_matrix(self._pairs.matrix())
