@@ -1,0 +1,86 @@
+"""What coordinate search and pattern search share: the start, and the check of where they stall.
+
+Both can stop where no axis leads down but another direction does, as at the kink of
+max(|x|, |y|): example C of Donath and Elster (1978).
+"""
+
+from collections.abc import Callable, Generator
+from typing import TypeAlias
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.objective import Objective
+from .._core.settings import Tolerances
+from .._core.sizes import require_size
+from .._core.stop import Iterate, Status, Steps, Stop
+from .escape import Escape
+from .gauge import Gauge
+from .region import Region
+
+# The table of values and the sampled gradients grow with the square of the number of variables.
+MOST_VARIABLES = 1000
+# The first step, in units.
+FIRST_STEP = 0.2
+# Over this many times the distance, f bends 8 times as much at a kink and 64 times if it is smooth.
+KINK_STRETCH, KINK_RATIO = 8.0, 20.0
+
+# From a point and a step for each axis: yields each iterate, and returns the point where it stalls.
+Search: TypeAlias = Callable[[Region, Gauge, Iterate, Array], Generator[Iterate, None, Iterate]]
+
+
+def checked_steps(
+    objective: Objective,
+    tolerances: Tolerances,
+    search: Search,
+    initial_step: Array | None,
+    off_axes: bool,
+) -> Steps:
+    """Run a search until no direction leads down or, without `off_axes`, until no axis does."""
+    require_size("direct search", objective.n, MOST_VARIABLES)
+    point = objective.start()
+    yield point
+    region = Region(objective, point)
+    gauge = Gauge(region, tolerances)
+    if off_axes:
+        gauge.measure_noise(point)
+        gauge.calibrate(point, np.arange(objective.n))
+        gauge.room = region.box
+    steps = FIRST_STEP * gauge.unit(point) if initial_step is None else initial_step
+    escape = Escape(region, gauge)
+    while True:
+        point = yield from search(region, gauge, point, steps)
+        if not off_axes:
+            return _verdict_on_axes(region, gauge, point)
+        stalled = point = region.lowest()
+        gauge.measure_noise(point)
+        while (lower := escape.lower_point(point)) is not None:
+            move, point = lower.x - point.x, lower
+            yield point
+        if point is stalled:
+            return Stop(Status.CONVERGED, f"{_settled(gauge, point)}, nor any other direction.")
+        unit = gauge.unit(point)
+        steps = np.abs(move / unit).max() * unit
+
+
+def _settled(gauge: Gauge, point: Iterate) -> str:
+    step, change = gauge.least_step(gauge.unit(point)).max(), gauge.least_change(point.value)
+    return f"To within {step:.2g} in x or {change:.2g} in f, no axis leads down"
+
+
+def _verdict_on_axes(region: Region, gauge: Gauge, point: Iterate) -> Stop:
+    """That no axis leads down shows a minimum only where f is smooth."""
+    unit, box, x = gauge.unit(point), region.box, point.x
+    near = np.maximum(10 * gauge.least_step(unit), 1e-6 * unit)
+    axes = np.flatnonzero(np.minimum(box.upper - x, x - box.lower) >= KINK_STRETCH * near)
+    offsets = np.diag(near)[axes]
+    nodes = [x + t * offset for t in (1, -1, KINK_STRETCH, -KINK_STRETCH) for offset in offsets]
+    rises = region.table.values(nodes).reshape(2, 2, -1) - point.value
+    short, long = rises.sum(axis=1)
+    if ((short > long / KINK_RATIO) & (short > 10 * gauge.least_change(point.value))).any():
+        return Stop(
+            Status.STALLED,
+            f"{_settled(gauge, point)}. But f has a kink at x, so another direction may. "
+            "Leave out textbook=True to have those tried.",
+        )
+    return Stop(Status.CONVERGED, f"{_settled(gauge, point)}, and f has no kink at x.")

@@ -1,0 +1,97 @@
+"""From the options of `divided_difference_newton` and `stationary_point` to a run."""
+
+from dataclasses import dataclass, replace
+
+from ..._core.arrays import Array
+from ..._core.objective import Objective
+from ..._core.settings import Tolerances
+from ..._core.sizes import require_size
+from ..._core.stop import Iterate, Status, Steps, Stop
+from ..._steps.polyhedron import Polyhedron
+from ..gauge import Gauge
+from ..region import PolyhedralRegion, Region
+from .descent import Descent
+from .printed import Rule, SchulzRule, newton_rule
+from .schemes import SCHEMES, Plan
+from .slopes import GRIDS
+from .stationary import StationarySearch
+from .textbook import printed_run, programme_rule, unfinished
+
+# At these sizes one grid has some 20,000 nodes.
+MOST_VARIABLES, MOST_VARIABLES_CUBIC = 200, 50
+# The printed iteration takes differences between its iterates, so it cannot get as close.
+PRINTED_XTOL = 1e-6
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The options that choose among the procedures, already checked against each other."""
+
+    scheme: str = "three_point"
+    grid: str | None = None
+    inner_steps: int | None = None
+    textbook: bool = False
+    schulz: bool = False
+    # The iterates before x0, newest first, in the free variables.
+    start_points: Array | None = None
+
+    def plan(self, d: int) -> Plan:
+        scheme = SCHEMES[self.scheme]
+        most = MOST_VARIABLES_CUBIC if scheme.cubic else MOST_VARIABLES
+        require_size(f"scheme={self.scheme!r}", d, most)
+        grid = GRIDS[self.grid or ("staircase" if self.textbook or scheme.cubic else "star")]
+        k = scheme.best_inner_steps(grid, d) if self.inner_steps is None else self.inner_steps
+        return Plan(scheme, grid, k)
+
+    def rule(self, plan: Plan) -> Rule:
+        return SchulzRule(plan.inner_steps) if self.schulz else newton_rule
+
+
+def minimum_steps(objective: Objective, tolerances: Tolerances, variant: Variant) -> Steps:
+    plan = variant.plan(objective.n)
+    polyhedron = Polyhedron(objective)
+    start = polyhedron.start() if objective.constraints else objective.start()
+    if isinstance(start, Stop):
+        return start
+
+    def region_from(point: Iterate) -> Region:
+        if objective.constraints:
+            return PolyhedralRegion(objective, point, polyhedron)
+        return Region(objective, point)
+
+    region = region_from(start)
+    if not region.start.x.size:
+        yield region.iterate(region.start)
+        return Stop(Status.CONVERGED, "The constraints leave only one point.")
+    if not variant.textbook:
+        return (yield from Descent(region, variant.plan(region.start.x.size), tolerances).steps())
+    confined = (objective.constraints or objective.box.bounded) and not variant.schulz
+    rule = programme_rule(polyhedron) if confined else variant.rule(plan)
+    whole = Region(objective, start)
+    _, cause = yield from printed_run(
+        whole, Gauge(whole, tolerances), plan, rule, variant.start_points
+    )
+    verdict = Descent(region_from(objective.best or start), plan, _lenient(tolerances)).check()
+    return verdict or unfinished(cause, "a minimum")
+
+
+def stationary_steps(objective: Objective, tolerances: Tolerances, variant: Variant) -> Steps:
+    plan = variant.plan(objective.n)
+    region = Region(objective, objective.start())
+    if not variant.textbook:
+        return (yield from StationarySearch(region, plan, tolerances).steps())
+    search = StationarySearch(region, plan, _lenient(tolerances))
+    point, cause = yield from printed_run(
+        region,
+        Gauge(region, tolerances),
+        plan,
+        variant.rule(plan),
+        variant.start_points,
+        search.report,
+    )
+    return search.check(point) or unfinished(cause, "stationary")
+
+
+def _lenient(tolerances: Tolerances) -> Tolerances:
+    given = tolerances.xtol is not None or tolerances.xatol is not None
+    return tolerances if given else replace(tolerances, xtol=PRINTED_XTOL)

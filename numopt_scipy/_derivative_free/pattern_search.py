@@ -1,0 +1,112 @@
+"""Pattern search: explore along the axes, and repeat a move that has worked.
+
+R. Hooke and T. A. Jeeves, "'Direct search' solution of numerical and statistical problems" (1961).
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.stop import Iterate
+from .gauge import Gauge
+from .line import MOST_RUNGS, ladder
+from .region import Region
+
+# A step doubles once it has succeeded so often in a row.
+STREAK = 4
+# Steps shrink to these shares after a failure around the pattern point, and around the base.
+AFTER_PATTERN, AFTER_BASE = 0.5, 0.2
+# In a round, the lengths tried on each axis, and for the sum of the moves, differ by these factors.
+AXIS_RUNG, SUM_RUNG = 4.0, 1.5
+
+
+def printed_search(
+    region: Region, gauge: Gauge, base: Iterate, steps: Array
+) -> Generator[Iterate, None, Iterate]:
+    """All steps are halved together, when nothing around the base is lower."""
+    pattern = np.zeros(steps.size)
+    while True:
+        point = _explore(region, region.box.clip(base.x + pattern), steps)[0]
+        if point.value < base.value:
+            base, pattern = point, _pattern(base, point, steps)
+        elif pattern.any():
+            pattern = np.zeros(steps.size)
+        elif (steps <= gauge.least_step(gauge.unit(base))).all():
+            return base
+        else:
+            steps = steps / 2
+        yield base
+
+
+def search(
+    region: Region, gauge: Gauge, base: Iterate, steps: Array
+) -> Generator[Iterate, None, Iterate]:
+    """Each axis has a step of its own, which grows when it succeeds and keeps its sign."""
+    explore = _explore if region.table.batch_size == 1 else _explore_at_once
+    pattern, streak = np.zeros(steps.size), np.zeros(steps.size)
+    while True:
+        least, level = gauge.least_step(gauge.unit(base)), gauge.least_change(base.value)
+        point, moves, changes = explore(region, region.box.clip(base.x + pattern), steps)
+        settled = (changes <= level) | (np.abs(steps) <= least)
+        streak = np.where(moves * steps > 0, streak + 1, 0)
+        steps = np.where(moves != 0, moves, steps)
+        if point.value < base.value - level:
+            base, pattern = point, _pattern(base, point, steps)
+            steps = np.where(streak >= STREAK, 2 * steps, steps)
+        elif settled.all() and not pattern.any():
+            return base
+        else:
+            steps = np.where(settled, 1.0, AFTER_PATTERN if pattern.any() else AFTER_BASE) * steps
+            pattern = np.zeros(steps.size)
+        yield base
+
+
+def _pattern(old: Iterate, new: Iterate, steps: Array) -> Array:
+    """The move, without what is only the rounding of a step that came back."""
+    move = new.x - old.x
+    return np.where(np.abs(move) > np.abs(steps) / 4, move, 0.0)
+
+
+def _explore(region: Region, x: Array, steps: Array) -> tuple[Iterate, Array, Array]:
+    """Try plus and minus the step on each axis in turn, and keep what lowers f.
+
+    Also returns the move on each axis, and the largest change of f that was seen there.
+    """
+    point, changes = Iterate(x, region.table.value(x)), np.zeros(x.size)
+    for axis, step in enumerate(steps):
+        for offset in (step, -step):
+            node = _beside(region, point.x, axis, offset)
+            value = region.table.value(node)
+            changes[axis] = np.maximum(changes[axis], abs(value - point.value))
+            if value < point.value:
+                point = Iterate(node, value)
+                break
+    return point, point.x - x, changes
+
+
+def _explore_at_once(region: Region, x: Array, steps: Array) -> tuple[Iterate, Array, Array]:
+    """Try all axes in one batch, and then their moves together, at as many lengths as fit."""
+    table, axes = region.table, np.arange(x.size)
+    pairs = min(max(1, (table.batch_size - 1) // (2 * x.size)), MOST_RUNGS)
+    offsets = np.outer(steps, np.outer(ladder(AXIS_RUNG, pairs), [1, -1]))
+    nodes = [
+        x,
+        *(_beside(region, x, axis, offset) for axis in range(x.size) for offset in offsets[axis]),
+    ]
+    values = table.values(nodes)
+    rises = values[1:].reshape(offsets.shape) - values[0]
+    best = rises.argmin(axis=1)
+    moves = np.where(rises[axes, best] < 0, offsets[axes, best], 0.0)
+    if np.count_nonzero(moves) > 1:
+        lengths = ladder(SUM_RUNG, min(table.batch_size, MOST_RUNGS))
+        nodes += [region.box.clip(x + t * moves) for t in lengths]
+        values = table.values(nodes)
+    lowest = int(values.argmin())
+    return Iterate(nodes[lowest], float(values[lowest])), moves, np.abs(rises[:, :2]).max(axis=1)
+
+
+def _beside(region: Region, x: Array, axis: int, offset: float) -> Array:
+    node = x.copy()
+    node[axis] += offset
+    return region.box.clip(node)

@@ -1,0 +1,181 @@
+"""Where a method may call f: a box, or a polyhedron with its equalities eliminated."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import null_space, qr
+
+from .._core.arrays import Array, Mask
+from .._core.box import Box
+from .._core.constraints import LinearRows
+from .._core.objective import Objective
+from .._core.stop import Iterate
+from .._steps.polyhedron import Polyhedron, step_box
+from .._steps.quadratic_programme import EXACT_ROWS, least_violation, solve_quadratic
+from .._steps.trust_subproblem import box_step
+from .nodes import NodeTable
+
+# Inequalities that leave less room than this, relative to the size of x, amount to equalities.
+NO_ROOM = 1e-9
+
+
+class Region:
+    """The box of an objective. `table` gives f, and `start` is the first point."""
+
+    def __init__(self, objective: Objective, start: Iterate) -> None:
+        self.objective, self.box, self.start = objective, objective.box, start
+        self.table = NodeTable(self._values, objective.settings.batch_size or 1)
+        self.table.enter(start.x, start.value)
+
+    def _values(self, points: Sequence[Array]) -> Array:
+        return self.objective.values(points)
+
+    def size(self, x: Array) -> Array:
+        return self.objective.size(x)
+
+    def iterate(self, point: Iterate) -> Iterate:
+        """The point as the driver knows it."""
+        return point
+
+    def lowest(self) -> Iterate:
+        """The lowest point seen."""
+        return self.objective.best or self.start
+
+    def anchor(self, x: Array, reach: Array) -> tuple[Array, float]:
+        """A point near x from which nodes may lie `reach` away, and the share of it that fits.
+
+        Bounds are the caller's to keep, by putting the nodes on the other side.
+        """
+        return x, 1.0
+
+    def step(self, x: Array, gradient: Array, hessian: Array, unit: Array, radius: float) -> Array:
+        """The feasible point within the radius, in multiples of `unit`, where a model is least."""
+        room = step_box(self.box, x, unit)
+        step = box_step(gradient * unit, hessian * unit * unit[:, None], radius, room)
+        return self._moved(x, step, unit, room)
+
+    def _moved(self, x: Array, step: Array, unit: Array, room: Box) -> Array:
+        """Exactly on each bound that the step reaches."""
+        moved = np.where(step <= room.lower, self.box.lower, x + unit * step)
+        return self.box.clip(np.where(step >= room.upper, self.box.upper, moved))
+
+
+class PolyhedralRegion(Region):
+    """The variables that the equalities leave independent. The others' bounds become rows.
+
+    f is not called outside the polyhedron: there it counts as undefined.
+    """
+
+    def __init__(self, objective: Objective, start: Iterate, polyhedron: Polyhedron) -> None:
+        self._polyhedron, self._origin = polyhedron, start.x
+        unit, rows, box = polyhedron.size(start.x), polyhedron.rows, objective.box
+        matrix = np.vstack([rows.matrix, np.eye(objective.n)])
+        lower, upper = np.append(rows.lower, box.lower), np.append(rows.upper, box.upper)
+        at_start = matrix @ start.x
+        scaled = LinearRows(matrix * unit, lower - at_start, upper - at_start)
+        basis, loose = _affine_hull(scaled)
+        pivots = qr(basis.T, pivoting=True)[2] if basis.size else np.arange(0)
+        self._kept = kept = np.sort(pivots[: basis.shape[1]])
+        self._basis = unit[:, None] * (basis @ np.linalg.inv(basis[kept])) / unit[kept]
+        self._basis[kept] = np.eye(kept.size)
+        loose[rows.lower.size + kept] = False
+        reduced = matrix[loose] @ self._basis
+        shift = at_start[loose] - reduced @ start.x[kept]
+        self._rows = LinearRows(reduced, lower[loose] - shift, upper[loose] - shift)
+        super().__init__(objective, Iterate(start.x[kept], start.value))
+        self.box = Box(box.lower[kept], box.upper[kept])
+
+    def lift(self, x: Array) -> Array:
+        """All the free variables, from the independent ones."""
+        full: Array = self._origin + self._basis @ (x - self._origin[self._kept])
+        full[self._kept] = x
+        return full
+
+    def _values(self, points: Sequence[Array]) -> Array:
+        lifted = [self.objective.box.clip(self.lift(x)) for x in points]
+        inside = np.array([self._polyhedron.contains(x) for x in lifted])
+        values = np.full(inside.size, np.inf)
+        values[inside] = self.objective.values(
+            x for x, ok in zip(lifted, inside, strict=True) if ok
+        )
+        return values
+
+    def size(self, x: Array) -> Array:
+        size: Array = self._polyhedron.size(self.lift(x))[self._kept]
+        return size
+
+    def iterate(self, point: Iterate) -> Iterate:
+        x = self.objective.box.clip(self.lift(point.x))
+        return Iterate(x, point.value, details=lambda: self._polyhedron.details(x, None))
+
+    def lowest(self) -> Iterate:
+        best = self.objective.best
+        return self.start if best is None else Iterate(best.x[self._kept], best.value)
+
+    def anchor(self, x: Array, reach: Array) -> tuple[Array, float]:
+        rows = self._around(x, reach)
+        margin = np.abs(rows.matrix).sum(axis=1)
+        if (rows.lower <= -margin).all() and (rows.upper >= margin).all():
+            return x, 1.0
+        room, share = step_box(self.box, x, reach), 1.0
+        while True:
+            inner = LinearRows(
+                rows.matrix, rows.lower + share * margin, rows.upper - share * margin
+            )
+            if (inner.lower < inner.upper).all():
+                shift = solve_quadratic(np.zeros(x.size), np.eye(x.size), inner, room)
+                if not shift.violation:
+                    return self._moved(x, shift.x, reach, room), share
+            if (share := share / 8) < NO_ROOM:
+                return x, 1.0
+
+    def step(self, x: Array, gradient: Array, hessian: Array, unit: Array, radius: float) -> Array:
+        """If a row is in the way, the region is a cube: a quadratic programme (procedure 5)."""
+        trial = super().step(x, gradient, hessian, unit, radius)
+        values = self._rows.matrix @ trial
+        if ((self._rows.lower <= values) & (values <= self._rows.upper)).all():
+            return trial
+        solution = solve_quadratic(
+            gradient * unit,
+            hessian * unit * unit[:, None],
+            self._around(x, unit),
+            step_box(self.box, x, unit, radius),
+        )
+        # The set is convex, so the step can be drawn back into the ball.
+        step = solution.x / max(1.0, float(np.linalg.norm(solution.x)) / radius)
+        return self._moved(x, step, unit, step_box(self.box, x, unit))
+
+    def _around(self, x: Array, unit: Array) -> LinearRows:
+        """The rows for steps from x, in multiples of `unit`."""
+        rows, values = self._rows, self._rows.matrix @ x
+        return LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values)
+
+
+def _affine_hull(rows: LinearRows) -> tuple[Array, Mask]:
+    """An orthonormal basis of the steps that feasible points allow, and the rows that vary on it.
+
+    The rows hold at 0. Inequalities that pin each other down are found by asking for some room.
+    """
+    lengths = np.hypot.reduce(rows.matrix, axis=1, initial=0.0)
+    lengths[lengths == 0] = 1.0
+    normals, lower, upper = (
+        rows.matrix / lengths[:, None],
+        rows.lower / lengths,
+        rows.upper / lengths,
+    )
+    pinned = upper - lower <= 2 * NO_ROOM
+    while True:
+        n = normals.shape[1]
+        basis = null_space(normals[pinned], rcond=EXACT_ROWS) if pinned.any() else np.eye(n)
+        varies = np.abs(normals @ basis).max(axis=1, initial=0.0) > EXACT_ROWS
+        loose = varies & ~pinned & (np.isfinite(lower) | np.isfinite(upper))
+        if not loose.any():
+            return basis, loose
+        inner = LinearRows(normals[loose] @ basis, lower[loose] + NO_ROOM, upper[loose] - NO_ROOM)
+        origin = np.zeros(basis.shape[1])
+        *_, conflict = least_violation(
+            inner, Box.whole_space(origin.size), origin, np.ones(inner.lower.size)
+        )
+        if not conflict.size:
+            return basis, loose
+        pinned[np.flatnonzero(loose)[conflict]] = True

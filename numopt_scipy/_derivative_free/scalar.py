@@ -1,0 +1,76 @@
+"""Golden section and Fibonacci search as whole methods, for a function of one variable."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core.arrays import EPS
+from .._core.objective import Objective
+from .._core.settings import Tolerances
+from .._core.stop import Iterate, Status, Steps, Stop
+from . import section
+from .section import Bracket, Cut, Sample
+
+# Near a smooth minimum, values cannot tell closer points apart.
+DEFAULT_XTOL = math.sqrt(EPS)
+
+
+def golden_steps(objective: Objective, tolerances: Tolerances, starts: Sequence[float]) -> Steps:
+    return _steps(objective, tolerances, starts, section.golden_cut)
+
+
+def fibonacci_steps(objective: Objective, tolerances: Tolerances, starts: Sequence[float]) -> Steps:
+    def cut(length: float) -> float:
+        return section.fibonacci_cut(length, objective.calls_left)
+
+    return _steps(objective, tolerances, starts, cut)
+
+
+def _steps(
+    objective: Objective, tolerances: Tolerances, starts: Sequence[float], cut: Cut
+) -> Steps:
+    """Search downhill from `starts` or, if there are none, the whole of a finite interval."""
+    lower, upper = float(objective.box.lower[0]), float(objective.box.upper[0])
+    width = max(starts) - min(starts) if starts else upper - lower
+    # Stands in for |x| at a minimum near zero.
+    least_size = DEFAULT_XTOL * min(width, 1.0)
+
+    def f(t: float) -> float:
+        return objective.value(np.array([t]))
+
+    def tolerance(t: float) -> float:
+        size = max(abs(t), least_size)
+        given = tolerances.step_limit(np.array(size))
+        return max(DEFAULT_XTOL * size if given is None else float(given), 4 * math.ulp(size))
+
+    starts = starts or section.first_points(lower, upper, cut, tolerance(objective.x0[0]))
+    values = objective.values(np.array(starts)[:, None])
+    bracket = section.enclose(f, map(Sample, starts, values.tolist()), lower, upper)
+    if bracket.best.value == math.inf:
+        return Stop(
+            Status.NOT_FINITE,
+            f"`fun` is not finite at any of the {objective.nfev} points tried. "
+            "Give a `bracket` or `bounds` where it is.",
+        )
+    yield _iterate(bracket.best)
+    while (message := _ending(bracket, tolerance(bracket.best.t), tolerances)) is None:
+        bracket = section.divide(f, bracket, cut, tolerance(bracket.best.t))
+        yield _iterate(bracket.best)
+    best = section.try_ends(f, bracket) if objective.calls_left >= 1 else bracket.best
+    return Stop(Status.CONVERGED, message, at=_iterate(best))
+
+
+def _ending(bracket: Bracket, tolerance: float, given: Tolerances) -> str | None:
+    low, best, high = bracket
+    if bracket.reach <= tolerance * (1 + 1e-9):
+        return f"A minimum lies within {bracket.reach:.2g} of x (tolerance {tolerance:.2g})."
+    level = given.decrease_limit(abs(best.value)) or 0.0
+    if low.value - best.value <= level and high.value - best.value <= level:
+        change = f"changes by at most {level:.2g}" if level else "does not change"
+        return f"f {change} from x to either end of [{low.t:.10g}, {high.t:.10g}]."
+    return None
+
+
+def _iterate(sample: Sample) -> Iterate:
+    return Iterate(np.array([sample.t]), sample.value)
