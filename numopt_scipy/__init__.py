@@ -5,6 +5,10 @@ Pass one to SciPy, as in ``scipy.optimize.minimize(f, x0, method=numopt_scipy.bf
 """
 
 from . import eigen, line_search
+from ._adapter.auto import auto
+from ._adapter.direct_search import coordinate_search, hooke_jeeves
+from ._adapter.divided_differences import divided_difference_newton, stationary_point
+from ._adapter.front_door import minimize
 from ._adapter.gradient import (
     armijo_descent,
     bfgs,
@@ -18,21 +22,50 @@ from ._adapter.gradient import (
     trust_region,
 )
 from ._adapter.interpolation import interpolation_newton
+from ._adapter.linear import (
+    dual_simplex,
+    interior_point,
+    karmarkar,
+    linprog,
+    matrix_game,
+    read_mps,
+    simplex,
+)
+from ._adapter.patch import patch_scipy
+from ._adapter.scalar import fibonacci, golden_section
+from ._compare.run import compare
 
 __version__ = "0.1.0"
 
 __all__ = [
     "armijo_descent",
+    "auto",
     "bfgs",
     "broyden",
+    "compare",
     "conjugate_gradient",
+    "coordinate_search",
     "dfp",
+    "divided_difference_newton",
+    "dual_simplex",
     "eigen",
+    "fibonacci",
+    "golden_section",
+    "hooke_jeeves",
+    "interior_point",
     "interpolation_newton",
+    "karmarkar",
     "lbfgs",
     "line_search",
+    "linprog",
+    "matrix_game",
     "memoryless_bfgs",
+    "minimize",
     "newton",
+    "patch_scipy",
     "powell_descent",
+    "read_mps",
+    "simplex",
+    "stationary_point",
     "trust_region",
 ]

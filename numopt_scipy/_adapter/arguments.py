@@ -100,9 +100,11 @@ def checked_box(lower: Array, upper: Array) -> Box:
 
 def _read_side(side: Any, open_side: float) -> Array:
     if isinstance(side, np.ndarray) and side.dtype != object:
-        return side.astype(float)
-    entries = [open_side if entry is None else entry for entry in side]
-    return np.array([np.asarray(entry, dtype=float).item() for entry in entries])
+        numbers = side.astype(float)
+    else:
+        numbers = np.array([np.asarray(entry, dtype=float).item() for entry in side])
+    # None becomes NaN here, as it does in the user's own array or data frame.
+    return np.where(np.isnan(numbers), open_side, numbers)
 
 
 def read_callback(callback: Callable[..., Any] | None) -> Watcher | None:

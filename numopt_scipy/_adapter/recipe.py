@@ -122,6 +122,7 @@ class _CustomName(str):
 def minimize_method(function: Function) -> Function:
     """Mark a public method: `shgo` can then call it, and its docstring lists the common options."""
     function.lower = lambda: _CustomName("_custom")  # type: ignore[attr-defined]
+    function.is_minimize_method = True  # type: ignore[attr-defined]
     return with_docs(function, common_options=COMMON_OPTIONS_DOC)
 
 

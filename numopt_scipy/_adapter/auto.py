@@ -1,0 +1,113 @@
+"""`auto`: the method that the benchmarks favour for what the user has given."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+from scipy.sparse.linalg import LinearOperator
+from typing_extensions import Unpack
+
+from .._core.arrays import Array
+from .._core.problem import Problem
+from .._core.workers import process_count
+from . import checks
+from .arguments import read_problem
+from .gradient import BFGS, LBFGS, NEWTON, TRUST_REGION
+from .interpolation import INTERPOLATION_NEWTON
+from .options import SPELLINGS, Arguments, DerivativeOptions, option_checks, read_options
+from .recipe import Recipe, minimize_method
+
+# Beyond these sizes the next method needs as few calls and much less time.
+MOST_FOR_INTERPOLATION = 20
+MOST_FOR_BFGS = 1_000
+# An iteration of `interpolation_newton` is one call. A `maxiter` below this many for each variable
+# was meant for a method whose iterations take a whole gradient.
+FEWEST_CALLS_PER_VARIABLE = 100
+
+
+class AutoOptions(DerivativeOptions, total=False):
+    noise: Annotated[float | None, checks.non_negative]
+    feasibility_tol: Annotated[float | None, checks.positive]
+
+
+@minimize_method
+def auto(
+    fun: Callable[..., Any], x0: ArrayLike, args: Any = (), **options: Unpack[AutoOptions]
+) -> OptimizeResult:
+    """Choose a method from the derivatives, the size, the constraints and the options.
+
+    ==================================  =========================================
+    Nonlinear or dict constraints       `sqp`
+    Linear constraints                  `zettl`
+    `hess` or `hessp`                   `newton`
+    No `jac`, at most 20 variables      `interpolation_newton`
+    Otherwise                           `bfgs`, and `lbfgs` above 1,000 variables
+    ==================================  =========================================
+
+    An option that only another suitable method knows picks that method: `gtol` without `jac`
+    picks `bfgs`, and `noise` picks `interpolation_newton`.
+
+    Parameters
+    ----------
+    fun, x0, args, jac, hess, hessp, bounds, constraints, callback
+        As `scipy.optimize.minimize` passes them.
+    tol, gtol, xtol, ftol : float, optional
+        Passed to the chosen method, like any other option.
+    {common_options}
+
+    Returns
+    -------
+    OptimizeResult
+        That of the chosen method, which `method` names. With an integer `workers` and no
+        `batch_size`, that number is the batch size.
+    """
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    arguments = {name: given.pop(name) for name in option_checks(Arguments) if name in given}
+    has_bounds = "bounds" in arguments
+    problem = read_problem(fun, x0, args, arguments)
+    given = arguments | given
+    if (processes := process_count(given.get("workers"))) is not None:
+        given.setdefault("batch_size", processes)
+    recipe = min(_suitable(problem, given), key=lambda recipe: _count_unused(recipe, given))
+    result = recipe.run(problem, read_options(recipe.name, recipe.options, given))
+    if has_bounds and isinstance(result.get("hess_inv"), np.ndarray):
+        result.hess_inv = DenseOperator(result.hess_inv)
+    return result
+
+
+def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:
+    """The methods that can take the problem, the best first."""
+    n = int(np.count_nonzero(problem.box.lower < problem.box.upper))
+    if problem.hess or problem.hessp:
+        return [NEWTON, TRUST_REGION]
+    by_gradient = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
+    if problem.jac or problem.returns_gradient:
+        return by_gradient
+    maxiter = checks.limit(0)("maxiter", options.get("maxiter", np.inf))
+    if n <= MOST_FOR_INTERPOLATION and maxiter >= FEWEST_CALLS_PER_VARIABLE * (n + 1):
+        return [INTERPOLATION_NEWTON, *by_gradient]
+    return [*by_gradient, INTERPOLATION_NEWTON]
+
+
+def _count_unused(recipe: Recipe, options: Mapping[str, Any]) -> int:
+    known = option_checks(recipe.options)
+    return sum(name not in known and SPELLINGS.get(name) not in known for name in options)
+
+
+class DenseOperator(LinearOperator):  # type: ignore[misc]
+    """With bounds SciPy's default is L-BFGS-B, and its callers write `hess_inv.todense()`."""
+
+    def __init__(self, matrix: Array) -> None:
+        super().__init__(float, matrix.shape)
+        self._matrix = matrix
+
+    def _matvec(self, vector: Array) -> Array:
+        return self._matrix @ vector
+
+    def _adjoint(self) -> "DenseOperator":
+        return self
+
+    def todense(self) -> Array:
+        return self._matrix.copy()

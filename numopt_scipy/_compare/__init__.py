@@ -1,0 +1,1 @@
+"""Our methods and SciPy's, side by side on the user's own problem."""
