@@ -5,16 +5,18 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .arrays import Array
 from .call import Call
 from .constraints import Constraint
 from .functions import UserFunction
-from .journal import Journal
 from .problem import Problem
 from .settings import Settings
 from .workers import Workers, read_workers
+
+if TYPE_CHECKING:
+    from .journal import Journal
 
 # The points of a batch that are held at one time have at most this many entries, or 128 MB.
 MOST_ENTRIES_HELD = 2**24
@@ -26,7 +28,11 @@ class Evaluator:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem = problem
         self._workers = read_workers(problem.fun, settings)
-        self.journal = None if settings.journal is None else Journal(settings.journal, problem)
+        self.journal: Journal | None = None
+        if settings.journal is not None:
+            from . import journal  # most runs have none, and should not wait for its import
+
+            self.journal = journal.Journal(settings.journal, problem)
         self._is_open = False
 
     def opened(self) -> ExitStack:

@@ -1,8 +1,10 @@
 """The lines of a journal, as docs/journal-format.md lays them down: strict JSON, floats exact."""
 
+import dataclasses
 import hashlib
 import json
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,8 +39,18 @@ def header(problem: Problem) -> dict[str, Any]:
         "x0": encode(problem.x0),
     }
     functions = [problem.fun, *(part.fun for part in problem.constraints if part.fun)]
-    data = _data_digest([arg for function in functions for arg in function.args])
+    data = _data_digest([arg for f in functions for arg in (*_bound_to(f.function), *f.args)])
     return fields | {"data": data} if data else fields
+
+
+def _bound_to(function: Any) -> list[Any]:
+    """What a function carries and never changes, such as the data of `curve_fit`."""
+    if isinstance(function, partial):
+        keywords = [function.keywords[name] for name in sorted(function.keywords)]
+        return [*_bound_to(function.func), *function.args, *keywords]
+    if getattr(getattr(type(function), "__dataclass_params__", None), "frozen", False):
+        return [getattr(function, part.name) for part in dataclasses.fields(function)]
+    return []
 
 
 def _data_digest(args: list[Any]) -> str | None:

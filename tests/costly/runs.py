@@ -54,7 +54,7 @@ class Counted:
         return len(self.points)
 
 
-def forbidden(*args):
+def forbidden(*args, **keywords):
     raise AssertionError(f"called with {args}")
 
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import types
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -240,3 +241,10 @@ def test_each_of_100000_entries_is_parsed_once(journal, monkeypatch):
     monkeypatch.setattr(json, "loads", lambda text: parsed.append(None) or loads(text))
     assert solve(forbidden, journal=journal, maxfev=CALLS).replayed == CALLS
     assert len(parsed) == 1 + 10**5 + CALLS
+
+
+def test_the_data_of_a_partial_count_as_args_do(tmp_path):
+    path = tmp_path / "run.jsonl"
+    solve(partial(np.dot, b=np.ones(4)), journal=path, maxfev=3)
+    assert solve(partial(forbidden, b=np.ones(4)), journal=path, maxfev=3).replayed == 3
+    assert_refused(path, "data .* differ", partial(forbidden, b=np.zeros(4)))
