@@ -1,0 +1,1 @@
+"""Problems for the suites on fitting."""

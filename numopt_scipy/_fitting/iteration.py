@@ -1,0 +1,151 @@
+"""The one loop of all fits: model, step, verdict.
+
+Forward differences carry a fit most of the way. Neither convergence nor a stall is believed until
+an accurate Jacobian has confirmed it, and probes have looked where the model is blind.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.arrays import EPS, Mask
+from .._core.settings import Tolerances
+from .._core.stop import Status, Steps, Stop
+from .model import Step
+from .modeller import Modeller
+from .point import Point
+from .probes import probe_axes, probe_neglected, probe_plateaus
+from .strategy import Strategy, take
+from .verdicts import Converged, Judge, Test, converged
+
+# A step this short, relative to x, fails by the error of forward differences and not by its length.
+SHORT_STEP = 1e-4
+# Below this gain, directions that the model leaves out may be what holds the fit up.
+SLOW_GAIN = 1e-2
+# A last step must achieve this share of a gain that matters, or x has not settled after all.
+KEPT_PROMISE = 0.9
+
+
+def fit(modeller: Modeller, strategy: Strategy, tolerances: Tolerances) -> Steps:
+    residuals = modeller.residuals
+    point = residuals.current = residuals.start()
+    if not residuals.n:
+        yield point
+        return replace(converged(Test.GRADIENT, "The bounds fix every variable."), at=point)
+    run = _Fit(modeller, strategy, Judge(residuals, tolerances), point)
+    verdict = None
+    while verdict is None:
+        residuals.current = run.model.point
+        yield residuals.current
+        verdict = run.advance()
+    if isinstance(verdict.at, Point) and verdict.at is not residuals.current:
+        residuals.current = verdict.at
+        yield residuals.current
+    return verdict
+
+
+class _Fit:
+    def __init__(self, modeller: Modeller, strategy: Strategy, judge: Judge, start: Point) -> None:
+        self._modeller, self._strategy, self._judge = modeller, strategy, judge
+        self._residuals = modeller.residuals
+        self.model = modeller.at(start, accurate=False)
+        # The size of the residuals when a variable was last held at a kink.
+        self._held_at = math.inf
+
+    def advance(self) -> Stop | None:
+        """Move to a better point, or give the verdict."""
+        point = self.model.point
+        if point.value == 0:
+            return replace(converged(Test.GRADIENT, "The residuals are zero."), at=point)
+        while self.model.point is point:
+            if (verdict := self._try_once()) is not None:
+                return verdict
+        return None
+
+    def _try_once(self) -> Stop | None:
+        model, judge = self.model, self._judge
+        step = self._strategy.propose(model)
+        verdict, change = judge.convergence(model, step), judge.change(model, step.change)
+        is_stuck = not (step.gain > model.blur and change > EPS)
+        if not model.jacobian.accurate and (verdict or is_stuck):
+            self._sharpen()
+        elif verdict:
+            return self._conclude(verdict, step)
+        elif is_stuck:
+            return self._stall()
+        elif judge.is_creeping() and (verdict := judge.stationarity(model)):
+            return self._conclude(verdict)
+        elif (trial := self._strategy.attempt(model, step)) is not None:
+            self._modeller.learn(model.gain_at(trial) / step.gain)
+            self._move(trial)
+        else:
+            self._modeller.learn(0.0)
+            if not model.jacobian.accurate and change <= SHORT_STEP:
+                self._sharpen()
+        return None
+
+    def _move(self, trial: Point) -> None:
+        model, judge = self.model, self._judge
+        judge.note(model, trial)
+        is_held_up = model.is_blind and model.gain_at(trial) < SLOW_GAIN
+        accurate = judge.expects_verdict() or is_held_up
+        self.model = self._modeller.at(trial, accurate and trial.value > 0)
+
+    def _jump(self, trial: Point) -> None:
+        self._strategy.restart()
+        self._move(trial)
+
+    def _sharpen(self) -> None:
+        self.model = self._modeller.at(self.model.point, accurate=True)
+        self._strategy.restart()
+
+    def _hold(self, held: Mask) -> None:
+        self._modeller.held, self._held_at = held, self.model.point.value
+        self.model = self._modeller.build(self.model.point, self.model.jacobian)
+        self._strategy.restart()
+
+    def _conclude(self, verdict: Converged, step: Step | None = None) -> Stop | None:
+        """Give the verdict, unless a probe or the last step refutes it."""
+        model, modeller, judge, residuals = self.model, self._modeller, self._judge, self._residuals
+        if found := probe_neglected(residuals, model, judge):
+            modeller.bold = True
+        if found := found or probe_plateaus(residuals, model, judge):
+            self._jump(found)
+            return None
+        if modeller.held.any():
+            if residuals.measure.gain(self._held_at, model.point.value) > judge.tolerance(model):
+                self._hold(np.zeros_like(modeller.held))
+                return None
+            verdict = converged(Test.STEP, "The cost has a kink here, and rises along each axis.")
+        if step is None or not (step.change.any() and residuals.has_room()):
+            return replace(verdict, at=model.point)
+        # The last step is so short that it needs no new Jacobian.
+        last = take(residuals, model, step.change)
+        gain = model.gain_at(last)
+        if judge.tolerance(model) < gain < KEPT_PROMISE * step.gain and Test.STEP in verdict.passed:
+            self._move(last)
+            return None
+        return replace(verdict, at=last if gain >= -model.blur else model.point)
+
+    def _stall(self) -> Stop | None:
+        """No step helps. That is the answer, or else noise, a kink or a wrong Jacobian."""
+        model, judge, residuals = self.model, self._judge, self._residuals
+        if verdict := judge.stationarity(model):
+            return self._conclude(verdict)
+        if residuals.noise.measure(model.point, model.jacobian.norms):
+            self._sharpen()
+            return None
+        findings = probe_axes(residuals, model, judge)
+        if findings.kinks.any():
+            self._hold(self._modeller.held | findings.kinks)
+        elif findings.better is not None:
+            self._jump(findings.better)
+        else:
+            return Stop(
+                Status.STALLED,
+                "No step lowers the cost, although its slopes promise "
+                f"{model.slack(judge.sizes(model)):.1e} of it (tolerance "
+                f"{judge.tolerance(model):.1e}). {findings.advice}",
+            )
+        return None

@@ -1,0 +1,87 @@
+"""A Jacobian with what is known of its accuracy, and the operations that all its forms share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf
+from scipy.sparse import csr_array, issparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from .._core.arrays import EPS, Array, Operator
+from .measure import length
+
+# A dense Jacobian with this many entries fills 8 GB.
+MOST_DENSE_ENTRIES = 10**9
+# The relative error of a column that the user's own formula gave, and of its factorisation.
+ROUNDING = 10 * EPS
+# Rows are factorised in blocks of about this many entries, which stay in the cache.
+BLOCK_ENTRIES = 2**15
+# Products with random signs that estimate the column norms of a LinearOperator.
+NORM_PROBES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobian:
+    """The matrix (dense, sparse or a LinearOperator), and the 2-norm and error of each column."""
+
+    matrix: Operator
+    norms: Array
+    # Relative to the norms.
+    errors: Array
+    # False for forward differences, which are good enough to move by but not to judge by.
+    accurate: bool = True
+
+    @classmethod
+    def exact(cls, matrix: Operator) -> "Jacobian":
+        return cls(matrix, column_norms(matrix), np.full(matrix.shape[1], ROUNDING))
+
+
+def require_dense_size(m: int, n: int) -> None:
+    if m * n > MOST_DENSE_ENTRIES:
+        raise ValueError(
+            f"A dense Jacobian may have {MOST_DENSE_ENTRIES:,} entries, but {m:,} residuals and "
+            f"{n:,} parameters need more. Give `jac_sparsity`, or a `jac` that is sparse."
+        )
+
+
+def column_norms(matrix: Operator) -> Array:
+    if isinstance(matrix, LinearOperator):
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (NORM_PROBES, matrix.shape[0]))
+        squares = np.mean([matrix.rmatvec(row) ** 2 for row in signs], axis=0)
+        # Signs can cancel by chance, and a column that seems to be zero would be ignored.
+        return np.asarray(np.sqrt(np.where(squares == 0, squares.mean(), squares)))
+    if issparse(matrix):
+        return np.asarray(np.sqrt(matrix.multiply(matrix).sum(axis=0))).ravel()
+    return np.array([length(column) for column in matrix.T])
+
+
+def dense(matrix: Operator) -> Array:
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    require_dense_size(*matrix.shape)
+    if issparse(matrix):
+        return np.asarray(matrix.toarray())
+    return np.column_stack([matrix @ unit for unit in np.eye(matrix.shape[1])])
+
+
+def scale_rows(matrix: Operator, factors: Array) -> Operator:
+    if isinstance(matrix, np.ndarray):
+        return factors[:, None] * matrix
+    places = np.arange(factors.size + 1)
+    diagonal = csr_array((factors, places[:-1], places))
+    return (diagonal if issparse(matrix) else aslinearoperator(diagonal)) @ matrix
+
+
+def triangle(matrix: Array, vector: Array) -> tuple[Array, Array]:
+    """R and Q'v of the factorisation matrix = QR, by Householder reflections, without Q."""
+    m, n = matrix.shape
+    rows = max(BLOCK_ENTRIES // (n + 1), 20 * n)
+    top = np.empty((0, n + 1))
+    for start in range(0, m, rows):
+        kept = len(top)
+        block = np.empty((kept + min(rows, m - start), n + 1), order="F")
+        block[:kept] = top
+        block[kept:, :n] = matrix[start : start + rows]
+        block[kept:, n] = vector[start : start + rows]
+        top = np.triu(dgeqrf(block, lwork=64 * (n + 1), overwrite_a=True)[0][: n + 1])
+    return top[:n, :n], top[:n, n]

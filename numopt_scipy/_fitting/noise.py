@@ -1,0 +1,52 @@
+"""How much of the residuals is rounding error, or the noise of a simulation.
+
+A residual is a small difference of a model and its data, so its own size says little. The size of
+the model shows in the terms |x_j| |J_j|, and the noise is a share of that: the machine's precision
+until there is reason to measure it.
+"""
+
+import numpy as np
+
+from .._core.arrays import EPS, Array
+from .._core.gate import Gate
+from .._core.noise import estimate_noise
+from .measure import length
+from .point import Point
+
+# A measurement changes the precision only if it is off by more than this factor.
+SURPRISE = 3.0
+# It holds until the size of the residuals has fallen to this share.
+OUTDATED = 0.5
+
+
+class Noise:
+    def __init__(self, gate: Gate) -> None:
+        self._gate = gate
+        self.precision = EPS
+        self._measured_at = np.inf
+
+    def magnitude(self, point: Point, norms: Array) -> float:
+        """The 2-norm of what was added up to give the residuals, from the columns' norms."""
+        return point.length + length(np.where(norms > 0, point.x * norms, 0.0))
+
+    def level(self, point: Point, norms: Array) -> float:
+        """The 2-norm of the errors in the residuals."""
+        return self.precision * self.magnitude(point, norms)
+
+    def measure(self, point: Point, norms: Array) -> bool:
+        """Measure the noise, unless that was done lately. True if it is more than was thought."""
+        if point.value >= OUTDATED * self._measured_at:
+            return False
+        self._measured_at = point.value
+        # Summed with random signs, independent errors have the deviation of their 2-norm.
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], point.residuals.size)
+
+        def sums(points: Array) -> Array:
+            return np.array([signs @ (r - point.residuals) for r in self._gate.evaluate(points)])
+
+        sizes = np.where(point.x == 0, self._gate.scale, np.abs(point.x))
+        noise = estimate_noise(sums, self._gate.box, point.x, 0.0, sizes)
+        if not noise > SURPRISE * self.level(point, norms) > 0:
+            return False
+        self.precision = noise / self.magnitude(point, norms)
+        return True

@@ -1,0 +1,22 @@
+"""A point of a fit, with its residuals."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.stop import Iterate
+from .measure import length
+
+
+@dataclass
+class Point(Iterate):
+    """`value` is the size of the residuals, and +inf where they are not finite."""
+
+    residuals: Array = field(default_factory=lambda: np.empty(0))
+
+    @cached_property
+    def length(self) -> float:
+        """The 2-norm of the residuals, whatever the norm of the fit."""
+        return length(self.residuals)
