@@ -108,7 +108,7 @@ def _run(
     row = Row(label)
     meter = Meter(problem, budget, row)
     limits = {"maxfev": budget} if is_ours(method) else scipy_limits(method, budget)
-    counted = arguments | ({"jac": meter.jac} if problem.jac else {})
+    counted: dict[str, Any] = arguments | ({"jac": meter.jac} if problem.jac else {})
     began, x = time.perf_counter(), None
     try:
         with warnings.catch_warnings():

@@ -12,7 +12,10 @@ import numpy as np
 from .arrays import EPS, Array, Indices, Mask
 from .gate import Gate
 
-FORWARD_STEP, CENTRAL_STEP, COMPLEX_STEP = EPS ** (1 / 2), EPS ** (1 / 3), 1e-30
+# The best relative step is this power of the precision of the values.
+STEP_POWER = {"2-point": 1 / 2, "3-point": 1 / 3, "cs": 1 / 3}
+COMPLEX_STEP = 1e-30
+SINGLE_EPS = float(np.finfo(np.float32).eps)
 # Steps stay between these shares of a variable's size.
 SHORTEST_STEP, LONGEST_STEP = 1e3 * EPS, 0.1
 # A difference means something once it is this many times the noise.
@@ -31,10 +34,12 @@ class Differences:
     """
 
     def __init__(self, evaluate: Callable[[Iterable[Array]], Array], gate: Gate) -> None:
-        self._evaluate, self._gate = evaluate, gate
+        self._function, self._gate = evaluate, gate
         self.scheme = gate.settings.finite_difference
         #: The noise in the values, once it has been measured.
         self.noise: float | None = None
+        self._precision = EPS
+        self._all_single = True
         self._least_forward: Array | None = None
         self._stretch: Array | float = 1.0
         self._highest, self._lowest = -np.inf, np.inf
@@ -58,10 +63,13 @@ class Differences:
         self._highest, self._lowest = max(self._highest, level), min(self._lowest, level)
         if self.scheme == "cs":
             slopes = self._complex(x)
-        elif self.scheme == "2-point":
-            slopes = self._forward(x, base)
         else:
-            slopes = self._central(x, base)
+            differentiate = self._forward if self.scheme == "2-point" else self._central
+            slopes = differentiate(x, base)
+            precision = SINGLE_EPS if self._all_single and base.any() else EPS
+            if precision != self._precision:
+                self._precision, self._least_forward, self._stretch = precision, None, 1.0
+                slopes = differentiate(x, base)
         return slopes if np.ndim(value) else slopes[:, 0]
 
     def steps(self, x: Array) -> Array:
@@ -76,17 +84,24 @@ class Differences:
         elif settings.finite_diff_rel_step is not None:
             steps = free(settings.finite_diff_rel_step) * size
         else:
-            steps = (FORWARD_STEP if self.scheme == "2-point" else CENTRAL_STEP) * size
+            steps = self._precision ** STEP_POWER[self.scheme] * size
         if self._least_forward is not None:
             steps = np.maximum(steps, self._least_forward)
         return np.maximum(steps * self._stretch, SHORTEST_STEP * np.abs(x))
+
+    def _evaluate(self, nodes: Iterable[Array]) -> Array:
+        """Single precision shows in the values themselves, whatever type they come in."""
+        values = self._function(nodes)
+        if self._all_single:
+            self._all_single = not (np.abs(values - values.astype(np.float32)) > 0).any()
+        return values
 
     def _longest(self, x: Array) -> Array:
         # A variable that starts near zero may be of any size, so the unit 1 gets its chance.
         return LONGEST_STEP * np.maximum(np.maximum(np.abs(x), self._gate.scale), 1.0)
 
     def _noise_at(self, base: Array) -> float:
-        return max(self.noise or 0.0, EPS * float(np.abs(base).max(initial=0.0)))
+        return max(self.noise or 0.0, self._precision * float(np.abs(base).max(initial=0.0)))
 
     def _complex(self, x: Array) -> Array:
         steps = COMPLEX_STEP * self._gate.size(x)
@@ -153,8 +168,9 @@ class Differences:
         if not variation:
             return np.inf
         widest = WIDEST_SHARE * variation
-        if self.noise:
-            widest = min(widest, 1e9 * noise)
+        if self.noise or self._precision > EPS:
+            # The two errors cost the same in f at a bend of about 3 (noise² variation)^(1/3).
+            widest = min(widest, 300 * noise * min(np.cbrt(variation / noise), 1 / EPS ** (1 / 2)))
         return max(widest, 300 * RESOLVED * noise)
 
 

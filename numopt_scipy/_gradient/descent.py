@@ -72,7 +72,7 @@ def descend(
         iteration += 1
         old = point
         if iteration % patience == 0 and not (model.trusted or textbook):
-            point = _follow(judge.help_along(point) or Lead(point), model)
+            point = _follow(judge.help_along(point), model)
         while point.x is old.x:
             step = model.step(point)
             arrived = judge.accepts(point, step)

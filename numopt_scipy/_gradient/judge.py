@@ -12,27 +12,27 @@ import numpy as np
 
 from .._core.arrays import EPS, Array
 from .._core.gradient_check import describe_mismatch
-from .._core.noise import estimate_noise, probe_direction
-from .._core.objective import NEAR, Objective
+from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Point, Status, Stop
 from .._steps.line_rules import powell
 from .._steps.ray import search
-from .convergence import FTOL, XTOL, ConvergenceTest
+from . import probes
+from .convergence import FTOL, ConvergenceTest
 from .curvature import difference_steps
 from .fresh_model import second_opinion
 from .move import Move
+from .resolution import NOISE_MARGIN, Resolution
+from .step_watch import StepWatch
 
-# A change of f is real once it is this many times the noise.
-NOISE_MARGIN = 10.0
 # Forward differences say nothing about steps shorter than this many of their own.
 FORWARD_REACH = 100.0
-# The last two probes, relative to the size of x: a little beyond the accuracy that is claimed.
-PROBE = 10 * XTOL
-# A variable that the run has changed by less than this share may be in other units than supposed.
-IDLE, MOST_IDLE_PROBES = 1e-3, 10
-# After this many steps in a row that gain next to nothing, a method counts as stalled.
-MOST_CRAWLS = 5
+# Differences across a kink show a huge curvature, and so give a step about as short as their own.
+# One below this share of theirs is short because the gradient is small.
+SMOOTH_SHARE = 0.03
+# A model made from noisy values may promise this many times what f resolves, and be wrong, as
+# long as that is a small share of f.
+MODEL_ERROR, SMALL_SHARE = 100.0, 1e-4
 
 
 @dataclass
@@ -49,12 +49,8 @@ class Judge:
         self, objective: Objective, tolerances: Tolerances, start: Point, textbook: bool
     ) -> None:
         self._objective, self._start, self._textbook = objective, start, textbook
-        self._test = ConvergenceTest(objective, tolerances, start)
-        self._gtol = tolerances.gtol
-        self._noise = 0.0
-        self._measured_at: Point | None = None
-        self._crawls = self._odd_steps = 0
-        self._most_odd_steps = MOST_CRAWLS
+        self._test, self._gtol = ConvergenceTest(objective, tolerances, start), tolerances.gtol
+        self._resolution, self._watch = Resolution(objective), StepWatch()
 
     def accepts(self, point: Point, step: Array | None) -> bool:
         """Whether the method may ask for the verdict instead of taking `step`."""
@@ -62,215 +58,154 @@ class Judge:
 
     def least_gain(self, point: Point, step: Array) -> float:
         """The gain along `step` below which a trial says nothing."""
-        least = max(self._noise, EPS * abs(point.value))
-        differences = self._objective.differences
+        least, differences = self._resolution.at(point) / NOISE_MARGIN, self._objective.differences
         if self._objective.has_gradient or differences.scheme != "2-point":
             return least
         share = FORWARD_REACH / np.abs(step / differences.steps(point.x)).max()
         return max(least, float(min(share, 1.0) * abs(step @ point.gradient)))
 
     def sees_progress(self, move: Move) -> bool:
-        fall = move.old.value - move.new.value
-        crawled = fall <= self._resolution(move.new) and not self._textbook
-        self._crawls = self._crawls + 1 if crawled else 0
-        # Over a short step of a smooth f, the mean of the two slopes gives the change in value.
-        claimed = -0.5 * (move.old_slope + move.new_slope)
-        odd = self._objective.has_gradient and not 0.5 * fall < claimed < 2 * fall
-        self._odd_steps = self._odd_steps + 1 if odd else 0
-        return self._crawls < MOST_CRAWLS and self._odd_steps < self._most_odd_steps
+        resolution = 0.0 if self._textbook else self._resolution.at(move.new)
+        return self._watch.sees_progress(move, resolution, FTOL * self._test.fall(move.new))
+
+    def help_along(self, point: Point) -> Lead:
+        """A fresh model's step for a method that is getting nowhere, without a verdict."""
+        opinion = second_opinion(self._objective, point)
+        return Lead(self._search(point, opinion.step) or point, opinion.pairs)
 
     def review(self, point: Point, step: Array | None, arrived: bool, trusted: bool) -> Stop | Lead:
         """The verdict on a point where the method has `arrived` by its own model, or is stuck."""
-        objective, self._crawls = self._objective, 0
-        if self._odd_steps >= self._most_odd_steps:
-            self._most_odd_steps *= 4  # if `jac` is cleared, the cause is a kink and will recur
-            self._measure_noise(point)
+        objective = self._objective
+        if self._watch.reset() and objective.has_gradient:
+            self._resolution.measure(point)
             return self._mismatch(point) or Lead(point)
         if not objective.has_gradient and objective.differences.use_central():
             return self._with_new_gradient(point)
         reason = self._test.passed(point, step) if arrived else None
         if self._textbook and reason and not self._test.by_default:
             return self._converged(point, reason)
-        trusted = trusted and not self._test.rests_on_model(point, step)
-        if reason is None or not trusted or self._may_be_saddle(point):
+        if not (reason and trusted) or self._test.rests_on_model(point, step) or self._blind(point):
             finding = self._reconsider(point, arrived)
             if not isinstance(finding, str):
                 return finding
             reason = finding
         return (
-            self._lower_point_elsewhere(point)
+            self._lower_elsewhere(point)
             or self._idle_variable(point)
             or self._wrong_gradient(point)
             or self._converged(point, reason)
         )
 
-    def help_along(self, point: Point) -> Lead | None:
-        """A fresh model's step for a method that is getting nowhere, without a verdict."""
-        opinion = second_opinion(self._objective, point)
-        found = search(self._objective, point, opinion.step, powell, self._resolution(point))
-        return Lead(found[1], opinion.pairs) if found else None
-
-    def _may_be_saddle(self, point: Point) -> bool:
-        """A model knows nothing of a variable that symmetry has held at its start."""
+    def _blind(self, point: Point) -> bool:
+        """A model knows nothing at the start, nor of a variable that symmetry has held there."""
         untouched = (point.x == self._start.x) & (point.gradient == 0)
         return point.x is self._start.x or bool(untouched.any())
 
     def _reconsider(self, point: Point, arrived: bool) -> Stop | Lead | str:
         """With a fresh model: a better point, a stall, or the reason why this one will do."""
         objective = self._objective
-        if not (arrived or objective.has_gradient) and self._measure_noise(point):
-            objective.differences.allow_for(self._noise)
+        if not (arrived or objective.has_gradient) and self._resolution.measure(point):
+            objective.differences.allow_for(self._resolution.noise)
             return self._with_new_gradient(point)
         opinion = second_opinion(objective, point)
-        if opinion.escape is not None and (lower := self._leave_saddle(point, opinion.escape)):
+        step, escape = opinion.step, opinion.escape
+        if escape is not None and (
+            lower := probes.off_saddle(objective, point, escape, self._real_gain(point))
+        ):
             return Lead(lower, opinion.pairs)
-        # Differences across a kink show a huge curvature, and so a step as short as their own.
-        smooth = (np.abs(opinion.step) <= 0.03 * difference_steps(objective, point.x)).all()
-        if (arrived or smooth) and (reason := self._test.passed(point, opinion.step)):
+        smooth = (np.abs(step) <= SMOOTH_SHARE * difference_steps(objective, point.x)).all()
+        if (arrived or smooth) and (reason := self._test.passed(point, step)):
             return reason
-        gain = -0.5 * float(opinion.step @ point.gradient)
-        if gain > self._resolution(point):
-            found = search(objective, point, opinion.step, powell, self._resolution(point))
-            if found and point.value - found[1].value > self._resolution(point):
-                return Lead(found[1], opinion.pairs)
-            self._measure_noise(point)
-        if gain > max(self._resolution(point), FTOL * self._test.value_scale(point)) and not (
-            smooth and gain <= FTOL * self._test.fall(point)
-        ):
-            return self._lower_point_elsewhere(point) or self._stalled(point, gain)
-        if flatter := self._flatter_point(point, opinion.step):
+        gain = -0.5 * float(step @ point.gradient)
+        negligible = smooth and gain <= FTOL * self._test.fall(point)
+        if gain > self._resolution.at(point) and (objective.has_gradient or not negligible):
+            if lower := self._search(point, step):
+                return Lead(lower, opinion.pairs)
+            self._resolution.measure(point)
+        if not (negligible or self._is_lost_in_noise(point, gain)):
+            return self._lower_elsewhere(point) or self._stalled(point, gain)
+        if flatter := self._flatter_point(point, step):
             return Lead(flatter, opinion.pairs)
-        norm = f"the gradient norm is {self._test.gradient_norm(point):.1e}"
-        if self._gtol is not None:
-            norm += f" (gtol {self._gtol:g} is finer than can be resolved)"
-        return (
-            f"a fresh model promises to gain only {gain:.1e}, where f resolves "
-            f"{self._resolution(point):.1e}, and {norm}"
-        )
+        unmet = "" if self._gtol is None else f" (gtol {self._gtol:g} is finer than f allows)"
+        return f"{self._promise(point, gain)}{unmet}"
 
-    def _resolution(self, point: Point) -> float:
-        return NOISE_MARGIN * max(self._noise, EPS * abs(point.value))
+    def _search(self, point: Point, step: Array) -> Point | None:
+        least = self._resolution.at(point)
+        found = search(self._objective, point, step, powell, least)
+        return found[1] if found and point.value - found[1].value > least else None
 
-    def _measure_noise(self, point: Point) -> bool:
-        """False if the last measurement was near enough to hold here."""
-        objective, last = self._objective, self._measured_at
-        if last is not None and last.value - point.value <= max(
-            0.5 * abs(point.value), NOISE_MARGIN * self._noise
-        ):
-            return False
-        size = objective.size(point.x)
-        self._noise = estimate_noise(objective.values, objective.box, point.x, point.value, size)
-        self._measured_at = point
-        return True
+    def _real_gain(self, point: Point) -> float:
+        """The least gain that is worth going on for."""
+        return max(self._resolution.at(point), FTOL * self._test.value_scale(point))
+
+    def _is_lost_in_noise(self, point: Point, gain: float) -> bool:
+        small = SMALL_SHARE * self._test.value_scale(point)
+        return gain <= max(self._real_gain(point), min(MODEL_ERROR * self._resolution.at(point), small))
 
     def _with_new_gradient(self, point: Point) -> Lead:
         gradient = self._objective.gradient(point.x, point.value)
         point.gradient = np.where(np.isfinite(gradient), gradient, point.gradient)
         return Lead(point)
 
-    def _arrive(self, x: Array, value: float) -> Point | None:
-        gradient = self._objective.gradient(x, value)
-        return Point(x, value, gradient) if np.isfinite(gradient).all() else None
-
-    def _leave_saddle(self, point: Point, direction: Array) -> Point | None:
-        enough = max(self._resolution(point), FTOL * self._test.value_scale(point))
-        for length in (0.1, 1e-3):
-            points = self._objective.box.clip(point.x + np.outer([length, -length], direction))
-            values = self._objective.values(points)
-            if values.min() < point.value - enough:
-                return self._arrive(points[values.argmin()], float(values.min()))
-        return None
-
     def _flatter_point(self, point: Point, step: Array) -> Point | None:
         """An exact gradient can still approach the user's `gtol` where the values all tie."""
-        objective = self._objective
-        if self._gtol is None or not objective.has_gradient or objective.best is None:
-            return None
-        x = objective.box.clip(point.x + step)
-        if np.array_equal(x, point.x) or not np.isfinite(x).all():
+        objective, x = self._objective, self._objective.box.clip(point.x + step)
+        if self._gtol is None or not objective.has_gradient or not (abs(x - point.x).max() > 0):
             return None
         value = objective.value(x)
-        if value > objective.best.value + self._resolution(point):
-            self._measure_noise(point)
-        if value > objective.best.value + self._resolution(point):
-            return None
-        trial = self._arrive(x, value)
+        if not self._ties_with_best(point, value):
+            self._resolution.measure(point)
+        trial = probes.with_gradient(objective, x, value) if self._ties_with_best(point, value) else None
         if trial and self._test.gradient_norm(trial) < 0.5 * self._test.gradient_norm(point):
             return trial
         return None
 
-    def _lower_point_elsewhere(self, point: Point) -> Lead | None:
-        """The run returns the lowest point seen, so the verdict has to be about that one."""
-        best = self._objective.best
-        if best is None or best.value >= point.value - self._resolution(point):
-            return None
-        if (np.abs(best.x - point.x) <= IDLE * NEAR * self._objective.size(point.x)).all():
-            return None
-        lower = self._arrive(best.x, best.value)
+    def _ties_with_best(self, point: Point, value: float) -> bool:
+        return value <= (self._objective.best or point).value + self._resolution.at(point)
+
+    def _lower_elsewhere(self, point: Point) -> Lead | None:
+        lower = probes.lowest_elsewhere(self._objective, point, self._resolution.at(point))
         return Lead(lower) if lower else None
 
     def _idle_variable(self, point: Point) -> Lead | None:
-        """Try each variable that has hardly moved: f may fall along it for a long way."""
-        objective, x = self._objective, point.x
-        if not self._test.by_default and self._gtol is not None:
+        if self._gtol is not None:  # the user has said which slopes are too gentle to matter
             return None
-        slopes = objective.box.projected_gradient(x, point.gradient)
-        reach = np.maximum(objective.size(x), 1.0)
-        least = max(NOISE_MARGIN * self._resolution(point), EPS * self._test.fall(point))
-        room = np.minimum(reach, objective.box.breakpoints(x, -np.sign(slopes)))
-        promise = np.where(np.abs(x - self._start.x) <= IDLE * reach, np.abs(slopes) * room, 0.0)
-        suspects = np.flatnonzero(promise > least)
-        for axis in suspects[np.argsort(-promise[suspects])[:MOST_IDLE_PROBES]]:
-            gain = min(promise[axis], max(least, 100 * FTOL * self._test.fall(point)))
-            step = np.zeros(x.size)
-            step[axis] = -gain / slopes[axis]
-            if objective.value(x + step) <= point.value - 0.9 * gain and (
-                found := search(objective, point, 10 * step, powell)
-            ):
-                s, y = found[1].x - x, found[1].gradient - point.gradient
-                return Lead(found[1], [(s, y)] if s @ y > 0 else [])
-        return None
+        fall = self._test.fall(point)
+        least = max(NOISE_MARGIN * self._resolution.at(point), EPS * fall)
+        lower = probes.along_idle_variable(self._objective, point, self._start.x, least, 100 * FTOL * fall)
+        if lower is None:
+            return None
+        s, y = lower.x - point.x, lower.gradient - point.gradient
+        return Lead(lower, [(s, y)] if s @ y > 0 else [])
 
     def _wrong_gradient(self, point: Point) -> Stop | None:
-        """Two calls that ask whether f falls where the user's gradient says that it cannot."""
-        objective = self._objective
-        if not objective.has_gradient:
+        if not self._objective.has_gradient:
             return None
-        move = PROBE * probe_direction(objective.box, point.x, objective.size(point.x), PROBE)
-        points = objective.box.clip(point.x + np.array([move, -move]))
-        tangent = point.value + (points - point.x) @ point.gradient
-        shortfall = (tangent - objective.values(points)).max()
-        if shortfall <= max(self._resolution(point), FTOL * self._test.value_scale(point)):
-            return None
-        self._measure_noise(point)
-        if shortfall <= self._resolution(point):
-            return None
-        return self._mismatch(point)
+        shortfall = probes.fall_below_tangent(self._objective, point)
+        if shortfall > self._real_gain(point):
+            self._resolution.measure(point)
+        return self._mismatch(point) if shortfall > self._real_gain(point) else None
 
     def _mismatch(self, point: Point) -> Stop | None:
-        mismatch = describe_mismatch(self._objective, point, self._noise)
+        mismatch = describe_mismatch(self._objective, point, self._resolution.noise)
         return Stop(Status.STALLED, f"Stalled. {mismatch}") if mismatch else None
 
     def _converged(self, point: Point, reason: str) -> Stop:
-        best = self._objective.best
-        ties = best is not None and point.value <= best.value + self._resolution(point)
         holds_gtol = self._gtol is not None and self._objective.has_gradient
-        return Stop(
-            Status.CONVERGED, f"Converged: {reason}.", point if ties and holds_gtol else None
-        )
+        at = point if holds_gtol and self._ties_with_best(point, point.value) else None
+        return Stop(Status.CONVERGED, f"Converged: {reason}.", at)
 
     def _stalled(self, point: Point, gain: float) -> Stop:
-        cause = self._objective.has_gradient and describe_mismatch(
-            self._objective, point, self._noise
-        )
-        return Stop(
+        mismatch = self._mismatch(point) if self._objective.has_gradient else None
+        return mismatch or Stop(
             Status.STALLED,
-            f"Stalled with gradient norm {self._test.gradient_norm(point):.1e}: a fresh model "
-            f"promises to gain {gain:.1e}, where f resolves {self._resolution(point):.1e}, but no "
-            "step does. "
-            + (
-                cause
-                or "f may have a kink or the edge of its domain here: try `interpolation_newton` "
-                "or `hooke_jeeves`, or give bounds."
-            ),
+            f"Stalled: {self._promise(point, gain)}, but no step lowers f. It may have a kink or "
+            "the edge of its domain here: try `interpolation_newton`, or give bounds.",
+        )
+
+    def _promise(self, point: Point, gain: float) -> str:
+        return (
+            f"a fresh model promises to gain {gain:.1e}, where f resolves "
+            f"{self._resolution.at(point):.1e}, and the gradient norm is "
+            f"{self._test.gradient_norm(point):.1e}"
         )
