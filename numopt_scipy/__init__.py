@@ -8,6 +8,7 @@ from . import eigen, line_search
 from ._adapter.auto import auto
 from ._adapter.direct_search import coordinate_search, hooke_jeeves
 from ._adapter.divided_differences import divided_difference_newton, stationary_point
+from ._adapter.fitting import curve_fit, gauss_newton, least_squares, levenberg_marquardt, madsen
 from ._adapter.front_door import minimize
 from ._adapter.gradient import (
     armijo_descent,
@@ -45,19 +46,24 @@ __all__ = [
     "compare",
     "conjugate_gradient",
     "coordinate_search",
+    "curve_fit",
     "dfp",
     "divided_difference_newton",
     "dual_simplex",
     "eigen",
     "fibonacci",
+    "gauss_newton",
     "golden_section",
     "hooke_jeeves",
     "interior_point",
     "interpolation_newton",
     "karmarkar",
     "lbfgs",
+    "least_squares",
+    "levenberg_marquardt",
     "line_search",
     "linprog",
+    "madsen",
     "matrix_game",
     "memoryless_bfgs",
     "minimize",

@@ -11,6 +11,8 @@ import scipy.optimize
 # Each patched name of scipy.optimize, and the module here that has its namesake.
 FRONT_DOORS = {
     "linprog": ".linear",
+    "least_squares": ".fitting",
+    "curve_fit": ".fitting",
 }
 
 _lock = threading.Lock()

@@ -92,7 +92,7 @@ class Judge:
         return (
             self._lower_elsewhere(point)
             or self._idle_variable(point)
-            or self._wrong_gradient(point)
+            or (self._wrong_gradient(point) if arrived else None)
             or self._converged(point, reason)
         )
 
@@ -107,6 +107,8 @@ class Judge:
         if not (arrived or objective.has_gradient) and self._resolution.measure(point):
             objective.differences.allow_for(self._resolution.noise)
             return self._with_new_gradient(point)
+        if not arrived and (stop := self._wrong_gradient(point)):
+            return stop
         opinion = second_opinion(objective, point)
         step, escape = opinion.step, opinion.escape
         if escape is not None and (
@@ -140,7 +142,9 @@ class Judge:
 
     def _is_lost_in_noise(self, point: Point, gain: float) -> bool:
         small = SMALL_SHARE * self._test.value_scale(point)
-        return gain <= max(self._real_gain(point), min(MODEL_ERROR * self._resolution.at(point), small))
+        return gain <= max(
+            self._real_gain(point), min(MODEL_ERROR * self._resolution.at(point), small)
+        )
 
     def _with_new_gradient(self, point: Point) -> Lead:
         gradient = self._objective.gradient(point.x, point.value)
@@ -155,7 +159,11 @@ class Judge:
         value = objective.value(x)
         if not self._ties_with_best(point, value):
             self._resolution.measure(point)
-        trial = probes.with_gradient(objective, x, value) if self._ties_with_best(point, value) else None
+        trial = (
+            probes.with_gradient(objective, x, value)
+            if self._ties_with_best(point, value)
+            else None
+        )
         if trial and self._test.gradient_norm(trial) < 0.5 * self._test.gradient_norm(point):
             return trial
         return None
@@ -172,7 +180,9 @@ class Judge:
             return None
         fall = self._test.fall(point)
         least = max(NOISE_MARGIN * self._resolution.at(point), EPS * fall)
-        lower = probes.along_idle_variable(self._objective, point, self._start.x, least, 100 * FTOL * fall)
+        lower = probes.along_idle_variable(
+            self._objective, point, self._start.x, least, 100 * FTOL * fall
+        )
         if lower is None:
             return None
         s, y = lower.x - point.x, lower.gradient - point.gradient

@@ -154,3 +154,4 @@ def test_a_wrong_gradient_is_named_with_its_component(solve, mistake):
     result = solve(Recorded(right.fun, gradient), START)
     assert (result.success, result.status) == (False, 2), result.message
     assert "`jac` does not match `fun`: component 1 " in result.message
+    assert result.nfev < 1000
