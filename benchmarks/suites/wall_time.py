@@ -5,6 +5,7 @@
 
 The objective sleeps 20 ms and has 8 threads. The ideal is its rounds times 20 ms, where a batch
 of k calls takes ceil(k / 8) rounds. The target is a wall time within 1.25 times that.
+Each wall time is the least of three runs; the arithmetic is the CPU time without the sleep.
 A journal should open in time linear in its size, that is, in the same time for each entry.
 """
 
@@ -25,7 +26,7 @@ import numopt_scipy
 from ..harness.problem import Array
 from ..harness.tables import markdown
 
-SLEEP, THREADS = 0.02, 8
+SLEEP, THREADS, REPEATS = 0.02, 8, 3
 METHODS = ("bfgs", "divided_difference_newton", "interpolation_newton", "auto")
 JOURNAL_SIZES = (10**3, 10**4, 10**5)
 
@@ -69,16 +70,26 @@ def _threads(name: str, x0: Array, maxfev: int, folder: Path) -> Row:
         options |= {"maxfev": maxfev, "batch_size": THREADS}
         return minimize(fun, x0, method=getattr(numopt_scipy, name), options=options)
 
-    counted = solve(rosen, workers=counting_map)
-    row: Row = {"method": name, "calls": counted.nfev, "rounds": rounds}
-    with ThreadPoolExecutor(THREADS) as pool:
-        for title, journal in [("wall time / ideal", None), ("with a journal", folder / name)]:
+    def ratio(journal: Path | None) -> float:
+        with ThreadPoolExecutor(THREADS) as pool:
             began = time.perf_counter()
             timed = solve(_sleepy, workers=pool, journal=journal)
-            row[title] = f"{(time.perf_counter() - began) / (rounds * SLEEP):.3f}"
-            if timed.nfev != counted.nfev:
-                raise SystemExit(f"{name} took another path with threads")
-    return row
+            seconds = time.perf_counter() - began
+        if timed.nfev != counted.nfev or timed.get("replayed"):
+            raise SystemExit(f"{name} made other calls with threads")
+        return seconds / (rounds * SLEEP)
+
+    began = time.process_time()
+    counted = solve(rosen, workers=counting_map)
+    arithmetic = time.process_time() - began
+    return {
+        "method": name,
+        "calls": counted.nfev,
+        "rounds": rounds,
+        "wall time / ideal": f"{min(ratio(None) for _ in range(REPEATS)):.2f}",
+        "with a journal": f"{min(ratio(folder / f'{name}-{i}') for i in range(REPEATS)):.2f}",
+        "arithmetic / ideal": f"{arithmetic / (rounds * SLEEP):.2f}",
+    }
 
 
 def _opening(size: int, x0: Array, folder: Path) -> Row:
