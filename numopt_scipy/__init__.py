@@ -4,39 +4,105 @@ Pass one to SciPy, as in ``scipy.optimize.minimize(f, x0, method=numopt_scipy.bf
 `minimize`, `linprog`, `least_squares` or `curve_fit` from here and let it choose.
 """
 
-from . import eigen, line_search
-from ._adapter.auto import auto
-from ._adapter.direct_search import coordinate_search, hooke_jeeves
-from ._adapter.divided_differences import divided_difference_newton, stationary_point
-from ._adapter.fitting import curve_fit, gauss_newton, least_squares, levenberg_marquardt, madsen
-from ._adapter.front_door import minimize
-from ._adapter.gradient import (
-    armijo_descent,
-    bfgs,
-    broyden,
-    conjugate_gradient,
-    dfp,
-    lbfgs,
-    memoryless_bfgs,
-    newton,
-    powell_descent,
-    trust_region,
-)
-from ._adapter.interpolation import interpolation_newton
-from ._adapter.linear import (
-    dual_simplex,
-    interior_point,
-    karmarkar,
-    linprog,
-    matrix_game,
-    read_mps,
-    simplex,
-)
-from ._adapter.patch import patch_scipy
-from ._adapter.scalar import fibonacci, golden_section
-from ._compare.run import compare
+import importlib as _importlib
+import typing as _typing
 
 __version__ = "0.1.0"
+
+# Each family is loaded when one of its names is first used, so nobody pays for all of them.
+_HOMES = {
+    "._adapter.auto": ("auto",),
+    "._adapter.direct_search": ("coordinate_search", "hooke_jeeves"),
+    "._adapter.divided_differences": ("divided_difference_newton", "stationary_point"),
+    "._adapter.fitting": (
+        "curve_fit",
+        "gauss_newton",
+        "least_squares",
+        "levenberg_marquardt",
+        "madsen",
+    ),
+    "._adapter.front_door": ("minimize",),
+    "._adapter.gradient": (
+        "armijo_descent",
+        "bfgs",
+        "broyden",
+        "conjugate_gradient",
+        "dfp",
+        "lbfgs",
+        "memoryless_bfgs",
+        "newton",
+        "powell_descent",
+        "trust_region",
+    ),
+    "._adapter.interpolation": ("interpolation_newton",),
+    "._adapter.linear": (
+        "dual_simplex",
+        "interior_point",
+        "karmarkar",
+        "linprog",
+        "matrix_game",
+        "read_mps",
+        "simplex",
+    ),
+    "._adapter.patch": ("patch_scipy",),
+    "._adapter.scalar": ("fibonacci", "golden_section"),
+    "._compare.run": ("compare",),
+}
+_MODULES = ("eigen", "line_search")
+
+if _typing.TYPE_CHECKING:
+    from . import eigen, line_search
+    from ._adapter.auto import auto
+    from ._adapter.direct_search import coordinate_search, hooke_jeeves
+    from ._adapter.divided_differences import divided_difference_newton, stationary_point
+    from ._adapter.fitting import (
+        curve_fit,
+        gauss_newton,
+        least_squares,
+        levenberg_marquardt,
+        madsen,
+    )
+    from ._adapter.front_door import minimize
+    from ._adapter.gradient import (
+        armijo_descent,
+        bfgs,
+        broyden,
+        conjugate_gradient,
+        dfp,
+        lbfgs,
+        memoryless_bfgs,
+        newton,
+        powell_descent,
+        trust_region,
+    )
+    from ._adapter.interpolation import interpolation_newton
+    from ._adapter.linear import (
+        dual_simplex,
+        interior_point,
+        karmarkar,
+        linprog,
+        matrix_game,
+        read_mps,
+        simplex,
+    )
+    from ._adapter.patch import patch_scipy
+    from ._adapter.scalar import fibonacci, golden_section
+    from ._compare.run import compare
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return _importlib.import_module(f".{name}", __name__)
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = found = getattr(_importlib.import_module(home, __name__), name)
+                return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
 
 __all__ = [
     "armijo_descent",

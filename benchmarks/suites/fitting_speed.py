@@ -68,7 +68,10 @@ def report_many_points(repeats: int) -> bool:
     ours = least_squares(lambda x: peak(t, *x) - y, PEAK_START)
     calls = scipy.optimize.curve_fit(peak, t, y, PEAK_START, full_output=True)[2]["nfev"]
     # MINPACK spends a call at the start, and then one for each parameter and one for the step.
-    counts = {curve_fit: (ours.njev, ours.ncalls), scipy.optimize.curve_fit: ((calls - 1) // 6, calls)}
+    counts = {
+        curve_fit: (ours.njev, ours.ncalls),
+        scipy.optimize.curve_fit: ((calls - 1) // 6, calls),
+    }
     print("| 5 parameters, 10^6 points | s | Jacobians | calls | s a Jacobian | MB | MB at 10^5 |")
     print("|---|---|---|---|---|---|---|")
     rows = []
@@ -113,7 +116,9 @@ def fit_peaks(norm: float, make_solver: Callable[[], Solver]) -> tuple[float, in
 
 
 def report_norms(repeats: int) -> bool:
-    print("| 10 parameters, 10^4 points | s | s with HiGHS | ratio | iterations | costs differ by |")
+    print(
+        "| 10 parameters, 10^4 points | s | s with HiGHS | ratio | iterations | costs differ by |"
+    )
     print("|---|---|---|---|---|---|")
     ratios = []
     for name, norm in (("1-norm", 1), ("maximum norm", np.inf)):

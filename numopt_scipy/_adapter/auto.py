@@ -19,8 +19,8 @@ from .interpolation import INTERPOLATION_NEWTON
 from .options import SPELLINGS, Arguments, DerivativeOptions, option_checks, read_options
 from .recipe import Recipe, minimize_method
 
-# Beyond these sizes the next method needs as few calls and much less time.
-MOST_FOR_INTERPOLATION = 20
+# Beyond these sizes the next method needs nearly as few calls, and much less time.
+MOST_FOR_INTERPOLATION = 30
 MOST_FOR_BFGS = 1_000
 # An iteration of `interpolation_newton` is one call. A `maxiter` below this many for each variable
 # was meant for a method whose iterations take a whole gradient.
@@ -41,8 +41,8 @@ def auto(
     ==================================  =========================================
     Nonlinear or dict constraints       `sqp`
     Linear constraints                  `zettl`
-    `hess` or `hessp`                   `newton`
-    No `jac`, at most 20 variables      `interpolation_newton`
+    `hess` or `hessp`                   `trust_region`
+    No `jac`, at most 30 variables      `interpolation_newton`
     Otherwise                           `bfgs`, and `lbfgs` above 1,000 variables
     ==================================  =========================================
 
@@ -81,7 +81,7 @@ def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:
     """The methods that can take the problem, the best first."""
     n = int(np.count_nonzero(problem.box.lower < problem.box.upper))
     if problem.hess or problem.hessp:
-        return [NEWTON, TRUST_REGION]
+        return [TRUST_REGION, NEWTON]
     by_gradient = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
     if problem.jac or problem.returns_gradient:
         return by_gradient

@@ -26,6 +26,8 @@ LEVELS = [
 
 
 def test_nothing_else_is_public():
+    assert all(getattr(no, name) for name in dir(no))
+    assert not hasattr(no, "Recipe")
     assert {name for name in vars(no) if not name.startswith("_")} == set(no.__all__)
 
 
@@ -51,7 +53,7 @@ def test_the_import_brings_no_optional_package_and_changes_nothing_in_scipy():
     program = """
 import sys, scipy.optimize
 modules, names = set(sys.modules), dict(vars(scipy.optimize))
-import numopt_scipy
+from numopt_scipy import *
 assert names == vars(scipy.optimize)
 print(*{name.partition(".")[0] for name in set(sys.modules) - modules} - sys.stdlib_module_names)
 """
