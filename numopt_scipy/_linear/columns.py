@@ -35,6 +35,9 @@ class Columns(Protocol):
     def factorize(self, basic: Indices) -> Solver:
         """Factor the square matrix B of the given columns, or raise `SingularBasis`."""
 
+    def is_matched(self, basic: Indices) -> bool:
+        """Whether the pattern allows B to be regular; a guess must pass this before `factorize`."""
+
 
 def columns_of(matrix: Operator) -> Columns:
     return DenseColumns(matrix) if is_dense(matrix) else SparseColumns(matrix)
@@ -87,6 +90,9 @@ class DenseColumns:
 
         return solve
 
+    def is_matched(self, basic: Indices) -> bool:
+        return True
+
 
 class SparseColumns:
     def __init__(self, matrix: Operator) -> None:
@@ -115,12 +121,7 @@ class SparseColumns:
         return product
 
     def factorize(self, basic: Indices) -> Solver:
-        from scipy.sparse.csgraph import structural_rank  # slow to import
-
         square = self._matrix[:, basic]
-        # SuperLU is not safe on a matrix that is singular by its pattern alone.
-        if structural_rank(square.T) < self._m:
-            raise SingularBasis
         try:
             lu = splu(square, diag_pivot_thresh=0.1, relax=1, panel_size=1)
         except RuntimeError as error:
@@ -128,6 +129,21 @@ class SparseColumns:
         if not np.abs(lu.U.diagonal()).min() > SINGULAR_PIVOT:
             raise SingularBasis
         return lambda b, transposed: lu.solve(b, "T" if transposed else "N")
+
+    def is_matched(self, basic: Indices) -> bool:
+        """SuperLU is not safe on a matrix that is singular by its pattern alone.
+
+        The matching is found as a flow, since `structural_rank` takes seconds on banded bases.
+        """
+        from scipy.sparse.csgraph import maximum_flow  # slow to import
+
+        m, square = self._m, self._matrix[:, basic]
+        # The nodes are the columns, the rows, a source and a sink.
+        heads = np.concatenate([m + square.indices, np.full(m, 2 * m + 1), np.arange(m)])
+        starts = np.concatenate([square.indptr, square.nnz + np.arange(1, m + 1), [len(heads)] * 2])
+        arrays = (np.ones(len(heads)), heads, starts)
+        network = sparse.csr_matrix(tuple(a.astype(np.intc) for a in arrays), (2 * m + 2,) * 2)
+        return bool(maximum_flow(network, 2 * m, 2 * m + 1).flow_value == m)
 
 
 def _dense_solver(square: Array) -> Solver:

@@ -11,7 +11,7 @@ from scipy.linalg.blas import dger
 
 from .._core.arrays import Array
 from .monitor import Monitor
-from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome, Verdict
+from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome, Tolerances, Verdict
 
 # Below this a value counts as zero, and below the next one a pivot does.
 ZERO, SMALLEST_PIVOT = 1e-11, 1e-8
@@ -25,7 +25,8 @@ class CondensedTableau:
     same for the true objective, and row m + 1 for the made-up one.
     """
 
-    def __init__(self, problem: LinearProgram, monitor: Monitor) -> None:
+    def __init__(self, problem: LinearProgram, tolerances: Tolerances, monitor: Monitor) -> None:
+        self._tolerances = tolerances
         self._monitor = monitor
         self._m, self._n = m, n = problem.shape
         self._bounds = lower, upper = problem.all_bounds()
@@ -85,6 +86,8 @@ class CondensedTableau:
                 self._reflect_basic(row)
             column = int((body[row] / (np.abs(made_up) + self._padding)).argmax())
             if not body[row, column] > SMALLEST_PIVOT or self._padding[column] == np.inf:
+                if -values[row] <= self._tolerances.primal:
+                    break  # too slight a conflict to be a verdict
                 prices = self._spread(self._nonbasic, -body[row])
                 prices[self._basic[row]] = self._sign[self._basic[row]]
                 return Outcome(Verdict.INFEASIBLE, farkas=prices[self._n :])
@@ -113,6 +116,8 @@ class CondensedTableau:
                 if rates[row] > 0:
                     self._reflect_basic(row)
                 self._pivot(row, column, phase=2)
+            elif -costs[column] <= self._tolerances.dual:
+                break  # too slight a slope to be a verdict
             else:
                 ray = self._spread(self._basic, rates)
                 ray[self._nonbasic[column]] = self._sign[self._nonbasic[column]]

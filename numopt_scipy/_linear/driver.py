@@ -1,6 +1,7 @@
 """What is done around every method: scaling before it, and the limits and the count after it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -21,17 +22,23 @@ def drive(
     lower, upper = problem.all_bounds()
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
         return Outcome(Verdict.INFEASIBLE, farkas=np.zeros(problem.shape[0]))
-    # Overflow and 0/0 on hostile data end as a claim that the judge refuses.
-    with np.errstate(all="ignore"):
-        scaling = scale(problem)
-        try:
-            with monitor.lifting(scaling.point):
-                outcome = method(Judge(scaling, tolerances or Tolerances()), monitor)
-        except Halt as halt:
-            outcome = Outcome(halt.verdict)
-    outcome = outcome or Outcome(Verdict.UNDECIDED)
+    attempt = partial(_attempt, method, problem, tolerances or Tolerances(), monitor)
+    try:
+        outcome = attempt(thorough=False) or attempt(thorough=True) or Outcome(Verdict.UNDECIDED)
+    except Halt as halt:
+        outcome = Outcome(halt.verdict)
     outcome.iterations = monitor.iterations
     return outcome
+
+
+def _attempt(
+    method: Method, problem: LinearProgram, tolerances: Tolerances, monitor: Monitor, thorough: bool
+) -> Outcome | None:
+    # Overflow and 0/0 on extreme data end as a claim that the judge refuses.
+    with np.errstate(all="ignore"):
+        scaling = scale(problem, thorough)
+        with monitor.lifting(scaling.point):
+            return method(Judge(scaling, tolerances), monitor)
 
 
 def is_optimal(problem: LinearProgram, x: Array, y: Array, tolerances: Tolerances) -> bool:

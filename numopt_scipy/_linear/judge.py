@@ -18,13 +18,16 @@ LENIENCE = 10.0
 # A sum whose terms all vanish still carries the rounding of the solve: this much of a scaled unit
 # counts as a term, though never more than one of the user's units.
 FLOOR = 1e-2
-# Large terms that cancel in a row count for this share only, or a huge x could pass for feasible.
-CANCELLED_SHARE = 1e-5
+# Terms that cancel in a row count for at most so many of the user's units, or a huge x could pass
+# for feasible. Only when the caller vouches that x must be huge does a share of them count too.
+CANCELLED_UNITS, CANCELLED_SHARE = 20.0, 1e-4
 # A certificate may break a sign condition by this share of the terms, and must win by that one.
 CERTIFICATE_SLIP = 1e-10
 CERTIFICATE_MARGIN = 1e-12
 # It must also win by this many times what its slips would give to a point of ordinary size.
 SLIP_PENALTY = 1e5
+# In scaled units, a bound beyond this is likely a stand-in for infinity.
+FAR_BOUND = 1e7
 # Entries of a certificate this far below its largest are tried as zeros, the boldest cut first.
 NOISE_LEVELS = (1e-7, 1e-10, 1e-13, 0.0)
 
@@ -38,11 +41,11 @@ class Judge:
         self._problem = scaling.original
         self._magnitudes = scaling.magnitudes
 
-    def confirm(self, claim: Outcome) -> Outcome | None:
+    def confirm(self, claim: Outcome, may_be_huge: bool = False) -> Outcome | None:
         if claim.verdict is Verdict.INFEASIBLE and claim.farkas is not None:
             farkas = self.farkas(claim.farkas)
             return None if farkas is None else replace(claim, farkas=farkas)
-        x = None if claim.x is None else self.feasible_point(claim.x)
+        x = None if claim.x is None else self._feasible_point(claim.x, may_be_huge)
         if x is None:
             return None
         if claim.verdict is Verdict.UNBOUNDED and claim.ray is not None:
@@ -54,18 +57,16 @@ class Judge:
                 return replace(claim, x=x, duals=prices[0], reduced_costs=prices[1])
         return None
 
-    def feasible_point(self, scaled_x: Array) -> Array | None:
+    def _feasible_point(self, scaled_x: Array, may_be_huge: bool) -> Array | None:
         """The point, put exactly within its bounds, if it then satisfies the rows."""
         problem = self._problem
         x = np.minimum(np.maximum(self.scaling.point(scaled_x), problem.lower), problem.upper)
         values = problem.matrix @ x
         excess = np.maximum(problem.row_lower - values, values - problem.row_upper)
         terms, units = self._magnitudes @ np.abs(x), 1 / self.scaling.rows
-        sizes = np.minimum(
-            terms, np.abs(values) + np.minimum(units, 10.0) + CANCELLED_SHARE * terms
-        )
-        sizes += np.minimum(FLOOR * units, 1.0)
-        holds = (excess <= LENIENCE * self.tolerances.primal * sizes).all()
+        cancelled = np.minimum(units, CANCELLED_UNITS) + may_be_huge * CANCELLED_SHARE * terms
+        sizes = np.minimum(terms, np.abs(values) + cancelled) + np.minimum(FLOOR * units, 1.0)
+        holds = (excess + EPS * terms <= LENIENCE * self.tolerances.primal * sizes).all()
         return x + 0.0 if holds and np.isfinite(x).all() else None
 
     def farkas(self, scaled_y: Array) -> Array | None:
@@ -77,7 +78,8 @@ class Judge:
         for y in _denoised(scaled_y * usable, self.scaling.rows):
             slopes, sizes = -(y @ problem.matrix), np.abs(y) @ self._magnitudes
             bounds = _bounds_against(slopes, problem.lower, problem.upper)
-            endless = np.isinf(bounds)
+            is_far = np.abs(bounds) > FAR_BOUND * self.scaling.columns
+            endless = np.isinf(bounds) | (is_far & (np.abs(slopes) <= 100 * EPS * sizes))
             if (np.abs(slopes[endless]) > CERTIFICATE_SLIP * sizes[endless]).any():
                 continue
             bounds[endless] = 0.0

@@ -4,7 +4,7 @@
     A dx + diag(e) dy = r
 
 Eliminating dx leaves a matrix of the order of the rows, eliminating dy one of the order of the
-columns. If both are too full, or too inaccurate, the system is factored as it stands.
+columns. If the one chosen proves too inaccurate, the system is factored as it stands.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._core.arrays import Array, Mask, Operator
-from .matrices import Products, best_storage, is_dense
+from .matrices import Products, best_storage, entries, is_dense
 from .normal_matrix import FactorizationFailed, plan
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]
@@ -27,8 +27,8 @@ EQUALITY_SLACK = 1e-9
 TINY = 1e-30
 # A side counts as this much slower if it must divide by a free column's h, or an equality's e.
 FREE_PENALTY, EQUALITY_PENALTY = 1.5, 5.0
-# Seconds per entry of A that a sparse factorisation of the whole system may take, generously.
-WHOLE_SYSTEM_TIME = 1e-5
+# Pivoting may fill the whole system's factors, so it is only tried up to this order and size.
+LARGEST_WHOLE_ORDER, MOST_WHOLE_ENTRIES = 10_000, 100_000
 MOST_REFINEMENTS = 4
 
 
@@ -45,12 +45,14 @@ class NewtonSystem:
         row_time = by_rows.time * (FREE_PENALTY if free.any() else 1.0)
         column_time = by_columns.time * (EQUALITY_PENALTY if by_columns.is_bare(equal) else 1.0)
         self._elimination: Elimination = by_rows if row_time <= column_time else by_columns
-        if not is_dense(matrix) and min(row_time, column_time) > 1 + WHOLE_SYSTEM_TIME * matrix.nnz:
-            self._elimination = Whole(matrix)
 
     def turn_careful(self) -> bool:
         """Change to the slow and stable factorisation; false if there is none left to try."""
-        if isinstance(self._elimination, Whole) or sum(self._matrix.shape) == 0:
+        if (
+            isinstance(self._elimination, Whole)
+            or sum(self._matrix.shape) > LARGEST_WHOLE_ORDER
+            or entries(self._matrix).size > MOST_WHOLE_ENTRIES
+        ):
             return False
         self._elimination = Whole(self._matrix)
         return True

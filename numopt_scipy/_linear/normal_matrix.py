@@ -22,6 +22,10 @@ Solve = Callable[[Array], Array]
 SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-5)
 # Seconds per multiplication in a dense product, a sparse factorisation and a sparse product.
 DENSE_TIME, SPARSE_FACTOR_TIME, SPARSE_PRODUCT_TIME = 5e-11, 7e-10, 4e-9
+SPARSE_CALL_TIME = 3e-4
+# A column is kept out of M if it alone would fill it with this many times the entries of G, and
+# then only if that is so many times faster as to be worth the lost digits.
+FULL_COLUMN_FILL, SPLIT_PENALTY = 5.0, 10.0
 ALWAYS_DENSE_ORDER = 200
 LARGE_DENSE = 100_000  # entries
 # A dense matrix of this order takes 800 MB.
@@ -43,16 +47,25 @@ def plan(matrix: Operator) -> tuple[float, Callable[[], NormalMatrix]]:
     dense_time = _dense_time(order, inner)
     if is_dense(matrix):
         return dense_time, lambda: DenseNormal(matrix)
-    products = float(np.square(_counts(matrix, 0)).sum())
-    fill = min(products, order**2)
-    sparse_time = SPARSE_PRODUCT_TIME * products + 2e-8 * fill + 3e-4
-    sparse_time += min(DENSE_TIME * order**3 / 3, SPARSE_FACTOR_TIME * fill**2 / max(order, 1))
+    counts = _counts(matrix, 0)
+    sparse_time = _sparse_time(order, counts)
     if dense_time <= sparse_time:
         return dense_time, lambda: DenseNormal(matrix.toarray())
     long = _counts(matrix, 1) >= DENSE_SHARE * inner
     if long.any() and _counts(matrix[~long], 0).max() <= 1:
         return _dense_time(int(long.sum()), 2 * inner), lambda: ArrowNormal(matrix, long)
+    full = counts**2 > FULL_COLUMN_FILL * (matrix.nnz + order)
+    split_time = _sparse_time(order, counts[~full]) * (1 + 0.1 * np.count_nonzero(full))
+    if SPLIT_PENALTY * split_time < sparse_time:
+        return SPLIT_PENALTY * split_time, lambda: SplitNormal(matrix, full)
     return sparse_time, lambda: SparseNormal(matrix)
+
+
+def _sparse_time(order: int, column_counts: Array) -> float:
+    products = float(column_counts @ column_counts)
+    fill = min(products, order**2)
+    factoring = min(DENSE_TIME * order**3 / 3, SPARSE_FACTOR_TIME * fill**2 / max(order, 1))
+    return SPARSE_CALL_TIME + SPARSE_PRODUCT_TIME * (products + 5 * fill) + factoring
 
 
 def _dense_time(order: int, inner: int) -> float:
@@ -177,6 +190,29 @@ class SparseNormal:
         else:
             self._order = np.argsort(lu.perm_c)
             self._adopt(self._matrix[self._order])
+
+
+class SplitNormal:
+    """A sparse M but for a few full columns U, which the formula of Woodbury (1950) puts back."""
+
+    def __init__(self, matrix: Operator, full: Mask) -> None:
+        self._full = full
+        self._columns = matrix[:, full].toarray()
+        self._rest = SparseNormal(matrix[:, ~full])
+
+    def factorize(self, weights: Array, diagonal: Array, rough: bool) -> Solve:
+        u = self._columns * np.sqrt(weights[self._full])
+        # Without U the rest may be singular.
+        diagonal = diagonal + SHIFTS[0] * np.einsum("ij,ij->i", u, u)
+        solve_rest = self._rest.factorize(weights[~self._full], diagonal, rough)
+        solved = np.column_stack([solve_rest(column) for column in u.T])
+        solve_small = _cholesky(u.T @ solved, np.ones(u.shape[1]))
+
+        def solve(b: Array) -> Array:
+            z = solve_rest(b)
+            return z - solved @ solve_small(z @ u)
+
+        return solve
 
 
 def _gram(matrix: Array) -> Array:

@@ -16,13 +16,13 @@ DEGENERATE_STEPS = 5
 # So many ends that a fresh factorisation refutes mean that the tolerances are below the rounding.
 APPARENT_ENDS = 4
 # Pivots per variable after which a run is taken to be cycling. Netlib needs fewer than 5.
-PIVOTS_PER_VARIABLE = 200
+PIVOTS_PER_VARIABLE = 50
 
 
 class Progress:
     def __init__(self, tableau: Tableau) -> None:
         self._tableau = tableau
-        self._steps_left = PIVOTS_PER_VARIABLE * (tableau.m + tableau.n)
+        self._steps_left = PIVOTS_PER_VARIABLE * max(tableau.m + tableau.n, 100)
         self._degenerate_steps = 0
         self._apparent_ends = 0
 

@@ -5,6 +5,7 @@ Every factor is a power of two, so scaling changes no digit of the data.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from .matrices import (
 )
 from .problem import LinearProgram
 
-GEOMETRIC_PASSES = 6
+QUICK_PASSES, THOROUGH_PASSES = 6, 100
 # Below this, an entry of an equilibrated matrix is more likely a rounded zero than a hint of scale.
 NEGLIGIBLE_ENTRY = 1e-13
 # A full matrix whose equilibrated entries average this much has nothing to gain from balancing.
@@ -47,10 +48,11 @@ class Scaling:
         return y * self.rows * self.objective
 
 
-def scale(problem: LinearProgram) -> Scaling:
+def scale(problem: LinearProgram, thorough: bool = False) -> Scaling:
+    """A `thorough` scaling believes every entry, however tiny, and balances to convergence."""
     matrix = best_storage(problem.matrix)
     magnitudes = with_entries(matrix, np.abs(entries(matrix)))
-    rows, columns = _matrix_factors(magnitudes)
+    rows, columns = _matrix_factors(magnitudes, thorough)
     scaled_matrix = rescaled(matrix, rows, columns)
     limits = [problem.row_lower * rows, problem.row_upper * rows]
     limits += [problem.lower / columns, problem.upper / columns]
@@ -64,11 +66,15 @@ def scale(problem: LinearProgram) -> Scaling:
     return Scaling(original, magnitudes, scaled, rows, columns, objective)
 
 
-def _matrix_factors(magnitudes: Operator) -> tuple[Array, Array]:
+def _matrix_factors(magnitudes: Operator, thorough: bool) -> tuple[Array, Array]:
     rows, columns = _equilibrate(magnitudes)
-    if is_dense(magnitudes) and rows @ magnitudes @ columns >= BALANCED_MEAN * magnitudes.size:
+    if thorough:
+        balance = partial(_balance, passes=THOROUGH_PASSES, negligible=0.0)
+    elif is_dense(magnitudes) and rows @ magnitudes @ columns >= BALANCED_MEAN * magnitudes.size:
         return rows, columns
-    for refine in (_balance, _equilibrate):
+    else:
+        balance = partial(_balance, passes=QUICK_PASSES, negligible=NEGLIGIBLE_ENTRY)
+    for refine in (balance, _equilibrate):
         row_factors, column_factors = refine(rescaled(magnitudes, rows, columns))
         rows, columns = rows * row_factors, columns * column_factors
     return rows, columns
@@ -81,10 +87,10 @@ def _equilibrate(magnitudes: Operator) -> tuple[Array, Array]:
     return rows, np.minimum(columns, LARGEST_COLUMN_FACTOR)
 
 
-def _balance(magnitudes: Operator) -> tuple[Array, Array]:
+def _balance(magnitudes: Operator, passes: int, negligible: float) -> tuple[Array, Array]:
     """Factors that bring the sum of the squared logarithms of the entries near its minimum."""
     values = entries(magnitudes)
-    counted = values > NEGLIGIBLE_ENTRY
+    counted = values > negligible
     pattern = with_entries(magnitudes, counted.astype(float))
     logs = with_entries(magnitudes, np.log2(np.where(counted, values, 1.0)))
     transposed = pattern.T
@@ -92,7 +98,7 @@ def _balance(magnitudes: Operator) -> tuple[Array, Array]:
     row_sums, row_counts = logs @ column_ones, np.maximum(pattern @ column_ones, 1)
     column_sums, column_counts = logs.T @ row_ones, np.maximum(transposed @ row_ones, 1)
     columns = np.zeros(pattern.shape[1])
-    for _ in range(GEOMETRIC_PASSES):
+    for _ in range(passes):
         rows = -(row_sums + pattern @ columns) / row_counts
         columns = -(column_sums + transposed @ rows) / column_counts
     return np.exp2(np.rint(rows)), np.exp2(np.rint(columns))

@@ -6,13 +6,16 @@ result, the work goes on from the same basis with other tolerances.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from .._core.arrays import Array
 from .condensed import CondensedTableau
 from .driver import drive
 from .dual import DualSimplex, seek_dual_feasibility
-from .judge import Judge
+from .judge import FAR_BOUND, Judge
 from .matrices import is_dense
 from .monitor import Monitor
 from .pivot_rules import PivotRule, SteepestEdge
@@ -25,6 +28,8 @@ from .warm_start import start_cold, start_from_basis, start_from_point
 # Factors on the tolerances for one attempt after another: tighter twice, then looser.
 STRICTNESS = (1.0, 1e-2, 1e-4, 1e1, 1e-3)
 CLEANING_ROUNDS = 6
+# The factor on the dual tolerance for a last look at an optimum.
+POLISH = 1e-3
 
 
 def primal_simplex(
@@ -64,7 +69,7 @@ def small_simplex(
 
 
 def _solve_small(presolve: bool, judge: Judge, monitor: Monitor) -> Outcome | None:
-    claim = CondensedTableau(judge.scaling.scaled, monitor).solve()
+    claim = CondensedTableau(judge.scaling.scaled, judge.tolerances, monitor).solve()
     return judge.confirm(claim) or _solve(claim.basis, SteepestEdge, True, presolve, judge, monitor)
 
 
@@ -93,7 +98,7 @@ def _solve(
     problem = judge.scaling.scaled
     if start is None and presolve and not is_dense(problem.matrix):
         claim = _solve_reduced(Presolve(problem), rule, dual, judge.tolerances, monitor)
-        if (outcome := judge.confirm(claim)) is not None:
+        if claim.verdict is not Verdict.OPTIMAL and (outcome := judge.confirm(claim)) is not None:
             return outcome
         start = claim.basis
     tableau = Tableau(problem, judge.tolerances)
@@ -138,8 +143,41 @@ def _finish(
             start_cold(tableau)
         else:
             if (outcome := judge.confirm(claim)) is not None:
-                return outcome
+                return _polished(outcome, tableau, judge, monitor)
+            if (outcome := judge.confirm(claim, may_be_huge=True)) is not None:
+                return _hidden_infeasibility(judge, monitor) or outcome
         dual, rule = not dual, SteepestEdge
+    return None
+
+
+def _polished(outcome: Outcome, tableau: Tableau, judge: Judge, monitor: Monitor) -> Outcome:
+    """Follow slopes that are within the tolerance but above rounding: their edges may be long."""
+    if outcome.verdict is not Verdict.OPTIMAL or tableau.is_modified:
+        return outcome
+    if not tableau.gains().max() > max(POLISH * tableau.dual_tolerance, 10 * tableau.dual_noise):
+        return outcome
+    tableau.tolerances = replace(tableau.tolerances, dual=POLISH * tableau.tolerances.dual)
+    with suppress(Breakdown):
+        tableau.compute_reduced_costs()
+        claim = _optimise(tableau, monitor, SteepestEdge, dual=False)
+        if claim.verdict is Verdict.OPTIMAL:
+            return judge.confirm(claim, may_be_huge=True) or outcome
+    return outcome
+
+
+def _hidden_infeasibility(judge: Judge, monitor: Monitor) -> Outcome | None:
+    """At a huge x, rounding can cover up a conflict of the rows. Without far bounds it shows."""
+    problem = judge.scaling.scaled
+    lower = np.where(problem.lower < -FAR_BOUND, -np.inf, problem.lower)
+    upper = np.where(problem.upper > FAR_BOUND, np.inf, problem.upper)
+    if np.array_equal(lower, problem.lower) and np.array_equal(upper, problem.upper):
+        return None
+    tableau = Tableau(replace(problem.without_costs(), lower=lower, upper=upper), judge.tolerances)
+    with suppress(Breakdown):
+        start_cold(tableau)
+        claim = _optimise(tableau, monitor, SteepestEdge, dual=True)
+        if claim.verdict is Verdict.INFEASIBLE:
+            return judge.confirm(claim)
     return None
 
 

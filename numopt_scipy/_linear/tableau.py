@@ -119,8 +119,8 @@ class Tableau:
         y = self.multipliers(self.cost[self.basic])
         self.reduced_costs = self.cost - self.columns.price(y)
         self.reduced_costs[self.basic] = 0.0
-        noise = ROUNDING * np.abs(y).max(initial=0.0)
-        self.dual_tolerance = self.strictness * max(self.tolerances.dual, noise)
+        self.dual_noise = ROUNDING * np.abs(y).max(initial=0.0)
+        self.dual_tolerance = self.strictness * max(self.tolerances.dual, self.dual_noise)
 
     @property
     def is_fresh(self) -> bool:

@@ -52,7 +52,7 @@ def _start(tableau: Tableau, claims: Array, at_upper: Mask, monitor: Monitor) ->
     if len(wanted) != tableau.m:
         wanted = np.argsort(-claims, kind="stable")[: len(wanted)]
     try:
-        if len(wanted) < tableau.m:
+        if len(wanted) < tableau.m or not tableau.columns.is_matched(wanted[: tableau.m]):
             raise SingularBasis
         tableau.start(wanted[: tableau.m], at_upper)
     except SingularBasis:

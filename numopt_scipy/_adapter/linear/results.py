@@ -14,6 +14,8 @@ from ..._linear.ranging import basis_ranges
 from .inputs import Inputs
 
 MOST_NAMED = 20
+# Data typed to six digits, or once held in single precision, can conflict by this much.
+NARROW_MISS = 1e-6
 
 ENDINGS = {
     Verdict.OPTIMAL: (
@@ -100,7 +102,7 @@ def to_result(
 ) -> OptimizeResult:
     status, message = ENDINGS[outcome.verdict]
     if outcome.farkas is not None:
-        message += " " + _conflict(outcome.farkas, inputs)
+        message += " " + _conflict(outcome.farkas, inputs, problem)
     if outcome.crossover_iterations:
         message += f" The simplex method took the last {outcome.crossover_iterations} steps."
     result = OptimizeResult(
@@ -159,12 +161,26 @@ def empty_bounds(bounds: Array) -> list[int]:
     return np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)).tolist()
 
 
-def _conflict(farkas: Array, inputs: Inputs) -> str:
+def _conflict(farkas: Array, inputs: Inputs, problem: LinearProgram) -> str:
     if crossed := empty_bounds(inputs.bounds):
         return f"No value lies within the bounds of {listed([f'x[{j}]' for j in crossed])}."
     split = len(inputs.b_ub)
     rows = [f"A_ub[{i}]" if i < split else f"A_eq[{i - split}]" for i in np.flatnonzero(farkas)]
-    return f"Within the bounds, these rows cannot all hold: {listed(rows)} (see `certificate`)."
+    text = f"Within the bounds, these rows cannot all hold: {listed(rows)} (see `certificate`)."
+    if (miss := _relative_miss(farkas, problem)) < NARROW_MISS:
+        text += f" They miss by only {miss:.0e} of their size; if that is rounding, raise `tol`."
+    return text
+
+
+def _relative_miss(farkas: Array, problem: LinearProgram) -> float:
+    used = farkas != 0
+    with np.errstate(all="ignore"):
+        slopes = farkas @ problem.matrix
+        corner = np.nan_to_num(
+            np.where(slopes > 0, problem.upper, problem.lower), posinf=0, neginf=0
+        )
+        terms = np.concatenate([farkas[used] * problem.row_upper[used], -slopes * corner])
+        return float(terms.sum() / np.abs(terms).sum())
 
 
 def _padded(statuses: Statuses, size: int, filler: int, what: str) -> Statuses:
