@@ -49,4 +49,5 @@ def is_optimal(problem: LinearProgram, x: Array, y: Array, tolerances: Tolerance
         excess = np.maximum(lower - x, x - upper)
         claim = Outcome(Verdict.OPTIMAL, x / scaling.columns, y / scaling.duals(np.ones(len(y))))
         within_bounds = (excess <= 10 * tolerances.primal * (np.abs(x) + scaling.columns)).all()
-        return bool(within_bounds) and Judge(scaling, tolerances).confirm(claim) is not None
+        confirmed = Judge(scaling, tolerances).confirm(claim, may_be_huge=True)
+        return bool(within_bounds) and confirmed is not None

@@ -176,7 +176,7 @@ class DualSimplex:
             return None, _NONE
         rates = rates[candidates]
         ratios = np.maximum(tableau.reduced_costs[candidates] / pivot_row[candidates], 0.0)
-        choice = harris(ratios, rates, tableau.dual_tolerance)
+        choice = _harris(ratios, rates, tableau.dual_tolerance)
         slope = violation - tableau.primal_tolerance
         if not self._has_boxes or rates[choice] * tableau.width[candidates[choice]] >= slope:
             return int(candidates[choice]), _NONE
@@ -184,13 +184,13 @@ class DualSimplex:
         if passed == len(order):
             return None, _NONE
         rates = rates[order]
-        choice = passed + harris(ratios[order[passed:]], rates[passed:], tableau.dual_tolerance)
+        choice = passed + _harris(ratios[order[passed:]], rates[passed:], tableau.dual_tolerance)
         if passed and rates[choice] < (fair := PASSED_PIVOT_SHARE * rates[:passed].max()):
             choice = passed = int((rates[:passed] >= fair).nonzero()[0][-1])
         return int(candidates[order[choice]]), candidates[order[:passed]]
 
 
-def harris(ratios: Array, rates: Array, tolerance: float) -> int:
+def _harris(ratios: Array, rates: Array, tolerance: float) -> int:
     """The largest pivot whose step leaves no reduced cost wrong by more than the tolerance."""
     relaxed = ratios + 0.5 * tolerance / rates
     return int((rates * (ratios <= relaxed[relaxed.argmin()])).argmax())

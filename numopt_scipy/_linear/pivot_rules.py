@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array, Indices
-from .dual import harris
 from .tableau import Tableau
 
 # Among tied rows, the exact rules pass over pivots this far below the largest: rounded zeros.
@@ -47,10 +46,17 @@ class PivotRule(ABC):
     ) -> None:
         """This exchange is about to be made."""
 
-    def _ties(self, blockers: Blockers) -> Indices:
+    def _tied_pivots(self, blockers: Blockers) -> Array:
+        """The size of each pivot whose step oversteps no bound by much, else 0 (Harris, 1973)."""
         sizes = np.abs(blockers.rates)
-        reach = (blockers.ratios + 0.5 * self._tableau.primal_tolerance / sizes).min()
-        sizes[blockers.ratios > reach] = 0.0
+        leeway = 0.5 * self._tableau.primal_tolerance / sizes
+        # Even a variable that has used up its leeway gets a little, lest it force a tiny pivot.
+        reach = np.maximum(blockers.ratios + leeway, 0.01 * leeway).min()
+        tied: Array = sizes * (blockers.ratios <= reach)
+        return tied
+
+    def _ties(self, blockers: Blockers) -> Indices:
+        sizes = self._tied_pivots(blockers)
         return np.flatnonzero(sizes >= TIED_PIVOT_SHARE * sizes.max())
 
 
@@ -72,7 +78,7 @@ class SteepestEdge(PivotRule):
         return int((gains * gains / self._weights).argmax())
 
     def leaving(self, blockers: Blockers, entering: int) -> int:
-        return harris(blockers.ratios, np.abs(blockers.rates), self._tableau.primal_tolerance)
+        return int(self._tied_pivots(blockers).argmax())
 
     def note_pivot(
         self, position: int, entering: int, column: Array, pivot_row: Array, is_degenerate: bool

@@ -114,7 +114,7 @@ class PrimalSimplex:
         bounds = np.where(self._to_upper, tableau.basic_upper, tableau.basic_lower)
         positions = (moving & np.isfinite(bounds)).nonzero()[0]
         rates = rates[positions]
-        ratios = np.maximum((bounds - tableau.values)[positions] / rates, 0.0)
+        ratios = (bounds - tableau.values)[positions] / rates
         return Blockers(positions, ratios, rates)
 
     def _not_passed(self, mending: Indices, rates: Array, slope: float) -> Indices:

@@ -168,7 +168,7 @@ def _conflict(farkas: Array, inputs: Inputs, problem: LinearProgram) -> str:
     rows = [f"A_ub[{i}]" if i < split else f"A_eq[{i - split}]" for i in np.flatnonzero(farkas)]
     text = f"Within the bounds, these rows cannot all hold: {listed(rows)} (see `certificate`)."
     if (miss := _relative_miss(farkas, problem)) < NARROW_MISS:
-        text += f" They miss by only {miss:.0e} of their size; if that is rounding, raise `tol`."
+        text += f" The margin is only {miss:.0e} of their size; if that is rounding, raise `tol`."
     return text
 
 

@@ -1,0 +1,132 @@
+"""The linear programming methods on Netlib's feasible and infeasible problems, beside highs-ds.
+
+Solved means that the objective and every constraint are right to 1e-6, relative. For an infeasible
+problem it means a certificate that holds.
+"""
+
+import argparse
+import csv
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.optimize
+
+from numopt_scipy._adapter import linear
+
+from ..linear.checks import Arguments, certificate_holds, violation
+from ..linear.problems import disguised
+
+METHODS = {
+    "simplex": linear.simplex,
+    "dual_simplex": linear.dual_simplex,
+    "interior_point": linear.interior_point,
+    "karmarkar": linear.karmarkar,
+    "default": None,
+}
+KARMARKAR_PROBLEMS = ("afiro", "adlittle", "blend", "kb2", "sc50b", "sc105")
+
+
+class Problem(NamedTuple):
+    name: str
+    arguments: Arguments
+    offset: float
+    optimum: float | None
+
+
+class Run(NamedTuple):
+    name: str
+    result: Any
+    solved: bool
+    seconds: float
+    ratio: float  # to the time of highs-ds
+
+
+def load(folder: Path, most_rows: float, names: list[str]) -> Iterator[Problem]:
+    with open(folder / "index.csv", newline="") as index:
+        entries = list(csv.DictReader(index))
+    for entry in entries:
+        if entry["name"] in names if names else int(entry["rows"]) <= most_rows:
+            model = linear.read_mps(folder / f"{entry['name']}.mps.gz")
+            optimum = float(entry["objective"]) if "objective" in entry else None
+            yield Problem(entry["name"], model.linprog_args(), model.offset, optimum)
+
+
+def is_solved(problem: Problem, result: Any) -> bool:
+    if problem.optimum is None:
+        return result.status == 2 and certificate_holds(problem.arguments, result.certificate)
+    if result.status != 0:
+        return False
+    error = abs(result.fun + problem.offset - problem.optimum) / max(1, abs(problem.optimum))
+    return bool(error <= 1e-6 and violation(problem.arguments, result.x) <= 1e-6)
+
+
+def timed(solve: Callable[..., Any], arguments: Arguments, method: Any) -> tuple[Any, float]:
+    """The result and the CPU time; the better of two runs, if they are short."""
+    times: list[float] = []
+    while len(times) < 2 and sum(times) < 0.2:
+        began = time.process_time()
+        result = solve(**arguments, method=method, options={"time_limit": 600})
+        times.append(time.process_time() - began)
+    return result, min(times)
+
+
+def summary(method: str, runs: list[Run], infeasible: bool) -> str:
+    text = f"{method}: solved {sum(run.solved for run in runs)} of {len(runs)}"
+    if missed := [run.name for run in runs if not run.solved]:
+        text += f" (not {', '.join(missed)})"
+    if infeasible:
+        text += f"; called optimal: {sum(run.result.status == 0 for run in runs)}"
+    if finished := [run.name for run in runs if run.result.crossover_nit]:
+        text += f"; finished by pivoting: {', '.join(finished)}"
+    ratio = np.exp(np.mean(np.log([run.ratio for run in runs])))
+    return f"{text}; time {ratio:.1f} times highs-ds (geometric mean)"
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks netlib", description=__doc__)
+    parser.add_argument("names", nargs="*", help="only these problems")
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--max-rows", type=float, default=1000, help="default 1000; inf for all")
+    parser.add_argument("--infeasible", action="store_true", help="use the infeasible collection")
+    parser.add_argument("--disguise", type=int, metavar="SEED", help="shuffle, rescale 0.1 to 10")
+    parser.add_argument("--quiet", action="store_true", help="print only the summaries")
+    options = parser.parse_args(argv)
+    options.folder = options.data / ("netlib-infeasible" if options.infeasible else "netlib")
+    if not (options.folder / "index.csv").is_file():
+        parser.error(f"{options.folder}/index.csv is missing; point --data at the benchmark data")
+    return options
+
+
+def takes_on(method: str, problem: Problem) -> bool:
+    """Karmarkar's method gets the six classic small problems, and infeasible ones of their size."""
+    is_small = problem.optimum is None and len(problem.arguments["c"]) <= 110
+    return method != "karmarkar" or problem.name in KARMARKAR_PROBLEMS or is_small
+
+
+def main(argv: list[str]) -> int:
+    options = parse(argv)
+    runs: dict[str, list[Run]] = {}
+    for problem in load(options.folder, options.max_rows, options.names):
+        if options.disguise is not None:
+            rng = np.random.default_rng(options.disguise)
+            problem = problem._replace(arguments=disguised(rng, problem.arguments))
+        peer_seconds = timed(scipy.optimize.linprog, problem.arguments, "highs-ds")[1]
+        for method in (name for name in options.methods if takes_on(name, problem)):
+            result, seconds = timed(linear.linprog, problem.arguments, METHODS[method])
+            solved = is_solved(problem, result)
+            run = Run(problem.name, result, solved, seconds, seconds / peer_seconds)
+            runs.setdefault(method, []).append(run)
+            if not options.quiet:
+                print(
+                    f"{run.name:10} {method:15} {result.method:15} status {result.status} "
+                    f"{result.nit:6} iterations {seconds:8.3f} s {run.ratio:6.1f} times highs-ds",
+                    "" if solved else "NOT SOLVED",
+                    flush=True,
+                )
+    for method, its_runs in runs.items():
+        print(summary(method, its_runs, options.infeasible))
+    return int(not all(run.solved for its_runs in runs.values() for run in its_runs))
