@@ -14,13 +14,9 @@ _HOMES = {
     "._adapter.auto": ("auto",),
     "._adapter.direct_search": ("coordinate_search", "hooke_jeeves"),
     "._adapter.divided_differences": ("divided_difference_newton", "stationary_point"),
-    "._adapter.fitting": (
-        "curve_fit",
-        "gauss_newton",
-        "least_squares",
-        "levenberg_marquardt",
-        "madsen",
-    ),
+    "._adapter.fitting.curve_fit": ("curve_fit",),
+    "._adapter.fitting.least_squares": ("least_squares",),
+    "._adapter.fitting.methods": ("gauss_newton", "levenberg_marquardt", "madsen"),
     "._adapter.front_door": ("minimize",),
     "._adapter.gradient": (
         "armijo_descent",
@@ -55,13 +51,9 @@ if _typing.TYPE_CHECKING:
     from ._adapter.auto import auto
     from ._adapter.direct_search import coordinate_search, hooke_jeeves
     from ._adapter.divided_differences import divided_difference_newton, stationary_point
-    from ._adapter.fitting import (
-        curve_fit,
-        gauss_newton,
-        least_squares,
-        levenberg_marquardt,
-        madsen,
-    )
+    from ._adapter.fitting.curve_fit import curve_fit
+    from ._adapter.fitting.least_squares import least_squares
+    from ._adapter.fitting.methods import gauss_newton, levenberg_marquardt, madsen
     from ._adapter.front_door import minimize
     from ._adapter.gradient import (
         armijo_descent,
