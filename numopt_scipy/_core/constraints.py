@@ -19,6 +19,8 @@ from .settings import Scheme
 FEASIBILITY = 1e-9
 # Users read `maxcv` as it stands, so a row in large units is held to this, rounding permitting.
 PLAINLY_SMALL, ROUNDING = 1e-8, 1e3 * EPS
+# A noisy row is held within this many standard deviations.
+NOISE_BAND = 4.0
 # A row is active within this many times what it may miss by.
 ACTIVE_MARGIN = 10.0
 MOST_ROWS_NAMED = 8
@@ -63,7 +65,8 @@ class Constraints:
         self.slopes = np.zeros((self.lower.size, np.count_nonzero(variables.mask)))
         if self.linear.any():
             self.slopes[self.linear] = self.linear_rows().matrix
-        #: Set by the method: the user's `feasibility_tol`, the sizes of x, each row's noise.
+        #: Set by the method: the user's `feasibility_tol`, the sizes of x, and each row's noise as
+        #: a share of its reach.
         self.tolerance: float | None = None
         self.size: Callable[[Array], Array] = np.abs
         self.noise = np.zeros(self.lower.size)
@@ -112,11 +115,14 @@ class Constraints:
         """By how much each row may miss near x."""
         if self.tolerance is not None:
             return np.full(self.lower.size, self.tolerance)
-        reach = self.reach(x)
+        wanted = np.minimum(FEASIBILITY * self.reach(x), PLAINLY_SMALL)
+        return np.asarray(np.maximum(wanted, self.rounding(x)))
+
+    def rounding(self, x: Array) -> Array:
+        """How closely each row can be held at all."""
         side = np.minimum(np.abs(self.lower), np.abs(self.upper))
-        floor = np.maximum(ROUNDING * (reach + np.where(side < np.inf, side, 0.0)), self.noise)
-        allowance: Array = np.maximum(np.minimum(FEASIBILITY * reach, PLAINLY_SMALL), floor)
-        return allowance
+        level = self.reach(x) + np.where(side < np.inf, side, 0.0)
+        return np.asarray(np.maximum(ROUNDING, NOISE_BAND * self.noise) * level)
 
     def violation(self, x: Array) -> float:
         """The largest amount by which a row misses its sides."""

@@ -82,23 +82,30 @@ class Face:
         moved = x + self._shortest_move(np.where(self.sides != 0, goal - self._values(x), 0.0))
         return np.where(self.sides[: self._n] != 0, goal[: self._n], moved)
 
-    def descent(self, gradient: Array, noise: Array) -> tuple[Array, float] | None:
-        """A direction within the face and its best length: 1 for Newton's step, or infinite.
+    def newton_step(self, gradient: Array) -> Array | None:
+        """The step to the minimum on the face; None unless the curvature is clearly positive."""
+        if not self._basis.shape[1]:
+            return np.zeros(self._n)
+        if self._hessian is None:
+            return None
+        factor, failed = dpotrf(self._reduced)
+        if failed or not (np.diag(factor) ** 2 > self._rounding(self._hessian)).all():
+            return None
+        return np.asarray(-self._basis @ dpotrs(factor, gradient @ self._basis)[0])
+
+    def singular_descent(self, gradient: Array, noise: Array) -> tuple[Array, float] | None:
+        """Where Newton's step fails: a direction, and its best length, which is 1 or infinite.
 
         None at a minimum. `noise` is the error of each entry of the gradient.
         """
         basis = self._basis
-        if not basis.shape[1]:
-            return None
         slopes, doubt = gradient @ basis, noise @ np.abs(basis)
         if self._hessian is None:
             return (-basis @ slopes, np.inf) if (np.abs(slopes) > doubt).any() else None
-        rounding = FLAT * (np.abs(np.diag(self._hessian)) @ basis**2)
-        factor, failed = dpotrf(self._reduced)
-        if not failed and (np.diag(factor) ** 2 > rounding).all():
-            return -basis @ dpotrs(factor, slopes)[0], 1.0
         curvatures, axes = np.linalg.eigh(self._reduced)
-        zero = max(rounding.max(), FLAT * slopes.size * np.abs(curvatures).max())
+        zero = max(
+            self._rounding(self._hessian).max(), FLAT * slopes.size * np.abs(curvatures).max()
+        )
         along, flat = slopes @ axes, curvatures <= zero
         if curvatures[0] < -zero:
             return basis @ axes[:, 0] * (-1.0 if along[0] > 0 else 1.0), np.inf
@@ -141,6 +148,10 @@ class Face:
         doubt[:n] += noise
         wrong[wrong <= doubt] = 0.0
         return int(np.argmax(wrong > 0 if first else wrong)) if wrong.any() else None
+
+    def _rounding(self, hessian: Array) -> Array:
+        """The error in each diagonal entry of the reduced Hessian."""
+        return np.asarray(FLAT * (np.abs(np.diag(hessian)) @ self._basis**2))
 
     def _values(self, x: Array) -> Array:
         return np.concatenate([x, self._matrix @ x])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from .._core.arrays import Array
+from .._core.arrays import Array, Mask
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._core.objective import Objective
@@ -14,7 +14,7 @@ from .._core.stop import Iterate, Status, Stop
 from .face import Sides
 from .quadratic_programme import EXACT_ROWS, Solution, least_violation, solve_quadratic
 
-# A variable that has less than this share in every function is larger than it was guessed to be.
+# A variable that has less than this share in every row is larger than it was guessed to be.
 SLIGHT_SHARE = 1e-2
 # A projection from far away leaves a rounding error, which the next one removes.
 PROJECTIONS = 3
@@ -31,7 +31,7 @@ class Polyhedron:
         if objective.settings.x_scale is None:
             values = rows.matrix @ objective.x0
             gaps = np.minimum(np.abs(rows.lower - values), np.abs(rows.upper - values))
-            self.scale = revised_scale(self.scale, rows.matrix, gaps, self.box)
+            self.scale = revised_scale(self.scale, rows.matrix, gaps, self.box, SLIGHT_SHARE)
         objective.constraints.tolerance = feasibility_tol
         objective.constraints.size = self.size
 
@@ -66,6 +66,13 @@ class Polyhedron:
         box, short = self.box, 1 - EXACT_ROWS
         moved = np.where(step <= short * (box.lower - x), box.lower, x + step)
         return np.where(step >= short * (box.upper - x), box.upper, moved)
+
+    def feasible_part(self, x: Array, step: Array) -> Array:
+        """The feasible step from x that is nearest to `step`."""
+        if not self.rows.lower.size:
+            return self.box.clip(x + step) - x
+        size = self.size(x)
+        return self.best_step(x, -step / size**2, np.diag(size**-2), size).x
 
     def longest_step(self, x: Array, direction: Array) -> float:
         """The largest t for which `x + t * direction` is feasible; it may be infinite."""
@@ -140,7 +147,6 @@ class Polyhedron:
             LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values),
             step_box(self.box, x, unit),
             np.zeros(x.size),
-            np.ones(values.size),
         )
         least = self.move(x, step * unit)
         if not conflict.size:  # the rows' units differ so much that the conflict is rounded away
@@ -172,18 +178,19 @@ def step_box(box: Box, x: Array, unit: Array, radius: float = np.inf) -> Box:
     return Box(np.maximum(lower, -radius), np.minimum(upper, radius))
 
 
-def revised_scale(scale: Array, slopes: Array, gaps: Array, box: Box) -> Array:
+def revised_scale(scale: Array, slopes: Array, gaps: Array, box: Box, share: float) -> Array:
     """Enlarge, up to 1, the sizes of variables that merely start near zero.
 
     `slopes` has a function's gradient in each row, and `gaps` the change that is expected of it.
-    A variable in small units has steep slopes to match; one that is just near zero has not.
+    A variable is enlarged until it has `share` of the largest effect on some function.
+    One in small units has steep slopes to match, and so stays small.
     """
     effects = np.abs(slopes) * scale
     totals = np.maximum(effects.max(axis=1), np.where(np.isfinite(gaps), gaps, 0.0))
     shares = (effects[totals > 0] / totals[totals > 0, None]).max(axis=0, initial=0.0)
-    enlarged = scale * SLIGHT_SHARE / np.where(shares > 0, shares, np.inf)
+    enlarged = scale * share / np.where(shares > 0, shares, np.inf)
     return np.maximum(scale, np.minimum(enlarged, np.minimum(1.0, box.upper - box.lower)))
 
 
-def _cone(at_lower: Any, at_upper: Any) -> tuple[Array, Array]:
+def _cone(at_lower: Mask, at_upper: Mask) -> tuple[Array, Array]:
     return np.where(at_lower, 0.0, -np.inf), np.where(at_upper, 0.0, np.inf)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import EPS, Array, Indices
+from .._core.arrays import EPS, Array, Indices, Mask
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .face import Face, Sides
@@ -48,42 +48,53 @@ def solve_quadratic(
     start: Array | None = None,
     active: Sides | None = None,
     accuracy: float = EXACT_ROWS,
+    firm: Mask | None = None,
+    convex: bool = False,
 ) -> Solution:
     """Solve the programme; without a Hessian it is linear.
 
     The search begins at `start` (by default 0; it need not be feasible), or on the face `active`
-    of an earlier solution. `accuracy` is the relative error of the rows' entries.
+    of an earlier solution. `accuracy` is the relative error of the rows' entries. If the rows
+    cannot hold they are all relaxed alike, except the `firm` ones, which must hold at `start`.
+    With `convex`, the search gives up at the first face on which H is not positive definite.
     """
     lengths = _row_lengths(rows.matrix)
     rows = LinearRows(rows.matrix / lengths[:, None], rows.lower / lengths, rows.upper / lengths)
     x = box.clip(np.zeros(gradient.size) if start is None else start)
     if active is not None:
         moved = box.clip(Face(None, rows, box, active, accuracy).nearest(x))
-        if _miss(rows, moved) <= _miss(rows, x):
+        spoilt = firm is not None and _misses(rows, moved)[firm].any()
+        if not spoilt and _misses(rows, moved).sum() <= _misses(rows, x).sum():
             x = moved
     violation = 0.0
-    if _miss(rows, x):
-        x, violation, _ = least_violation(rows, box, x, np.ones(lengths.size), accuracy)
-    solution = _descend(gradient, hessian, _widened(rows, x), box, x, accuracy)
+    if _misses(rows, x).any():
+        x, violation, _ = least_violation(rows, box, x, firm, accuracy)
+    solution = _descend(gradient, hessian, _widened(rows, x), box, x, accuracy, convex)
     return replace(solution, multipliers=solution.multipliers / lengths, violation=violation)
 
 
 def least_violation(
-    rows: LinearRows, box: Box, start: Array, units: Array, accuracy: float = EXACT_ROWS
+    rows: LinearRows,
+    box: Box,
+    start: Array,
+    firm: Mask | None = None,
+    accuracy: float = EXACT_ROWS,
 ) -> tuple[Array, float, Indices]:
-    """The point of the box where the largest violation, each in its row's unit, is least.
+    """The point of the box where the largest violation is least; `firm` rows get no worse.
 
     Also that violation and, unless it is zero, a set of rows that cannot hold together.
     """
     below, above = np.isfinite(rows.lower), np.isfinite(rows.upper)
     source = np.concatenate([np.flatnonzero(below), np.flatnonzero(above)])
-    normals = np.vstack([rows.matrix[below], -rows.matrix[above]]) / units[source, None]
-    sides = np.concatenate([rows.lower[below], -rows.upper[above]]) / units[source]
+    normals = np.vstack([rows.matrix[below], -rows.matrix[above]])
+    sides = np.concatenate([rows.lower[below], -rows.upper[above]])
     # The last variable is the violation, in a unit that makes it weigh about as much as x.
     unit = float(np.median(_row_lengths(normals)))
-    normals = np.column_stack([normals, np.full(source.size, unit)])
+    soft = np.ones(source.size, bool) if firm is None else ~firm[source]
+    sides = np.where(soft, sides, np.minimum(sides, normals @ start))
+    worst = float((sides - normals @ start).max(initial=0.0)) / unit
+    normals = np.column_stack([normals, unit * soft])
     lengths = _row_lengths(normals)
-    worst = max(float((sides - normals[:, :-1] @ start).max()), 0.0) / unit
     solution = _descend(
         np.append(np.zeros(start.size), 1.0),
         None,
@@ -100,7 +111,13 @@ def least_violation(
 
 
 def _descend(
-    linear: Array, hessian: Array | None, rows: LinearRows, box: Box, x: Array, accuracy: float
+    linear: Array,
+    hessian: Array | None,
+    rows: LinearRows,
+    box: Box,
+    x: Array,
+    accuracy: float,
+    convex: bool = False,
 ) -> Solution:
     """From a feasible x, with rows of length 1: go to a face's minimum, then leave the face."""
     n = x.size
@@ -112,8 +129,14 @@ def _descend(
         noise = ROUNDING * (np.abs(linear) + np.abs(bend))
         if hessian is None:
             noise = noise + accuracy * np.abs(linear).max()
-        move = None if settled else face.descent(gradient, noise)
-        if move is None:
+        move = None
+        if not settled:
+            step = face.newton_step(gradient)
+            if step is None and convex:
+                break
+            move = face.singular_descent(gradient, noise) if step is None else (step, 1.0)
+            settled = move is None or not move[0].any()
+        if move is None or settled:
             leaving = face.most_hindering(gradient, noise, first=idle > PATIENCE)
             if leaving is None:
                 optimal = True
@@ -148,11 +171,11 @@ def _rounding(x: Array) -> float:
     return ROUNDING * float(np.abs(x).max(initial=0.0))
 
 
-def _miss(rows: LinearRows, x: Array) -> float:
-    """The largest violation, if it is more than rounding."""
+def _misses(rows: LinearRows, x: Array) -> Array:
+    """The violations that are more than rounding."""
     values = rows.matrix @ x
-    worst = float(np.maximum(rows.lower - values, values - rows.upper).max(initial=0.0))
-    return worst if worst > _rounding(x) else 0.0
+    misses = np.maximum(rows.lower - values, values - rows.upper)
+    return np.where(misses > _rounding(x), misses, 0.0)
 
 
 def _widened(rows: LinearRows, x: Array) -> LinearRows:

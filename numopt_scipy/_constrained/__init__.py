@@ -1,0 +1,1 @@
+"""Methods for constraints: Zettl's, and sequential quadratic programming."""

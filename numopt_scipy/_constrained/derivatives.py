@@ -1,0 +1,152 @@
+"""The gradients of f and of the rows, given or estimated, and how far they can be trusted.
+
+Differences start cheap and get better on demand: forward, then central, then with steps fitted to
+the noise that was measured.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from .._core.arrays import EPS, Array
+from .._core.box import Box
+from .._core.differences import FORWARD_STEP
+from .._core.noise import estimate_noise, probe_direction
+from .._core.objective import Objective
+from .._steps.polyhedron import Polyhedron
+from .inside_differences import InsideDifferences
+from .jacobian import Jacobian
+from .site import Site
+
+# A change is real once it is this many times the noise.
+NOISE_MARGIN = 10.0
+# Forward differences say nothing about steps shorter than this many of their own, and a step that
+# has to shrink to this share was planned on noise.
+FORWARD_REACH, LEAST_SHARE = 100.0, 1e-5
+
+
+class Derivatives:
+    def __init__(self, objective: Objective, region: Polyhedron, inside: bool) -> None:
+        """With `inside`, differences of f keep to the linear rows."""
+        self.objective, self.region, self._constraints = objective, region, objective.constraints
+        #: The gradient of f comes from real differences.
+        self.estimated = not objective.has_gradient and objective.differences.scheme != "cs"
+        self.keeps_inside = inside and bool(objective.constraints)
+        self._inside: InsideDifferences | None = None
+        self._differences = objective.differences
+        if self.keeps_inside and self.estimated:
+            self._inside = InsideDifferences(objective, region)
+            self._differences = self._inside.differences
+        self.jacobian = Jacobian(objective)
+        #: The noise in f, once it has been measured.
+        self.noise = 0.0
+        self._measured_at: Site | None = None
+        self._rows_measured_at: Site | None = None
+
+    @property
+    def forward(self) -> bool:
+        """Whether the gradient of f comes from forward differences."""
+        return self.estimated and self._differences.scheme == "2-point"
+
+    @property
+    def row_accuracy(self) -> float:
+        return self.jacobian.accuracy
+
+    def site(self, x: Array, value: float) -> Site | None:
+        """The linearisation at x, where f has this value; None if it is not finite."""
+        rows = self._constraints.values(x)
+        site = Site(x, value, self.gradient(x, value), rows=rows, slopes=self.jacobian.at(x))
+        if not all(np.isfinite(part).all() for part in (site.gradient, rows, site.slopes)):
+            return None
+        self._constraints.slopes = site.slopes
+        whole = self._inside is None or not self._inside.lacks_directions
+        site.details = partial(self.region.details, x, site.gradient if whole else None)
+        return site
+
+    def gradient(self, x: Array, value: float | None = None) -> Array:
+        if self._inside is None:
+            return self.objective.gradient(x, value)
+        return self._inside.gradient(x, self.objective.value(x) if value is None else value)
+
+    def whole_gradient(self, site: Site) -> Array | None:
+        """The gradient to report: differences inside the polyhedron miss a part of it."""
+        if self._inside is None or not self._inside.lacks_directions:
+            return site.gradient
+        scale = abs(site.value) + np.abs(site.gradient) @ self.region.size(site.x)
+        return self._inside.completed(
+            site, max(FORWARD_STEP, math.sqrt(self.noise / (scale or 1.0)))
+        )
+
+    def steps(self, x: Array) -> Array:
+        """The difference step of f in each variable."""
+        if self._inside is None:
+            return self._differences.steps(x)
+        return self._inside.relative_step() * self.region.size(x)
+
+    def resolution(self, site: Site, weights: Array) -> float:
+        """The least change that is real in f plus these multiples of the rows."""
+        constraints = self._constraints
+        in_rows = np.maximum(EPS, constraints.noise) * (constraints.reach(site.x) + abs(site.rows))
+        in_f = max(self.noise, EPS * abs(site.value))
+        return NOISE_MARGIN * (in_f + float(np.abs(weights) @ in_rows))
+
+    def shortest_share(self, x: Array, step: Array) -> float:
+        """The share of a step below which the gradient does not tell uphill from downhill."""
+        if not self.forward:
+            return 0.0
+        return max(LEAST_SHARE, float(FORWARD_REACH / np.abs(step / self.steps(x)).max()))
+
+    def sharpen(self, site: Site) -> Site | None:
+        """The site again, with the next better kind of differences; None if there is none."""
+        rows_changed = self.measure_rows(site) and self.jacobian.estimated
+        if self.estimated and (self._differences.use_central() or self.measure_noise(site)):
+            return self.site(site.x, site.value)
+        return self.site(site.x, site.value) if rows_changed and not self.estimated else None
+
+    def measure_noise(self, site: Site) -> bool:
+        """Measure the noise in f. False if the last measurement was near enough to hold here."""
+        if self._still_holds(self._measured_at, site):
+            return False
+        self._measured_at = site
+        self.noise = self._noise_along(site.x, self.way(site.x), self.objective.values, site.value)
+        self._differences.allow_for(self.noise)
+        return True
+
+    def measure_rows(self, site: Site) -> bool:
+        """The same for the nonlinear rows, which are then held no closer than their noise."""
+        constraints, x = self._constraints, site.x
+        if constraints.linear.all() or self._still_holds(self._rows_measured_at, site):
+            return False
+        self._rows_measured_at, way = site, self.way(x)
+
+        def row_values(row: int, points: Iterable[Array]) -> Array:
+            return np.array([constraints.values(point)[row] for point in points])
+
+        levels = constraints.reach(x) + np.abs(site.rows)
+        for row in np.flatnonzero(~constraints.linear & (levels > 0)).tolist():
+            noise = self._noise_along(x, way, partial(row_values, row), site.rows[row])
+            constraints.noise[row] = noise / levels[row]
+        self.jacobian.allow_for_noise()
+        return True
+
+    def way(self, x: Array) -> Array:
+        """A fixed, irregular step of about the size of x, within the bounds and linear rows."""
+        wish = probe_direction(self.region.box, x, self.region.size(x), 1.0)
+        return max((self.region.feasible_part(x, s * wish) for s in (1, -1)), key=np.count_nonzero)
+
+    def _still_holds(self, last: Site | None, site: Site) -> bool:
+        if last is None:
+            return False
+        return abs(last.value - site.value) <= max(abs(site.value) / 2, NOISE_MARGIN * self.noise)
+
+    def _noise_along(
+        self, x: Array, way: Array, function: Callable[[Iterable[Array]], Array], value: float
+    ) -> float:
+        def on_line(lengths: Array) -> Array:
+            return function(self.region.move(x, abs(t) * way) for t in lengths[:, 0])
+
+        if not way.any():
+            return EPS * abs(value)
+        return estimate_noise(on_line, Box(np.zeros(1), np.ones(1)), np.zeros(1), value, np.ones(1))

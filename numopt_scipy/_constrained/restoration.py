@@ -1,0 +1,170 @@
+"""The way back to the nonlinear rows when their linearisation shows none. f is not called.
+
+It is the method itself, run on: minimise t with each row's violation <= t times its unit. That
+problem is always consistent, and where it ends at t > 0 its active rows are those in conflict.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.box import Box
+from .._core.constraints import Constraint
+from .._core.functions import UserFunction, read_numbers, read_scalar
+from .._core.noise import probe_direction
+from .._core.objective import Objective
+from .._core.problem import Problem
+from .._core.settings import Settings
+from .._core.stop import Halt, Iterate, Status, Steps, Stop
+from .._steps.polyhedron import no_feasible_point
+from .derivatives import Derivatives
+from .judge import SAME_PLACE
+from .site import Model, Site
+
+MOST_ITERATIONS = 200
+# A run that needs restoring more often than this at one place is going in circles.
+MOST_VISITS = 3
+# A row takes part in a conflict if it misses by this share of the largest violation.
+BINDING_SHARE = 0.999
+# A least violation may be only local, so the search is repeated from these distances, in sizes.
+RESTARTS = (0.3, -1.0, 3.0, -3.0)
+
+
+@dataclass(frozen=True)
+class Restored:
+    x: Array
+    # The rows in conflict; none if x is feasible.
+    conflict: list[int]
+
+
+class Restoration:
+    def __init__(
+        self, derivatives: Derivatives, model: Model, method: Callable[[Objective], Steps]
+    ) -> None:
+        self._derivatives, self._model, self._method = derivatives, model, method
+        self._objective, self._region = derivatives.objective, derivatives.region
+        self._constraints = self._objective.constraints
+        self._visits: list[Array] = []
+
+    def restore(self, site: Site) -> Site | Stop:
+        """A feasible site to go on from, or the verdict."""
+        objective, derivatives, constraints = self._objective, self._derivatives, self._constraints
+        # Rows may only seem to conflict, through the error of their differences.
+        if derivatives.jacobian.estimated and derivatives.measure_rows(site):
+            return derivatives.site(site.x, site.value) or site
+        self._visits.append(site.x)
+        near = np.abs((self._visits - site.x) / self._region.size(site.x)).max(axis=1) < SAME_PLACE
+        if np.count_nonzero(near) > MOST_VISITS:
+            return self._stalled("the run keeps coming back to where they are degenerate")
+        found = self._from_point(site.x)
+        best = objective.best
+        if found.conflict and best and not constraints.infeasibility(best.x):
+            found = Restored(best.x, [])
+        known = next((p for p in (site, best) if p and np.array_equal(p.x, found.x)), None)
+        point = Iterate(found.x, known.value if known else objective.value(found.x))
+        if found.conflict:
+            point.details = lambda: self._region.details(found.x, None)
+            hint = ", or start elsewhere: the search is local"
+            return no_feasible_point(objective, point, found.conflict, hint)
+        new = derivatives.site(point.x, point.value) if point.value < np.inf else None
+        if new is None:
+            return self._stalled("f or a gradient is not finite where they were restored")
+        if (new.x != site.x).any():
+            self._model.learn(site, new)
+        return new
+
+    def _stalled(self, cause: str) -> Stop:
+        best = self._objective.best
+        feasible = best is not None and not self._constraints.infeasibility(best.x)
+        return Stop(
+            Status.STALLED if feasible else Status.INFEASIBLE,
+            f"{'Stalled' if feasible else 'No feasible point was found'}: no step keeps to the "
+            f"constraints, and {cause}. Start elsewhere, or raise `feasibility_tol`.",
+        )
+
+    def _from_point(self, x: Array) -> Restored:
+        """A feasible point, or else the one with the least `maxcv` that was found."""
+        constraints, region = self._constraints, self._region
+        size = np.maximum(region.scale, np.abs(x))
+        units = constraints.reach(x) + constraints.misses(constraints.values(x))
+        units = np.where(units > 0, units, 1.0)
+        found = [self._least_violation(x, units)]
+        way = probe_direction(Box.whole_space(x.size), x, size, 1.0)
+        for k, distance in enumerate(RESTARTS):
+            if not found[-1].conflict:
+                break
+            start = region.nearest(x + distance * np.roll(way / size, k // 2) * size)
+            if np.isfinite(constraints.values(start)).all():
+                found.append(self._least_violation(start, units))
+        if not found[-1].conflict:
+            return found[-1]
+        best = min(found, key=lambda one: constraints.violation(one.x))
+        return self._least_violation(best.x, np.ones(units.size))
+
+    def _least_violation(self, x: Array, units: Array) -> Restored:
+        constraints = self._constraints
+        misses = constraints.misses(constraints.values(x))
+        if not constraints.infeasibility(x):
+            return Restored(x, [])
+        units = units * (misses / units).max()
+        inner = self._problem(x, units)
+        steps, last = self._method(inner), None
+        try:
+            for _, last in zip(range(MOST_ITERATIONS), steps, strict=False):
+                self._objective.check_time()
+                if not constraints.infeasibility(last.x[:-1]):
+                    return Restored(last.x[:-1], [])
+        except Halt:
+            self._objective.check_time()
+        finally:
+            steps.close()
+        ends = [x, *(point.x[:-1] for point in (last, inner.best) if point is not None)]
+        x = min(ends, key=lambda x: (constraints.misses(constraints.values(x)) / units).max())
+        if not constraints.infeasibility(x):
+            return Restored(x, [])
+        shares = constraints.misses(constraints.values(x)) / units
+        tight = np.logical_or(*constraints.tight(x)) & constraints.linear
+        return Restored(
+            x, np.flatnonzero(tight | (shares >= BINDING_SHARE * shares.max())).tolist()
+        )
+
+    def _problem(self, x: Array, units: Array) -> Objective:
+        """The problem in (x, t), from t = 1, with one row for each finite side."""
+        constraints, rows, box = self._constraints, self._region.rows, self._region.box
+        below = np.flatnonzero(np.isfinite(constraints.lower) & ~constraints.linear)
+        above = np.flatnonzero(np.isfinite(constraints.upper) & ~constraints.linear)
+        source = np.concatenate([below, above])
+        sides = np.concatenate([constraints.lower[below], constraints.upper[above]])
+        factors = np.repeat([1.0, -1.0], [below.size, above.size]) / units[source]
+
+        def values(z: Array) -> Array:
+            return np.asarray((constraints.values(z[:-1])[source] - sides) * factors + z[-1])
+
+        def slopes(z: Array) -> Array:
+            jacobian = self._derivatives.jacobian.at(z[:-1])
+            if np.isfinite(jacobian).all():
+                constraints.slopes = jacobian
+            return np.column_stack([jacobian[source] * factors[:, None], np.ones(source.size)])
+
+        def function(given: Callable[[Array], Array]) -> UserFunction:
+            return UserFunction("violation", given, (), read_numbers)
+
+        relaxed = Constraint(
+            np.zeros(source.size),
+            np.full(source.size, np.inf),
+            None,
+            function(values),
+            function(slopes),
+        )
+        linear = Constraint(rows.lower, rows.upper, np.pad(rows.matrix, ((0, 0), (0, 1))))
+        problem = Problem(
+            UserFunction("violation", lambda z: z[-1], (), read_scalar),
+            np.append(x, 1.0),
+            Box(np.append(box.lower, 0.0), np.append(box.upper, np.inf)),
+            jac=function(lambda z: np.append(np.zeros(x.size), 1.0)),
+            constraints=(relaxed, linear),
+        )
+        sizes = np.append(np.maximum(self._region.scale, np.abs(x)), 1.0)
+        return Objective(problem, Settings(x_scale=sizes))
