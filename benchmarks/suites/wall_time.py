@@ -6,11 +6,13 @@
 The objective sleeps 20 ms and has 8 threads. The ideal is its rounds times 20 ms, where a batch
 of k calls takes ceil(k / 8) rounds. The target is a wall time within 1.25 times that.
 Each wall time is the least of three runs; the arithmetic is the CPU time without the sleep.
+The bare pool makes the same batches of calls by its own `map`, with no method at all.
 A journal should open in time linear in its size, that is, in the same time for each entry.
 """
 
 import argparse
 import json
+import math
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -58,13 +60,18 @@ def _sleepy(x: Array) -> float:
 
 
 def _threads(name: str, x0: Array, maxfev: int, folder: Path) -> Row:
-    rounds = 0
+    batches: list[list[Array]] = []
 
     def counting_map(function: Callable[[Array], Any], batch: Iterable[Array]) -> Iterator[Any]:
-        nonlocal rounds
-        for place, x in enumerate(batch):
-            rounds += place % THREADS == 0
-            yield function(x)
+        batches.append(list(batch))
+        return map(function, batches[-1])
+
+    def bare_ratio() -> float:
+        with ThreadPoolExecutor(THREADS) as pool:
+            began = time.perf_counter()
+            for batch in batches:
+                list(pool.map(_sleepy, batch))
+            return (time.perf_counter() - began) / (rounds * SLEEP)
 
     def solve(fun: Callable[[Array], float], **options: Any) -> OptimizeResult:
         options |= {"maxfev": maxfev, "batch_size": THREADS}
@@ -82,12 +89,16 @@ def _threads(name: str, x0: Array, maxfev: int, folder: Path) -> Row:
     began = time.process_time()
     counted = solve(rosen, workers=counting_map)
     arithmetic = time.process_time() - began
+    rounds = sum(math.ceil(len(batch) / THREADS) for batch in batches)
+    trials = [(ratio(None), ratio(folder / f"{name}-{i}"), bare_ratio()) for i in range(REPEATS)]
+    plain, journalled, bare = np.min(trials, axis=0)
     return {
         "method": name,
         "calls": counted.nfev,
         "rounds": rounds,
-        "wall time / ideal": f"{min(ratio(None) for _ in range(REPEATS)):.2f}",
-        "with a journal": f"{min(ratio(folder / f'{name}-{i}') for i in range(REPEATS)):.2f}",
+        "wall time / ideal": f"{plain:.2f}",
+        "with a journal": f"{journalled:.2f}",
+        "bare pool": f"{bare:.2f}",
         "arithmetic / ideal": f"{arithmetic / (rounds * SLEEP):.2f}",
     }
 
