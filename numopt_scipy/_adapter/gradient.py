@@ -356,6 +356,6 @@ def trust_region(
     Returns
     -------
     {returns}
-        And `nhev`.
+        And `nhev`, and `hess` where the model is a dense matrix.
     """
     return TRUST_REGION.solve(fun, x0, args, options)

@@ -6,6 +6,7 @@ from .._core.arrays import EPS, Array
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Point
+from .resolution import NOISE_MARGIN
 
 # By default all three must hold. The model's step, relative to the size of x:
 XTOL = 1e-6
@@ -77,6 +78,11 @@ class ConvergenceTest:
             return (
                 f"the next step would change x by {change:.1e} of its size (tolerance {xtol:g}), "
                 f"and the gradient norm is {self.gradient_norm(point):.1e}"
+            )
+        if flat and gain <= (rounding := NOISE_MARGIN * EPS * abs(point.value)):
+            return (
+                f"the next step would gain {gain:.1e}, less than the rounding of f "
+                f"({rounding:.1e}), and the gradient norm is {self.gradient_norm(point):.1e}"
             )
         return None
 

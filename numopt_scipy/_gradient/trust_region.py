@@ -1,6 +1,10 @@
 """The trust-region method (Werner, section 7.5), in variables scaled to their units."""
 
+from dataclasses import dataclass, field
+from typing import Any
+
 import numpy as np
+from numpy.linalg import eigvalsh
 from scipy.sparse import issparse
 
 from .._core.arrays import EPS, Array, Operator
@@ -16,12 +20,15 @@ from .descent import first_point
 from .judge import Judge
 from .move import Move
 from .newton import Forcing
+from .probes import with_gradient
 from .units import first_length, step_units
 
 # Of the ratio of the actual to the predicted decrease: below ACCEPT a step is rejected, and from
 # VERY_GOOD on the region grows.
 ACCEPT, VERY_GOOD = 0.01, 0.75
 SHRINKAGE, GROWTH = 0.25, 2.0
+# With a better gradient, a region that had collapsed gets this share of its first radius back.
+REOPENED = 1e-3
 # The exact subproblem costs n³: a sparse Hessian beyond this order goes to conjugate gradients.
 MOST_DENSIFIED = 200
 MOST_RANK_ONE_VARIABLES = 2_000
@@ -34,14 +41,15 @@ class GivenHessian:
 
     def __init__(self, objective: Objective, units: Array) -> None:
         self._objective, self._units = objective, units
-        self._known: tuple[Array, Operator] | None = None
+        self._x: Array | None = None
+        #: For the variables x / units, at the point last visited.
+        self.matrix: Operator = None
 
-    def at(self, point: Point) -> Operator:
-        if self._known is None or self._known[0] is not point.x:
+    def visit(self, point: Point) -> None:
+        if self._x is not point.x:
             matrix = hessian_at(self._objective, point)
             matrix = densified(matrix, MOST_DENSIFIED) if issparse(matrix) else matrix
-            self._known = point.x, scaled(matrix, self._units)
-        return self._known[1]
+            self._x, self.matrix = point.x, scaled(matrix, self._units)
 
     def absorb(self, step: Array, change: Array) -> None:
         """There is nothing to learn."""
@@ -54,17 +62,83 @@ class RankOneHessian:
 
     def __init__(self, objective: Objective, start: Point, units: Array) -> None:
         self._units, self._guessed = units, True
-        self._matrix = np.eye(objective.n) / first_length(objective, start, units)
+        self.matrix: Operator = np.eye(objective.n) / first_length(objective, start, units)
 
-    def at(self, point: Point) -> Operator:
-        return self._matrix
+    def visit(self, point: Point) -> None:
+        """The estimate holds wherever the method is."""
 
     def absorb(self, step: Array, change: Array) -> None:
         s, y = step / self._units, change * self._units
         if self._guessed and s @ y > 0:
-            self._matrix = np.eye(s.size) * (s @ y / (s @ s))
+            self.matrix = np.eye(s.size) * (s @ y / (s @ s))
         self._guessed = False
-        update_rank_one(self._matrix, s, y)
+        update_rank_one(self.matrix, s, y)
+
+
+@dataclass
+class Proposal:
+    step: Array
+    # The predicted decrease, and the length in the region's units.
+    gain: float
+    length: float
+    # The region did not shorten the step, so it estimates the whole way to the minimum.
+    whole: bool
+
+
+@dataclass
+class Region:
+    objective: Objective
+    model: GivenHessian | RankOneHessian
+    units: Array
+    radius: float
+    most_radius: float
+    eta: float
+    forcing: Forcing = field(default_factory=Forcing)
+
+    def propose(self, point: Point) -> Proposal:
+        self.model.visit(point)
+        box, units, hessian = self.objective.box, self.units, self.model.matrix
+        # A little too wide, so that rounding cannot leave a variable just short of its bound.
+        room = Box(*((side - point.x) / units * (1 + 8 * EPS) for side in (box.lower, box.upper)))
+        gradient = units * point.gradient
+        accuracy = self.forcing(room.projected_gradient(np.zeros(units.size), gradient))
+        step = box_step(gradient, hessian, self.radius, room, accuracy)
+        gain, length = -model_change(gradient, hessian, step), float(np.linalg.norm(step))
+        return Proposal(units * step, gain, length, length < 0.99 * self.radius)
+
+    def attempt(self, point: Point, proposal: Proposal) -> Point:
+        """The new point, or the old one; the radius follows from how well the model did."""
+        x = self.objective.box.clip(point.x + proposal.step)
+        value = self.objective.value(x)
+        ratio = (point.value - value) / proposal.gain
+        good, trial = ratio >= self.eta and ratio > 0, None
+        # A rejected step shows what an estimate lacks, unless it went far astray.
+        if good or (self.model.learns and ratio > -1 / ACCEPT):
+            trial = with_gradient(self.objective, x, value)
+        if trial:
+            self.model.absorb(x - point.x, trial.gradient - point.gradient)
+        if not (good and trial):
+            self.radius = SHRINKAGE * proposal.length
+            return point
+        if ratio >= VERY_GOOD:
+            self.widen(GROWTH * proposal.length)
+        return trial
+
+    def widen(self, radius: float) -> None:
+        self.radius = min(max(self.radius, radius), self.most_radius)
+
+    def shows_saddle(self, point: Point, proposal: Proposal) -> bool:
+        """A gain beyond the tangent's comes from negative curvature."""
+        return not self.model.learns and proposal.gain > -(proposal.step @ point.gradient)
+
+    def is_trusted(self) -> bool:
+        matrix = self.model.matrix
+        return self.model.learns or (isinstance(matrix, np.ndarray) and eigvalsh(matrix)[0] > 0)
+
+    def details(self) -> dict[str, Any]:
+        if not isinstance(self.model.matrix, np.ndarray):
+            return {}
+        return {"hess": self.objective.variables.pad_matrix(scaled(self.model.matrix, 1 / self.units))}
 
 
 def trust_region(
@@ -85,67 +159,30 @@ def trust_region(
     by_units = not plain or objective.settings.x_scale is not None
     units = step_units(objective, point) if by_units else np.ones(objective.n)
     model = GivenHessian(objective, units) if given else RankOneHessian(objective, point, units)
-    judge, forcing = Judge(objective, tolerances, point, textbook), Forcing()
-    radius = first_radius = min(initial_trust_radius or 1.0, max_trust_radius)
-    yield point
+    radius = min(initial_trust_radius or 1.0, max_trust_radius)
+    region = Region(objective, model, units, radius, max_trust_radius, eta)
+    return (yield from _iterate(region, Judge(objective, tolerances, point, textbook), point))
+
+
+def _iterate(region: Region, judge: Judge, point: Point) -> Steps:
+    """Every trial step is an iteration, accepted or not."""
+    reopened, is_new = REOPENED * region.radius, True
     while True:
-        hessian = model.at(point)
-        step, predicted = _propose(objective.box, point, hessian, units, radius, forcing)
-        length = float(np.linalg.norm(step / units))
-        whole = step if length < 0.99 * radius else None
-        on_saddle = given and whole is None and (step / units) @ (hessian @ (step / units)) < 0
-        arrived = not on_saddle and judge.accepts(point, whole)
-        stuck = not predicted > judge.least_gain(point, step) and (
-            whole is None or not predicted > 0
-        )
-        if not (arrived or stuck or np.array_equal(point.x + step, point.x)):
-            x = objective.box.clip(point.x + step)
-            value = objective.value(x)
-            ratio = (point.value - value) / predicted
-            # A rejected step shows what the estimate lacks, unless it went far astray.
-            if ratio >= eta or (model.learns and ratio > -1 / ACCEPT):
-                trial = Point(x, value, objective.gradient(x, value))
-                if np.isfinite(trial.gradient).all():
-                    model.absorb(x - point.x, trial.gradient - point.gradient)
-                else:
-                    ratio = -np.inf
-            radius = min(_next_radius(radius, length, ratio, eta), max_trust_radius)
-            if ratio < eta or not value < point.value:
-                yield point
-                continue
-            old, point = point, trial
+        if is_new:
+            point.details = region.details
             yield point
-            if judge.sees_progress(Move(old, point)):
+        old, proposal = point, region.propose(point)
+        whole = proposal.step if proposal.whole else None
+        arrived = not region.shows_saddle(point, proposal) and judge.accepts(point, whole)
+        least_gain = 0.0 if proposal.whole else judge.least_gain(point, proposal.step)
+        if not arrived and proposal.gain > least_gain and (point.x + proposal.step != point.x).any():
+            point, is_new = region.attempt(old, proposal), True
+            if point is old or judge.sees_progress(Move(old, point)):
                 continue
-        review = judge.review(point, whole, arrived, model.learns or _is_definite(hessian))
+        review = judge.review(point, whole, arrived, region.is_trusted())
         if isinstance(review, Stop):
             return review
         for pair in review.pairs:
-            model.absorb(*pair)
-        moved = float(np.linalg.norm((review.point.x - point.x) / units))
-        radius = min(max(radius, moved or 1e-3 * first_radius), max_trust_radius)
-        point = review.point
-        if moved:
-            yield point
-
-
-def _propose(
-    box: Box, point: Point, hessian: Operator, units: Array, radius: float, forcing: Forcing
-) -> tuple[Array, float]:
-    """The step, in the units of x, and the decrease that the model predicts."""
-    # A little too wide, so that rounding cannot leave a variable just short of its bound.
-    room = Box(*((side - point.x) / units * (1 + 8 * EPS) for side in (box.lower, box.upper)))
-    gradient = units * point.gradient
-    accuracy = forcing(room.projected_gradient(np.zeros(units.size), gradient))
-    step = box_step(gradient, hessian, radius, room, accuracy)
-    return units * step, -model_change(gradient, hessian, step)
-
-
-def _next_radius(radius: float, length: float, ratio: float, eta: float) -> float:
-    if ratio < eta or ratio <= 0:
-        return SHRINKAGE * length
-    return radius if ratio < VERY_GOOD else max(radius, GROWTH * length)
-
-
-def _is_definite(hessian: Operator) -> bool:
-    return isinstance(hessian, np.ndarray) and bool(np.linalg.eigvalsh(hessian)[0] > 0)
+            region.model.absorb(*pair)
+        region.widen(float(np.linalg.norm((review.point.x - point.x) / region.units)) or reopened)
+        point, is_new = review.point, review.point is not old

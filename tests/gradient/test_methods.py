@@ -201,6 +201,11 @@ def test_hess_inv_and_jac_leave_room_for_a_fixed_variable(method):
     assert_allclose(result.jac, function.jac(result.x))
 
 
+def test_the_trust_region_method_returns_its_hessian():
+    result = minimize(rosen, [-1.2, 30], jac=rosen_der, hess=rosen_hess, method=no.trust_region)
+    assert_allclose(result.hess, rosen_hess(result.x))
+
+
 def test_a_warm_start_from_hess_inv_takes_one_step():
     matrix = definite_matrix(np.random.default_rng(0), 6)
     function, options = quadratic(matrix, np.ones(6)), {"hess_inv0": np.linalg.inv(matrix)}
