@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 # Each family is loaded when one of its names is first used, so nobody pays for all of them.
 _HOMES = {
     "._adapter.auto": ("auto",),
+    "._adapter.constrained": ("sqp", "zettl"),
     "._adapter.direct_search": ("coordinate_search", "hooke_jeeves"),
     "._adapter.divided_differences": ("divided_difference_newton", "stationary_point"),
     "._adapter.fitting.curve_fit": ("curve_fit",),
@@ -49,6 +50,7 @@ _MODULES = ("eigen", "line_search")
 if _typing.TYPE_CHECKING:
     from . import eigen, line_search
     from ._adapter.auto import auto
+    from ._adapter.constrained import sqp, zettl
     from ._adapter.direct_search import coordinate_search, hooke_jeeves
     from ._adapter.divided_differences import divided_difference_newton, stationary_point
     from ._adapter.fitting.curve_fit import curve_fit
@@ -130,6 +132,8 @@ __all__ = [
     "powell_descent",
     "read_mps",
     "simplex",
+    "sqp",
     "stationary_point",
     "trust_region",
+    "zettl",
 ]

@@ -28,9 +28,7 @@ class Variant:
 
 
 def variants(names, *choices):
-    return [
-        Variant(name, choice) for name in names.split() for choice in choices if hasattr(no, name)
-    ]
+    return [Variant(name, choice) for name in names.split() for choice in choices]
 
 
 WITH_GRADIENT = variants(f"{GRADIENT} {CONSTRAINED}", True)

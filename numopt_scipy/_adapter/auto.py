@@ -14,6 +14,7 @@ from .._core.problem import Problem
 from .._core.workers import process_count
 from . import checks
 from .arguments import read_problem
+from .constrained import SQP, ZETTL
 from .gradient import BFGS, LBFGS, NEWTON, TRUST_REGION
 from .interpolation import INTERPOLATION_NEWTON
 from .options import SPELLINGS, Arguments, DerivativeOptions, option_checks, read_options
@@ -80,9 +81,14 @@ def auto(
 def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:
     """The methods that can take the problem, the best first."""
     n = int(np.count_nonzero(problem.box.lower < problem.box.upper))
-    if problem.hess or problem.hessp:
+    if any(constraint.matrix is None for constraint in problem.constraints):
+        return [SQP]
+    if problem.constraints:
+        by_gradient = [ZETTL, SQP]
+    elif problem.hess or problem.hessp:
         return [TRUST_REGION, NEWTON]
-    by_gradient = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
+    else:
+        by_gradient = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
     if problem.jac or problem.returns_gradient:
         return by_gradient
     maxiter = checks.limit(0)("maxiter", options.get("maxiter", np.inf))

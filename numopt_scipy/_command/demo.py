@@ -52,4 +52,4 @@ def _problems() -> dict[str, dict[str, Any]]:
 def show() -> None:
     for title, problem in _problems().items():
         print(f"{title}\n{compare(**problem)}\n", flush=True)
-    print("Names in lower case with no hyphen are ours. For your own problem: numopt_scipy.compare")
+    print("The first rows of each table are ours. For your own problem, use numopt_scipy.compare.")

@@ -6,6 +6,7 @@ from typing import Any
 import scipy
 from numpy.lib import NumpyVersion
 
+from .._adapter.constrained import sqp, zettl
 from .._adapter.gradient import bfgs, lbfgs, newton, trust_region
 from .._adapter.interpolation import interpolation_newton
 from .._core.problem import Problem
@@ -20,19 +21,24 @@ def default_methods(problem: Problem) -> list[str | Callable[..., Any]]:
     cobyqa = models and NumpyVersion(scipy.__version__) >= "1.14.0"
     has_gradient = problem.jac is not None or problem.returns_gradient
     has_hessian = problem.hess is not None or problem.hessp is not None
-    free = not problem.box.bounded
+    constrained, bounded = bool(problem.constraints), problem.box.bounded
+    linear = all(constraint.matrix is not None for constraint in problem.constraints)
+    free = not (constrained or bounded)
     choices: list[tuple[str | Callable[..., Any], bool]] = [
-        (interpolation_newton, models and not has_gradient),
-        (newton, has_hessian),
-        (trust_region, has_hessian),
-        (bfgs, dense),
-        (lbfgs, True),
+        (interpolation_newton, models and linear and not has_gradient),
+        (trust_region, has_hessian and not constrained),
+        (newton, has_hessian and not constrained),
+        (bfgs, dense and not constrained),
+        (lbfgs, not constrained),
+        (zettl, constrained and linear),
+        (sqp, constrained),
         ("trust-ncg", has_hessian and has_gradient and free),
         ("BFGS", dense and free),
-        ("L-BFGS-B", True),
-        ("SLSQP", dense and not free),
+        ("L-BFGS-B", not constrained),
+        ("SLSQP", constrained or (bounded and dense)),
+        ("trust-constr", constrained),
         ("COBYQA", cobyqa and not has_gradient),
-        ("Nelder-Mead", models and not has_gradient),
+        ("Nelder-Mead", models and not (has_gradient or constrained)),
     ]
     return [method for method, suits in choices if suits]
 

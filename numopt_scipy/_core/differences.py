@@ -13,8 +13,8 @@ from .arrays import EPS, Array, Indices, Mask
 from .gate import Gate
 
 # The best relative step is this power of the precision of the values.
-STEP_POWER = {"2-point": 1 / 2, "3-point": 1 / 3, "cs": 1 / 3}
-COMPLEX_STEP = 1e-30
+FORWARD_POWER, CENTRAL_POWER = 1 / 2, 1 / 3
+FORWARD_STEP, CENTRAL_STEP, COMPLEX_STEP = EPS**FORWARD_POWER, EPS**CENTRAL_POWER, 1e-30
 SINGLE_EPS = float(np.finfo(np.float32).eps)
 # Steps stay between these shares of a variable's size.
 SHORTEST_STEP, LONGEST_STEP = 1e3 * EPS, 0.1
@@ -84,7 +84,8 @@ class Differences:
         elif settings.finite_diff_rel_step is not None:
             steps = free(settings.finite_diff_rel_step) * size
         else:
-            steps = self._precision ** STEP_POWER[self.scheme] * size
+            power = FORWARD_POWER if self.scheme == "2-point" else CENTRAL_POWER
+            steps = self._precision**power * size
         if self._least_forward is not None:
             steps = np.maximum(steps, self._least_forward)
         return np.maximum(steps * self._stretch, SHORTEST_STEP * np.abs(x))

@@ -129,7 +129,7 @@ class Region:
 
     def shows_saddle(self, point: Point, proposal: Proposal) -> bool:
         """A gain beyond the tangent's comes from negative curvature."""
-        return not self.model.learns and proposal.gain > -(proposal.step @ point.gradient)
+        return not self.model.learns and proposal.gain > -float(proposal.step @ point.gradient)
 
     def is_trusted(self) -> bool:
         matrix = self.model.matrix
@@ -138,7 +138,9 @@ class Region:
     def details(self) -> dict[str, Any]:
         if not isinstance(self.model.matrix, np.ndarray):
             return {}
-        return {"hess": self.objective.variables.pad_matrix(scaled(self.model.matrix, 1 / self.units))}
+        return {
+            "hess": self.objective.variables.pad_matrix(scaled(self.model.matrix, 1 / self.units))
+        }
 
 
 def trust_region(
@@ -175,7 +177,11 @@ def _iterate(region: Region, judge: Judge, point: Point) -> Steps:
         whole = proposal.step if proposal.whole else None
         arrived = not region.shows_saddle(point, proposal) and judge.accepts(point, whole)
         least_gain = 0.0 if proposal.whole else judge.least_gain(point, proposal.step)
-        if not arrived and proposal.gain > least_gain and (point.x + proposal.step != point.x).any():
+        if (
+            not arrived
+            and proposal.gain > least_gain
+            and (point.x + proposal.step != point.x).any()
+        ):
             point, is_new = region.attempt(old, proposal), True
             if point is old or judge.sees_progress(Move(old, point)):
                 continue
