@@ -5,9 +5,9 @@ from collections import deque
 import numpy as np
 
 from .._core.arrays import EPS, Array
-from .._core.differences import FORWARD_STEP
 from .._core.settings import Tolerances
 from .derivatives import Derivatives
+from .inside_differences import FORWARD_STEP
 from .site import Plan, Site
 
 # What the next step may still gain, relative to the scale of f. The gain is quadratic in the

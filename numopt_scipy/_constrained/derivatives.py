@@ -12,13 +12,12 @@ import numpy as np
 
 from .._core.arrays import EPS, Array
 from .._core.box import Box
-from .._core.differences import FORWARD_STEP
 from .._core.noise import estimate_noise, probe_direction
 from .._core.objective import Objective
 from .._steps.polyhedron import Polyhedron
-from .inside_differences import InsideDifferences
+from .inside_differences import FORWARD_STEP, InsideDifferences
 from .jacobian import Jacobian
-from .site import Site
+from .site import Plan, Site
 
 # A change is real once it is this many times the noise.
 NOISE_MARGIN = 10.0
@@ -91,6 +90,16 @@ class Derivatives:
         in_rows = np.maximum(EPS, constraints.noise) * (constraints.reach(site.x) + abs(site.rows))
         in_f = max(self.noise, EPS * abs(site.value))
         return NOISE_MARGIN * (in_f + float(np.abs(weights) @ in_rows))
+
+    def slope_error(self, site: Site, plan: Plan) -> float:
+        """What the measured noise, through the differences, adds to the slope along a step."""
+        if not (self.estimated or self.jacobian.estimated):
+            return 0.0
+        noise = self.resolution(site, plan.multipliers) / NOISE_MARGIN
+        size = self.region.size(site.x)
+        steps = self.steps(site.x) if self.estimated else self.jacobian.steps(site.x)
+        # Directions mix the variables, so a long step in one does not make its slope exact.
+        return noise * float(np.linalg.norm(plan.step / size)) / float(np.min(steps / size))
 
     def shortest_share(self, x: Array, step: Array) -> float:
         """The share of a step below which the gradient does not tell uphill from downhill."""

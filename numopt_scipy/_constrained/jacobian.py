@@ -36,6 +36,9 @@ class Jacobian:
         error: float = noise ** (1 / 2 if self._differences.scheme == "2-point" else 2 / 3)
         return min(DEPENDENCE_MARGIN * error, WIDEST_ANGLE)
 
+    def steps(self, x: Array) -> Array:
+        return self._differences.steps(x)
+
     def allow_for_noise(self) -> None:
         """Use central differences from now on, with steps that suit the noisiest row."""
         self._differences.allow_for(self._constraints.noise[self._bare_rows].max(initial=EPS))

@@ -93,6 +93,7 @@ class Judge:
             return None
         gain = self.test.gain(site, plan)
         change = np.abs(plan.step / derivatives.region.size(site.x)).max()
+        resolution = MOST_CRAWLS * (resolution + derivatives.slope_error(site, plan))
         if gain > max(resolution, FTOL * self.test.value_scale(site)) and change > NEGLIGIBLE_STEP:
             if derivatives.measure_noise(site):
                 return site

@@ -18,7 +18,7 @@ from .._core.objective import Objective
 from .._core.problem import Problem
 from .._core.settings import Settings
 from .._core.stop import Halt, Iterate, Status, Steps, Stop
-from .._steps.polyhedron import no_feasible_point
+from .._steps.polyhedron import no_feasible_point, revised_scale
 from .derivatives import Derivatives
 from .judge import SAME_PLACE
 from .site import Model, Site
@@ -87,7 +87,7 @@ class Restoration:
     def _from_point(self, x: Array) -> Restored:
         """A feasible point, or else the one with the least `maxcv` that was found."""
         constraints, region = self._constraints, self._region
-        size = np.maximum(region.scale, np.abs(x))
+        size = self._sizes(x)
         units = constraints.reach(x) + constraints.misses(constraints.values(x))
         units = np.where(units > 0, units, 1.0)
         found = [self._least_violation(x, units)]
@@ -102,6 +102,15 @@ class Restoration:
             return found[-1]
         best = min(found, key=lambda one: constraints.violation(one.x))
         return self._least_violation(best.x, np.ones(units.size))
+
+    def _sizes(self, x: Array) -> Array:
+        """Large enough for the violated rows, whatever f suggests."""
+        constraints, region = self._constraints, self._region
+        misses = constraints.misses(constraints.values(x))
+        sizes = np.maximum(region.scale, np.abs(x))
+        return revised_scale(
+            sizes, constraints.slopes[misses > 0], misses[misses > 0], region.box, 1
+        )
 
     def _least_violation(self, x: Array, units: Array) -> Restored:
         constraints = self._constraints
@@ -166,5 +175,5 @@ class Restoration:
             jac=function(lambda z: np.append(np.zeros(x.size), 1.0)),
             constraints=(relaxed, linear),
         )
-        sizes = np.append(np.maximum(self._region.scale, np.abs(x)), 1.0)
+        sizes = np.append(self._sizes(x), 1.0)
         return Objective(problem, Settings(x_scale=sizes))

@@ -70,8 +70,9 @@ class ProjectedInverse:
         """The inward unit normals of the tight constraints, and which are equalities."""
         constraints, box = self._derivatives.objective.constraints, self._derivatives.region.box
         at_lower, at_upper = constraints.tight(site.x)
-        sides = np.concatenate([at_lower, site.x <= box.lower]).astype(float)
-        sides[np.concatenate([at_upper, site.x >= box.upper])] = -1.0
+        margin = EXACT_ROWS * self._unit
+        sides = np.concatenate([at_lower, site.x <= box.lower + margin]).astype(float)
+        sides[np.concatenate([at_upper, site.x >= box.upper - margin])] = -1.0
         normals = np.vstack([site.slopes, np.eye(site.x.size)]) * self._unit * sides[:, None]
         lengths = np.linalg.norm(normals, axis=1)
         equal = np.append(constraints.lower == constraints.upper, np.zeros(site.x.size, bool))

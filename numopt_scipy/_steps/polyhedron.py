@@ -77,11 +77,13 @@ class Polyhedron:
     def longest_step(self, x: Array, direction: Array) -> float:
         """The largest t for which `x + t * direction` is feasible; it may be infinite."""
         rows, size = self.rows, self.size(x)
-        rates = rows.matrix @ direction
-        rounding = EXACT_ROWS * np.abs(direction / size).max() * (np.abs(rows.matrix) @ size)
-        rates[np.abs(rates) <= rounding] = 0.0
+        rates, rounding = (
+            rows.matrix @ direction,
+            EXACT_ROWS * np.abs(direction / size).max() * size,
+        )
+        rates[np.abs(rates) <= np.abs(rows.matrix) @ rounding] = 0.0
         to_rows = Box(rows.lower, rows.upper).breakpoints(rows.matrix @ x, rates)
-        to_bounds = self.box.breakpoints(x, direction)
+        to_bounds = self.box.breakpoints(x, np.where(np.abs(direction) > rounding, direction, 0.0))
         return max(0.0, float(min(to_bounds.min(), to_rows.min(initial=np.inf))))
 
     def null_space(self, unit: Array) -> Array:
@@ -147,6 +149,7 @@ class Polyhedron:
             LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values),
             step_box(self.box, x, unit),
             np.zeros(x.size),
+            np.ones(values.size),
         )
         least = self.move(x, step * unit)
         if not conflict.size:  # the rows' units differ so much that the conflict is rounded away

@@ -68,7 +68,8 @@ def solve_quadratic(
             x = moved
     violation = 0.0
     if _misses(rows, x).any():
-        x, violation, _ = least_violation(rows, box, x, firm, accuracy)
+        units = np.ones(lengths.size) if firm is None else np.where(firm, 0.0, 1.0)
+        x, violation, _ = least_violation(rows, box, x, units, accuracy)
     solution = _descend(gradient, hessian, _widened(rows, x), box, x, accuracy, convex)
     return replace(solution, multipliers=solution.multipliers / lengths, violation=violation)
 
@@ -77,20 +78,22 @@ def least_violation(
     rows: LinearRows,
     box: Box,
     start: Array,
-    firm: Mask | None = None,
+    units: Array,
     accuracy: float = EXACT_ROWS,
 ) -> tuple[Array, float, Indices]:
-    """The point of the box where the largest violation is least; `firm` rows get no worse.
+    """The point of the box where the largest violation, each in its row's unit, is least.
 
     Also that violation and, unless it is zero, a set of rows that cannot hold together.
+    A row whose unit is 0 gets no worse than it is at the start.
     """
     below, above = np.isfinite(rows.lower), np.isfinite(rows.upper)
     source = np.concatenate([np.flatnonzero(below), np.flatnonzero(above)])
-    normals = np.vstack([rows.matrix[below], -rows.matrix[above]])
-    sides = np.concatenate([rows.lower[below], -rows.upper[above]])
+    soft = units[source] > 0
+    units = np.where(soft, units[source], 1.0)
+    normals = np.vstack([rows.matrix[below], -rows.matrix[above]]) / units[:, None]
+    sides = np.concatenate([rows.lower[below], -rows.upper[above]]) / units
     # The last variable is the violation, in a unit that makes it weigh about as much as x.
     unit = float(np.median(_row_lengths(normals)))
-    soft = np.ones(source.size, bool) if firm is None else ~firm[source]
     sides = np.where(soft, sides, np.minimum(sides, normals @ start))
     worst = float((sides - normals @ start).max(initial=0.0)) / unit
     normals = np.column_stack([normals, unit * soft])

@@ -97,7 +97,7 @@ def test_an_endless_fall_is_not_optimal():
 def test_the_least_violation_names_only_the_rows_in_conflict():
     matrix = np.array([[1.0, 1], [1, -1], [1, 1]])
     rows = LinearRows(matrix, np.array([-np.inf, -9, 3]), np.array([1, 9, np.inf]))
-    x, violation, conflict = least_violation(rows, Box.whole_space(2), np.zeros(2))
+    x, violation, conflict = least_violation(rows, Box.whole_space(2), np.zeros(2), np.ones(3))
     assert (x.sum(), violation) == pytest.approx((2, 1))
     assert list(conflict) == [0, 2]
 
