@@ -14,6 +14,14 @@ from .._core.problem import Problem
 # Beyond these sizes, the models of the value-only methods and SciPy's dense matrices take minutes.
 MOST_FOR_MODELS, MOST_FOR_MATRICES = 30, 500
 
+SCIPY_LIMITS = {
+    "nelder-mead": ["maxiter", "maxfev"],
+    "powell": ["maxiter", "maxfev"],
+    "cobyqa": ["maxiter", "maxfev"],
+    "l-bfgs-b": ["maxiter", "maxfun"],
+    "tnc": ["maxfun"],
+}
+
 
 def default_methods(problem: Problem) -> list[str | Callable[..., Any]]:
     n = problem.x0.size
@@ -47,4 +55,4 @@ def scipy_limits(method: object, budget: int) -> dict[str, int]:
     """Options that keep SciPy's method from stopping at a lower limit of its own."""
     if not isinstance(method, str):
         return {}
-    return dict.fromkeys(("maxiter", "maxfev", "maxfun"), budget)
+    return dict.fromkeys(SCIPY_LIMITS.get(method.lower(), ["maxiter"]), budget)

@@ -2,7 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, minimize, rosen, rosen_der
+from scipy.optimize import LinearConstraint, minimize, rosen, rosen_der, rosen_hess
 
 import numopt_scipy as no
 from tests.methods import Recorded
@@ -44,6 +44,23 @@ def test_a_method_that_raises_or_does_not_apply_is_a_row_with_the_reason():
     assert table[3].result is None
     assert table[4].violation < 1e-6
     assert table.best_value == pytest.approx(0.145607, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"bounds": [(0, 0.5)] * 2},
+        {"jac": rosen_der, "hess": rosen_hess},
+        {"constraints": LinearConstraint([1, 1], ub=1)},
+        {"jac": rosen_der, "constraints": {"type": "eq", "fun": lambda x: x @ x - 1}},
+    ],
+    ids=lambda arguments: "+".join(arguments),
+)
+def test_every_method_of_the_default_line_up_applies(arguments):
+    table = no.compare(rosen, [0.4, 0.1], maxfev=60, **arguments)
+    assert len(table) >= 3
+    assert all(np.isfinite(row.value) for row in table), table
 
 
 def test_args_and_paired_gradients_and_the_complex_step():
