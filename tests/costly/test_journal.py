@@ -6,11 +6,11 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from scipy.optimize import rosen, rosen_der, rosen_hess, rosen_hess_prod
+from scipy.optimize import NonlinearConstraint, rosen, rosen_der, rosen_hess, rosen_hess_prod
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import aslinearoperator
 
-from numopt_scipy import newton, trust_region
+from numopt_scipy import newton, sqp, trust_region
 
 from .runs import (
     PATIENCE,
@@ -148,3 +148,23 @@ def test_other_options_use_what_they_can(journal):
     assert 1 <= result.replayed < result.nfev
     assert_same_run(result, solve(finite_difference="3-point"))
     assert_same_run(solve(forbidden, journal=journal), solve())
+
+
+@pytest.mark.parametrize("jac", ["2-point", "cs", lambda x: 2 * x], ids=["2-point", "cs", "given"])
+def test_constraints_are_replayed_too(jac, journal):
+    def run(fun, ball, **options):
+        constraints = NonlinearConstraint(ball, 0, 2, jac)
+        return solve(fun, method=sqp, constraints=constraints, **options)
+
+    whole = run(rosen, lambda x: x @ x)
+    run(rosen, lambda x: x @ x, journal=journal, maxfev=20)
+    assert_same_run(run(rosen, lambda x: x @ x, journal=journal), whole)
+    assert_same_run(run(forbidden, ball := Counted(lambda x: x @ x), journal=journal), whole)
+    assert ball.calls == 1  # to count its rows
+
+
+def test_other_data_of_a_constraint_are_refused(journal):
+    ball = {"type": "ineq", "fun": lambda x, size: size - x @ x}
+    solve(method=sqp, constraints=ball | {"args": (2.0,)}, journal=journal, maxfev=3)
+    with pytest.raises(ValueError, match="another problem: the data"):
+        solve(forbidden, method=sqp, constraints=ball | {"args": (3.0,)}, journal=journal)
