@@ -14,6 +14,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
+
 from .arrays import Array
 from .call import Call
 from .functions import UserFunction
@@ -100,7 +102,10 @@ class _Task:
         self.function, self.__name__ = function, function.name
 
     def __call__(self, x: Array) -> Any:
-        return self.function(x)
+        # As in the driver. Without it NumPy 1, which counts changes of the error state across
+        # threads, would take the function's return to the default for the method's own.
+        with np.errstate(all="ignore"):
+            return self.function(x)
 
     def __dask_tokenize__(self) -> str:
         """Dask would otherwise hash `args` for every call, and merge calls at the same point."""

@@ -15,7 +15,12 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der
 
+from numopt_scipy._adapter.arguments import read_problem
 from numopt_scipy._core import evaluator
+from numopt_scipy._core.driver import drive
+from numopt_scipy._core.objective import Objective
+from numopt_scipy._core.settings import Settings
+from numopt_scipy._core.stop import Status, Stop
 from numopt_scipy._core.workers import process_count
 
 from .runs import (
@@ -257,3 +262,14 @@ def test_a_map_that_miscounts_is_an_error(count, word):
 def test_all_cores_are_those_granted(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 5, 7}, raising=False)
     assert [process_count(form) for form in (-1, np.int64(4), map)] == [3, 4, None]
+
+
+def test_worker_threads_leave_the_methods_warnings_off():
+    def steps(objective):
+        yield objective.start()
+        objective.values([X0] * 20)
+        return Stop(Status.CONVERGED, str(np.ones(1) / 0))
+
+    with ThreadPoolExecutor(2) as pool:
+        objective = Objective(read_problem(rosen, X0, (), {}), Settings(workers=pool))
+        assert drive(objective, steps(objective)).stop.message == "[inf]"
