@@ -30,6 +30,7 @@ PEAK, PEAK_START = [3.0, 4.0, 0.8, 1.0, 0.2], [2.0, 4.3, 1.0, 0.5, 0.1]
 PEAKS = np.array([3.0, 2.0, 0.5, 2.0, 5.0, 0.8, 4.0, 8.0, 0.6, 1.0])
 # The memory for ten times the data may be this many times as large.
 MOST_GROWTH = 11.0
+NAMES = "numopt_scipy", "SciPy"
 
 
 def peak(t: Array, height: float, place: float, width: float, level: float, slope: float) -> Array:
@@ -75,7 +76,7 @@ def report_many_points(repeats: int) -> bool:
     print("| 5 parameters, 10^6 points | s | Jacobians | calls | s a Jacobian | MB | MB at 10^5 |")
     print("|---|---|---|---|---|---|---|")
     rows = []
-    for name, (solver, (jacobians, calls)) in zip(("numopt_scipy", "SciPy"), counts.items()):
+    for name, (solver, (jacobians, calls)) in zip(NAMES, counts.items(), strict=True):
         seconds, _ = timed(partial(solver, peak, t, y, PEAK_START), repeats)
         large, small = (
             peak_memory(partial(solver, peak, *data, PEAK_START)) / 1e6

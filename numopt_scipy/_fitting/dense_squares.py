@@ -1,6 +1,6 @@
 """The sum of squares for a dense Jacobian: one QR factorisation, then only n by n matrices."""
 
-import copy
+import math
 from functools import cached_property
 
 import numpy as np
@@ -13,58 +13,97 @@ from .squares import Ball, SquaresModel
 
 # Added curvature leaves each direction at least this share of its own.
 LEAST_CURVATURE = 0.05
-# Below this singular value, in columns of length 1, its square cannot be added to safely.
-LEAST_SINGULAR_VALUE = 1e-6
+# With singular values this far above the errors, the covariance too has its digits.
+WELL_RESOLVED = 1e5
 
 
-def resolved_part(factor: Array, errors: Array) -> tuple[Array, Array, Array]:
-    """U, s and V' of factor / errors, without the directions that the errors could explain."""
-    left, values, right = np.linalg.svd(factor / errors, full_matrices=False)
-    kept = values > 1
-    return left[:, kept], values[kept], right[kept]
+class Reduced:
+    """|vector + factor p|^2 with a small matrix, whose columns have these relative errors.
+
+    Each column is measured in units of its error. A direction whose singular value is then below 1
+    may be nothing but error, and is left out.
+    """
+
+    def __init__(self, factor: Array, vector: Array, errors: Array | float) -> None:
+        self.factor, self.vector = factor, vector
+        sizes = np.abs(np.hypot.reduce(factor, axis=0)) * errors
+        self.errors: Array = np.where(sizes > 0, sizes, 1.0)
+        self._faces: dict[bytes, tuple[Array, Array, Array]] = {}
+        self._balls: dict[bytes, Ball] = {}
+
+    def face(self, free: Mask | None = None) -> tuple[Array, Array, Array]:
+        """U, s and V' of the free columns, or of all, in units of their errors."""
+        free = np.ones(self.errors.size, bool) if free is None else free
+        if (key := free.tobytes()) not in self._faces:
+            matrix = (self.factor / self.errors)[:, free]
+            left, values, right = np.linalg.svd(matrix, full_matrices=False)
+            rank = np.count_nonzero(values > 1)
+            self._faces[key] = left[:, :rank], values[:rank], right[:rank]
+        return self._faces[key]
+
+    def ball(self, free: Mask, widths: Array) -> Ball:
+        """For U' factor, with the free variables in units of their widths."""
+        if (key := free.tobytes() + widths.tobytes()) not in self._balls:
+            _, values, right = self.face(free)
+            self._balls[key] = Ball(values[:, None] * right * (self.errors * widths)[free])
+        return self._balls[key]
+
+    def with_curvature(self, extra: Array) -> "Reduced":
+        """The same with p' extra p added, again as a sum of squares; A'A is never formed."""
+        left, values, right = self.face()
+        if not values.size:
+            return self
+        totals = np.hypot(np.hypot.reduce(self.factor, axis=0), np.sqrt(np.abs(np.diag(extra))))
+        units = 1 / np.where(totals > 0, totals, 1.0)
+        resolved = left * values @ right * (self.errors * units)
+        left, values, right = np.linalg.svd(resolved, full_matrices=False)
+        added = (right * units) @ extra @ (right * units).T
+        # Along the singular vectors and with a diagonal of order 1, small curvatures survive.
+        sizes = np.hypot(values, np.sqrt(np.abs(np.diag(added))))
+        whitened = np.diag((values / sizes) ** 2) + added / np.outer(sizes, sizes)
+        if not np.isfinite(whitened).all():
+            return self
+        curvatures, axes = np.linalg.eigh(whitened)
+        roots = np.sqrt(np.maximum(np.abs(curvatures), LEAST_CURVATURE))
+        factor = (axes * roots).T @ (sizes[:, None] * right / units)
+        return Reduced(factor, (self.vector @ left * values / sizes) @ axes / roots, ROUNDING)
 
 
 class DenseSquares(SquaresModel):
-    """Directions that are lost in the errors of the Jacobian are left alone."""
-
     @cached_property
-    def _reduced(self) -> tuple[Array, Array]:
-        """R and Q'c."""
+    def _reduced(self) -> Reduced:
         factor, vector = triangle(dense(self.matrix), self.vector)
-        return factor / self.point.value * (self.jacobian.errors < 1), vector / self.point.value
-
-    @cached_property
-    def _errors(self) -> Array:
-        norms = np.hypot.reduce(self._reduced[0], axis=0)
-        return np.where(norms > 0, np.abs(norms) * self.jacobian.errors, 1.0)
-
-    @cached_property
-    def _faces(self) -> dict[bytes, tuple[Array, Array, Array]]:
-        return {}
-
-    @cached_property
-    def _balls(self) -> dict[bytes, Ball]:
-        return {}
+        errors, size = self.jacobian.errors, self.point.value
+        factor = np.where((errors < 1) & (self.reach < np.inf), factor / size, 0.0)
+        return Reduced(np.nan_to_num(factor), vector / size, errors)
 
     @cached_property
     def gradient(self) -> Array:
-        factor, vector = self._reduced
-        return vector @ factor
-
-    def image(self, change: Array) -> Array:
-        return self._reduced[0] @ change
+        return self._reduced.vector @ self._reduced.factor
 
     @property
     def is_blind(self) -> bool:
-        rank = self._face(np.ones(self.units.size, bool))[1].size
-        return rank < min(int((self.jacobian.errors < 1).sum()), self.vector.size)
+        visible = int((self.jacobian.errors < 1).sum())
+        return self._reduced.face()[1].size < min(visible, self.vector.size)
+
+    def image(self, change: Array) -> Array:
+        return self._reduced.factor @ change
+
+    def drift(self) -> Array:
+        _, values, right = self._reduced.face()
+        if values.size < self.units.size or values[-1] < WELL_RESOLVED:
+            return super().drift()
+        remainder = math.sqrt(max(0.0, 1 - self.full_step.gain))
+        spreads = np.linalg.norm(right.T / values**2, axis=1)
+        return np.asarray(remainder * spreads / self._reduced.errors)
 
     def solve_face(self, free: Mask, held: Array, widths: Array, radius: float) -> Step:
-        left, values, right = self._face(free)
-        vector = (self._reduced[1] + self.image(held)) @ left
-        part, damping = -(vector / values) @ right / self._errors[free], 0.0
-        if values.size < part.size or length(part / widths[free]) > radius:
-            part, damping = self._ball(free, widths).solve(vector, radius)
+        reduced = self._reduced
+        left, values, right = reduced.face(free)
+        vector = (reduced.vector + self.image(held)) @ left
+        part, damping = -(vector / values) @ right / reduced.errors[free], 0.0
+        if values.size < part.size or not length(part / widths[free]) <= radius:
+            part, damping = reduced.ball(free, widths).solve(vector, radius)
             part *= widths[free]
         change = held.copy()
         change[free] = part
@@ -74,45 +113,11 @@ class DenseSquares(SquaresModel):
         free, change, size = step.free, np.zeros(widths.size), self.point.value
         if free is not None and free.any():
             gradient = (widths * (self.matrix.T @ (vector / size)) / size)[free]
-            change[free] = self._ball(free, widths).solve_damped(gradient, step.damping)
+            change[free] = self._reduced.ball(free, widths).solve_damped(gradient, step.damping)
         return change * widths
 
     def with_curvature(self, extra: Array) -> "DenseSquares":
-        """The model with p' extra p added, again as a sum of squares; A'A is never formed."""
-        left, values, right = self._face(np.ones(self.units.size, bool))
-        basis = left * values @ right * (self._errors * self.units)
-        left, values, right = np.linalg.svd(basis, full_matrices=False)
-        floored = np.maximum(values, LEAST_SINGULAR_VALUE)
-        whitening = right * self.units / floored[:, None]
-        whitened = np.diag((values / floored) ** 2) + whitening @ extra @ whitening.T
-        if not np.isfinite(whitened).all():
-            return self
-        curvatures, axes = np.linalg.eigh(whitened)
-        roots = np.sqrt(np.maximum(np.abs(curvatures), LEAST_CURVATURE))
-        factor = (axes * roots).T @ (floored[:, None] * right / self.units)
-        return self._with(factor, (self._reduced[1] @ left * values / floored) @ axes / roots)
-
-    def taken_as_exact(self) -> "DenseSquares":
-        """The model with no direction left out, unless it is lost in rounding."""
-        return self._with(*self._reduced)
-
-    def _with(self, factor: Array, vector: Array) -> "DenseSquares":
-        model = copy.copy(self)
-        for cached in ("gradient", "full_step", "_faces", "_balls"):
-            vars(model).pop(cached, None)
-        norms = np.abs(np.hypot.reduce(factor, axis=0))
-        model._reduced, model._errors = (factor, vector), np.where(norms > 0, ROUNDING * norms, 1.0)
+        """The model with p' extra p added."""
+        model = DenseSquares(self.site, self.weights)
+        model._reduced = self._reduced.with_curvature(extra)
         return model
-
-    def _face(self, free: Mask) -> tuple[Array, Array, Array]:
-        key = free.tobytes()
-        if key not in self._faces:
-            self._faces[key] = resolved_part(self._reduced[0][:, free], self._errors[free])
-        return self._faces[key]
-
-    def _ball(self, free: Mask, widths: Array) -> Ball:
-        key = free.tobytes() + widths.tobytes()
-        if key not in self._balls:
-            _, values, right = self._face(free)
-            self._balls[key] = Ball(values[:, None] * right * (self._errors * widths)[free])
-        return self._balls[key]

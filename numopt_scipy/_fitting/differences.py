@@ -11,6 +11,8 @@ from a guess that central differences then correct. Each step minimises the erro
 whose step turns out to be far off is taken again.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._core.arrays import EPS, Array
@@ -27,8 +29,8 @@ GOOD_ENOUGH = {1: 1e-4, 2: 1e-8}
 # A column is taken again only if that promises to divide its error by this.
 WORTH_REPEATING = 10.0
 # A change of less than this many times the noise does not even give the column's norm.
-VISIBLE = 10.0
-WIDENING = 1e3
+VISIBLE = 5.0
+WIDENING, RECOVERY = 1e3, 100.0
 ATTEMPTS = 8
 # A variable near zero is taken to span at least this share of the change that would double the
 # model, and a position far from zero at most this multiple of the change that doubles the rest.
@@ -39,114 +41,134 @@ SUSPECT_BEND = 1e-3
 WORST_TRUNCATION = 1e-4
 
 
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The span and the resolution of each variable at x. The latter is not finite if unknown."""
+
+    x: Array
+    spans: Array
+    resolutions: Array
+    precision: float
+
+    def errors(self, steps: Array, order: int, most_truncation: float = np.inf) -> Array:
+        return self.resolutions / steps + np.minimum((steps / self.spans) ** order, most_truncation)
+
+    def best_steps(self, order: int, longest: Array) -> Array:
+        known = (self.resolutions > 0) & (self.resolutions < np.inf)
+        resolutions = np.where(known, self.resolutions, self.precision * self.spans)
+        steps = np.minimum(self.spans * (resolutions / self.spans) ** (1 / (order + 1)), longest)
+        return np.maximum(np.maximum(steps, 3 * VISIBLE * resolutions), 4 * EPS * np.abs(self.x))
+
+
 class JacobianDifferences:
     """Remembers the columns' norms and spans from one Jacobian to the next."""
 
     def __init__(self, gate: Gate, layout: DenseLayout | SparseLayout, noise: Noise) -> None:
         self._gate, self._layout, self._noise = gate, layout, noise
+        # Zero for a column that is unknown, or lost in the noise.
         self._norms = np.zeros(gate.n)
         # The spans that were measured, over those that were guessed.
         self._span_factors = np.ones(gate.n)
         self._first = True
+        # A variable that starts near zero may be of any size, so the unit 1 gets its chance.
+        self._widest = np.maximum(gate.scale, 1.0)
 
     def at(self, point: Point, accurate: bool) -> Jacobian:
-        scheme = self._gate.settings.finite_difference
-        if scheme == "cs":
+        settings = self._gate.settings
+        if settings.finite_difference == "cs":
             return self._complex(point.x)
-        order = 2 if accurate or scheme == "3-point" else 1
+        accurate = accurate or self._noise.measured > 0
+        order = 2 if accurate or settings.finite_difference == "3-point" else 1
         stencil = Stencil(self._gate, self._layout, point, order)
-        chosen = self._gate.settings.finite_diff_rel_step
-        if chosen is None:
-            self._adapt(stencil, point)
+        if settings.finite_diff_rel_step is None:
+            scales = self._adapt(stencil, point)
         else:
-            sizes = np.where(point.x == 0, self._gate.scale, np.abs(point.x))
-            steps = self._gate.variables.restrict(chosen) * sizes
-            stencil.sample(np.maximum(steps, SHORTEST_STEP * sizes), np.ones(sizes.size, bool))
-            self._learn(stencil, point)
+            shares = self._gate.variables.restrict(settings.finite_diff_rel_step)
+            sizes = np.maximum(np.abs(point.x), self._guess(point)[0])
+            steps = np.maximum(shares, SHORTEST_STEP) * sizes
+            stencil.sample(steps, np.ones(steps.size, bool))
+            scales = self._learn(stencil, point)
         self._first = False
-        rounding, truncation = self._errors(point, stencil.steps, order)
-        errors = rounding + np.minimum(truncation, WORST_TRUNCATION)
-        errors = np.clip(np.nan_to_num(errors, nan=1.0), ROUNDING, 1.0)
-        return Jacobian(self._layout.matrix(stencil.storage), stencil.norms, errors, order == 2)
+        errors = scales.errors(stencil.steps, order, WORST_TRUNCATION)
+        errors = np.maximum(np.fmin(errors, 1.0), ROUNDING)
+        return Jacobian(self._layout.matrix(), stencil.norms, errors, order == 2)
 
-    def _adapt(self, stencil: Stencil, point: Point) -> None:
+    def _adapt(self, stencil: Stencil, point: Point) -> Scales:
         """Sample the columns until no other step promises a much better one."""
         order, pending = stencil.order, np.ones(point.x.size, bool)
         # A column that was zero last time is searched for again only before a verdict.
-        sought = (self._norms > 0) | self._first | (order == 2)
-        steps, hidden = self._best_steps(point, order), np.zeros(point.x.size)
-        longest = self._longest(point)
+        sought = (self._norms > 0) | (self._first or order == 2)
+        longest = LONGEST_STEP * np.maximum(np.abs(point.x), self._widest)
+        steps = self._scales(point).best_steps(order, longest)
+        # The longest step that has shown nothing.
+        blank = np.zeros(point.x.size)
         for _ in range(ATTEMPTS):
             stencil.sample(steps, pending)
-            self._learn(stencil, point)
-            noise = self._noise.level(point, stencil.norms)
-            suspect = stencil.norms * hidden > VISIBLE**2 * noise
-            if order == 2:
-                changes = stencil.norms * steps
-                suspect |= stencil.bends > np.maximum(SUSPECT_BEND * changes, VISIBLE * noise)
-            if suspect.any() and self._noise.measure(point, stencil.norms):
-                self._learn(stencil, point)
-            invisible, best = self._norms == 0, self._best_steps(point, order)
-            hidden = np.where(invisible, steps, hidden)
+            scales = self._learn(stencil, point)
+            if _looks_noisy(stencil, blank, scales) and self._noise.measure(point, stencil.norms):
+                self._span_factors = np.ones(point.x.size)
+                scales = self._learn(stencil, point)
+            errors, invisible = scales.errors(steps, order), self._norms == 0
+            if errors.max() <= GOOD_ENOUGH[order]:
+                break
+            blank = np.where(invisible, steps, blank)
             if invisible.all() and (steps >= longest).all():
                 longest = WIDENING * longest  # the start is tiny beside the data
+            best = np.maximum(scales.best_steps(order, longest), np.minimum(VISIBLE * blank, steps))
             best = np.where(invisible, np.minimum(WIDENING * steps, longest), best)
-            best = np.maximum(best, np.minimum(VISIBLE * hidden, steps))
-            error = np.add(*self._errors(point, steps, order))
-            least = np.add(*self._errors(point, best, order))
-            poor = error > np.maximum(GOOD_ENOUGH[order], WORTH_REPEATING * least)
-            pending = np.where(invisible, sought & (best > steps), poor) & ~stencil.cramped
+            limits = np.maximum(GOOD_ENOUGH[order], WORTH_REPEATING * scales.errors(best, order))
+            pending = np.where(invisible, sought & (best > steps), errors > limits)
+            pending &= ~(stencil.cramped & (best >= stencil.steps))
             if not pending.any():
-                return
+                break
             steps = np.where(pending, best, steps)
+        return scales
 
-    def _learn(self, stencil: Stencil, point: Point) -> None:
+    def _learn(self, stencil: Stencil, point: Point) -> Scales:
         noise = self._noise.level(point, stencil.norms)
         changes = stencil.norms * stencil.steps
         self._norms = np.where(changes > VISIBLE * noise, stencil.norms, 0.0)
         if stencil.order == 2:
             spans = stencil.steps * changes / np.maximum(stencil.bends - VISIBLE * noise, noise)
-            factors = spans / self._guessed_spans(point)
+            factors = spans / self._guess(point)[0]
+            # A bend that is lost in the noise shows only that the span is longer than this.
+            longer = np.maximum(factors, np.minimum(1.0, RECOVERY * self._span_factors))
+            factors = np.where(stencil.bends > VISIBLE * noise, factors, longer)
             self._span_factors = np.where((self._norms > 0) & (factors > 0), factors, 1.0)
+        return self._scales(point)
 
-    def _guessed_spans(self, point: Point) -> Array:
-        sizes = np.abs(point.x)
-        terms = sizes * self._norms
-        doubling = self._noise.magnitude(point, self._norms) / self._norms
-        spans = np.maximum(sizes, np.fmin(self._gate.scale, LEAST_SPAN * doubling))
-        if terms.size > 1 and (rest := np.partition(terms, -2)[-2]) > 0:
-            spans = np.minimum(spans, MOST_SPAN * (rest + point.length) / self._norms)
-        return np.where(spans > 0, spans, self._gate.scale)
+    def _guess(self, point: Point) -> tuple[Array, Array]:
+        """Spans from the sizes of x and of the columns, and the changes that double the model."""
+        sizes, norms, scale = np.abs(point.x), self._norms, self._gate.scale
+        doubling = self._noise.magnitude(point, norms) / norms
+        spans = np.maximum(sizes, np.fmin(scale, LEAST_SPAN * doubling))
+        if sizes.size > 1 and (rest := np.sort(sizes * norms)[-2]) > 0:
+            spans = np.minimum(spans, MOST_SPAN * (rest + point.length) / norms)
+        return np.where(spans > 0, spans, scale), doubling
 
-    def _spans(self, point: Point) -> Array:
-        guessed = self._guessed_spans(point)
+    def _scales(self, point: Point) -> Scales:
+        guessed, doubling = self._guess(point)
         # An odd function shows no bend at zero, so a long span is believed only so far.
-        doubling = self._noise.magnitude(point, self._norms) / self._norms
-        most = np.maximum(guessed, np.fmin(doubling, np.maximum(self._gate.scale, 1.0)))
-        return np.minimum(guessed * self._span_factors, most)
-
-    def _longest(self, point: Point) -> Array:
-        # A variable that starts near zero may be of any size, so the unit 1 gets its chance.
-        return LONGEST_STEP * np.maximum(np.maximum(np.abs(point.x), self._gate.scale), 1.0)
-
-    def _best_steps(self, point: Point, order: int) -> Array:
-        spans = self._spans(point)
-        resolutions = self._noise.level(point, self._norms) / self._norms
-        known = (self._norms > 0) & (resolutions > 0)
-        resolutions = np.where(known, resolutions, self._noise.precision * spans)
-        steps = spans * (resolutions / spans) ** (1 / (order + 1))
-        steps = np.minimum(steps, self._longest(point))
-        return np.maximum(np.maximum(steps, 3 * VISIBLE * resolutions), 4 * EPS * np.abs(point.x))
-
-    def _errors(self, point: Point, steps: Array, order: int) -> tuple[Array, Array]:
-        """The relative errors from noise and from truncation."""
+        most = np.maximum(guessed, np.fmin(doubling, self._widest))
+        spans = np.minimum(guessed * self._span_factors, most)
         noise = self._noise.level(point, self._norms)
-        return noise / (self._norms * steps), (steps / self._spans(point)) ** order
+        precision = min(noise / self._noise.magnitude(point, self._norms), 1.0) if noise else EPS
+        return Scales(point.x, spans, noise / self._norms, precision)
 
     def _complex(self, x: Array) -> Jacobian:
         layout, steps = self._layout, COMPLEX_STEP * self._gate.size(x)
-        storage = layout.storage()
         points = nodes(x.astype(complex), x + 1j * steps, layout.groups)
         for group, parts in enumerate(self._gate.imaginary_parts(points)):
-            storage[layout.places(group)] = parts[layout.rows(group)] / steps[layout.columns(group)]
-        return Jacobian.exact(layout.matrix(storage))
+            slopes = parts[layout.rows(group)] / steps[layout.columns(group)]
+            layout.storage[layout.places(group)] = slopes
+        return Jacobian.exact(layout.matrix())
+
+
+def _looks_noisy(stencil: Stencil, blank: Array, scales: Scales) -> bool:
+    """A step that should have shown something did not, or a second difference is large."""
+    if (blank > 4 * VISIBLE**2 * scales.resolutions).any():
+        return True
+    if stencil.order == 1:
+        return False
+    limits = np.maximum(SUSPECT_BEND * stencil.steps, VISIBLE * scales.resolutions)
+    return bool((stencil.bends > stencil.norms * limits).any())

@@ -1,7 +1,8 @@
 """The one loop of all fits: model, step, verdict.
 
-Forward differences carry a fit most of the way. Neither convergence nor a stall is believed until
-an accurate Jacobian has confirmed it, and probes have looked where the model is blind.
+Forward differences carry a fit most of the way. Unless their errors are shown not to matter,
+neither convergence nor a stall is believed until central ones have confirmed it, and probes have
+looked where the model is blind.
 """
 
 import math
@@ -12,10 +13,11 @@ import numpy as np
 from .._core.arrays import EPS, Mask
 from .._core.settings import Tolerances
 from .._core.stop import Status, Steps, Stop
+from .measure import length
 from .model import Step
 from .modeller import Modeller
 from .point import Point
-from .probes import probe_axes, probe_neglected, probe_plateaus
+from .probes import find_plateaus, probe_afresh, probe_axes, probe_neglected, probe_plateaus
 from .strategy import Strategy, take
 from .verdicts import Converged, Judge, Test, converged
 
@@ -23,8 +25,12 @@ from .verdicts import Converged, Judge, Test, converged
 SHORT_STEP = 1e-4
 # Below this gain, directions that the model leaves out may be what holds the fit up.
 SLOW_GAIN = 1e-2
+# The Jacobian at the start of a last step of this length is as good as one at its end.
+LONGEST_LAST_STEP, NOISY_LAST_STEP = 1e-3, 3e-2
 # A last step must achieve this share of a gain that matters, or x has not settled after all.
 KEPT_PROMISE = 0.9
+# It bears out a Jacobian if that predicts it to this share, or to this many times the noise.
+LINEAR_SHARE, NOISES = 1e-5, 10.0
 
 
 def fit(modeller: Modeller, strategy: Strategy, tolerances: Tolerances) -> Steps:
@@ -52,6 +58,8 @@ class _Fit:
         self.model = modeller.at(start, accurate=False)
         # The size of the residuals when a variable was last held at a kink.
         self._held_at = math.inf
+        # A short step has failed, and none has been long since.
+        self._is_wary = False
 
     def advance(self) -> Stop | None:
         """Move to a better point, or give the verdict."""
@@ -69,6 +77,8 @@ class _Fit:
         verdict, change = judge.convergence(model, step), judge.change(model, step.change)
         is_stuck = not (step.gain > model.blur and change > EPS)
         if not model.jacobian.accurate and (verdict or is_stuck):
+            if verdict and (last := self._confirm(step)):
+                return replace(verdict, at=last)
             self._sharpen()
         elif verdict:
             return self._conclude(verdict, step)
@@ -80,16 +90,28 @@ class _Fit:
             self._modeller.learn(model.gain_at(trial) / step.gain)
             self._move(trial)
         else:
-            self._modeller.learn(0.0)
-            if not model.jacobian.accurate and change <= SHORT_STEP:
-                self._sharpen()
+            return self._fail(step, change)
+        return None
+
+    def _fail(self, step: Step, change: float) -> Stop | None:
+        model = self.model
+        self._modeller.learn(0.0)
+        if change > SHORT_STEP:
+            return None
+        self._is_wary = True
+        if not model.jacobian.accurate:
+            self._sharpen()
+        elif self._judge.is_obstructed(model, step):
+            return self._stall()
         return None
 
     def _move(self, trial: Point) -> None:
         model, judge = self.model, self._judge
         judge.note(model, trial)
-        is_held_up = model.is_blind and model.gain_at(trial) < SLOW_GAIN
-        accurate = judge.expects_verdict() or is_held_up
+        is_held_up = model.gain_at(trial) < SLOW_GAIN and model.is_blind
+        is_ending = judge.expects_verdict() and not judge.is_sharp(model)
+        self._is_wary &= judge.change(model, trial.x - model.point.x) <= SHORT_STEP
+        accurate = is_ending or is_held_up or self._is_wary or judge.is_creeping()
         self.model = self._modeller.at(trial, accurate and trial.value > 0)
 
     def _jump(self, trial: Point) -> None:
@@ -105,10 +127,30 @@ class _Fit:
         self.model = self._modeller.build(self.model.point, self.model.jacobian)
         self._strategy.restart()
 
+    def _confirm(self, step: Step) -> Point | None:
+        """The answer, if forward differences suffice and the last step bears out their errors."""
+        model, residuals = self.model, self._residuals
+        if (
+            not (self._judge.is_sharp(model) and self._may_end_with(step))
+            or self._modeller.held.any()
+        ):
+            return None
+        if residuals.njev == 1 or find_plateaus(residuals, model).any():
+            return None
+        last = take(residuals, model, step.change)
+        allowed = LINEAR_SHARE * length(step.change * model.jacobian.norms)
+        allowed += NOISES * residuals.noise.level(model.point, model.jacobian.norms)
+        if not length(model.deviation(step.change, last)) <= allowed:
+            return None
+        return last if model.gain_at(last) >= -model.blur else model.point
+
     def _conclude(self, verdict: Converged, step: Step | None = None) -> Stop | None:
         """Give the verdict, unless a probe or the last step refutes it."""
         model, modeller, judge, residuals = self.model, self._modeller, self._judge, self._residuals
-        if found := probe_neglected(residuals, model, judge):
+        if residuals.noise.measured and residuals.noise.measure(model.point, model.jacobian.norms):
+            self._sharpen()
+            return None
+        if found := probe_neglected(modeller, model, judge):
             modeller.bold = True
         if found := found or probe_plateaus(residuals, model, judge):
             self._jump(found)
@@ -118,24 +160,35 @@ class _Fit:
                 self._hold(np.zeros_like(modeller.held))
                 return None
             verdict = converged(Test.STEP, "The cost has a kink here, and rises along each axis.")
-        if step is None or not (step.change.any() and residuals.has_room()):
+        if step is None or not self._may_end_with(step):
             return replace(verdict, at=model.point)
-        # The last step is so short that it needs no new Jacobian.
         last = take(residuals, model, step.change)
         gain = model.gain_at(last)
-        if judge.tolerance(model) < gain < KEPT_PROMISE * step.gain and Test.STEP in verdict.passed:
+        is_short = judge.change(model, step.change) <= SHORT_STEP
+        if is_short and judge.tolerance(model) < gain < KEPT_PROMISE * step.gain:
             self._move(last)
             return None
         return replace(verdict, at=last if gain >= -model.blur else model.point)
 
+    def _may_end_with(self, step: Step) -> bool:
+        """There is a call left for this step, and it is too short to need a new Jacobian."""
+        share = NOISY_LAST_STEP if self._residuals.noise.measured else LONGEST_LAST_STEP
+        longest = share * self._residuals.size(self.model.point.x)
+        return self._residuals.has_room() and bool((np.abs(step.change) <= longest).all())
+
     def _stall(self) -> Stop | None:
         """No step helps. That is the answer, or else noise, a kink or a wrong Jacobian."""
         model, judge, residuals = self.model, self._judge, self._residuals
-        if verdict := judge.stationarity(model):
-            return self._conclude(verdict)
-        if residuals.noise.measure(model.point, model.jacobian.norms):
+        slack = model.slack(judge.sizes(model))
+        is_level = slack <= judge.noise_slack(model)
+        if not is_level and residuals.noise.measure(model.point, model.jacobian.norms):
             self._sharpen()
             return None
+        if found := probe_afresh(residuals, model, judge):
+            self._jump(found)
+            return None
+        if verdict := judge.stationarity(model):
+            return self._conclude(verdict, model.full_step if residuals.measure.norm == 2 else None)
         findings = probe_axes(residuals, model, judge)
         if findings.kinks.any():
             self._hold(self._modeller.held | findings.kinks)
@@ -144,8 +197,7 @@ class _Fit:
         else:
             return Stop(
                 Status.STALLED,
-                "No step lowers the cost, although its slopes promise "
-                f"{model.slack(judge.sizes(model)):.1e} of it (tolerance "
-                f"{judge.tolerance(model):.1e}). {findings.advice}",
+                f"No step lowers the cost, although its slopes promise {slack:.1e} of it "
+                f"(tolerance {judge.tolerance(model):.1e}). {findings.advice}",
             )
         return None

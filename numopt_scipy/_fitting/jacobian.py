@@ -1,6 +1,6 @@
 """A Jacobian with what is known of its accuracy, and the operations that all its forms share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
@@ -16,6 +16,8 @@ MOST_DENSE_ENTRIES = 10**9
 ROUNDING = 10 * EPS
 # Rows are factorised in blocks of about this many entries, which stay in the cache.
 BLOCK_ENTRIES = 2**15
+# LAPACK gets the work space to treat this many columns at a time.
+PANEL = 64
 # Products with random signs that estimate the column norms of a LinearOperator.
 NORM_PROBES = 8
 
@@ -34,6 +36,14 @@ class Jacobian:
     @classmethod
     def exact(cls, matrix: Operator) -> "Jacobian":
         return cls(matrix, column_norms(matrix), np.full(matrix.shape[1], ROUNDING))
+
+    def significant(self, turn: Array, size: float) -> Array:
+        """A change in J'y, for a y of this length, without the entries that may be error."""
+        return np.where(np.abs(turn) > 2 * size * self.errors * self.norms, turn, 0.0)
+
+    def taken_as_exact(self) -> "Jacobian":
+        """With no error but rounding in the columns that are more than noise."""
+        return replace(self, errors=np.where(self.errors < 1, ROUNDING, 1.0))
 
 
 def require_dense_size(m: int, n: int) -> None:
@@ -76,12 +86,13 @@ def triangle(matrix: Array, vector: Array) -> tuple[Array, Array]:
     """R and Q'v of the factorisation matrix = QR, by Householder reflections, without Q."""
     m, n = matrix.shape
     rows = max(BLOCK_ENTRIES // (n + 1), 20 * n)
-    top = np.empty((0, n + 1))
+    top, upper = np.empty((0, n + 1)), ~np.tri(min(m, n + 1), n + 1, k=-1, dtype=bool)
     for start in range(0, m, rows):
         kept = len(top)
         block = np.empty((kept + min(rows, m - start), n + 1), order="F")
         block[:kept] = top
         block[kept:, :n] = matrix[start : start + rows]
         block[kept:, n] = vector[start : start + rows]
-        top = np.triu(dgeqrf(block, lwork=64 * (n + 1), overwrite_a=True)[0][: n + 1])
+        top = dgeqrf(block, lwork=PANEL * (n + 1), overwrite_a=True)[0][: n + 1]
+        top = np.where(upper[: len(top)], top, 0.0)
     return top[:n, :n], top[:n, n]

@@ -7,9 +7,9 @@ pattern each column is a group of its own.
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
-from .._core.arrays import Array, Indices, Operator
+from .._core.arrays import Array, Indices, Mask, Operator
 from .jacobian import require_dense_size
 from .measure import length
 
@@ -19,13 +19,14 @@ class DenseLayout:
 
     def __init__(self, m: int, n: int) -> None:
         require_dense_size(m, n)
-        self.shape = m, n
+        # Fresh memory for each Jacobian would cost more time than all the arithmetic on it.
+        self.storage = np.empty((n, m))
         self.groups: list[Indices] = list(np.arange(n)[:, None])
 
-    def storage(self) -> Array:
-        return np.zeros(self.shape[::-1])
+    def groups_of(self, columns: Mask) -> list[int]:
+        return list(map(int, columns.nonzero()[0]))
 
-    def places(self, group: int) -> Any:
+    def places(self, group: int) -> int | slice:
         """Where the group's entries lie in the storage."""
         return group
 
@@ -41,40 +42,42 @@ class DenseLayout:
         """The norm of each of the group's columns."""
         return np.array([length(entries)])
 
-    def matrix(self, storage: Array) -> Operator:
-        return storage.T
+    def matrix(self) -> Operator:
+        """It is valid until the next differences are stored."""
+        return self.storage.T
 
 
 class SparseLayout:
-    """The same for a pattern. The storage is the data of a matrix in compressed columns."""
+    """The same for a pattern. The storage is a vector, with the entries of each group together."""
 
     def __init__(self, pattern: csc_array) -> None:
-        self._pattern = pattern
-        colours = colour_columns(pattern)
-        self._owners = np.repeat(np.arange(colours.size), np.diff(pattern.indptr))
-        count = int(colours.max(initial=-1)) + 1
-        self.groups = _split_by(colours, count)
-        self._places = _split_by(colours[self._owners], count)
+        self._shape, self._colours = pattern.shape, colour_columns(pattern)
+        order = np.argsort(self._colours, kind="stable")
+        ends = np.cumsum(np.bincount(self._colours))
+        self.groups: list[Indices] = np.split(order, ends[:-1])
+        regrouped = pattern[:, order]
+        self._rows, self._columns = regrouped.indices, np.repeat(order, np.diff(regrouped.indptr))
+        self._starts = regrouped.indptr[np.append(0, ends)]
+        self.storage = np.empty(self._rows.size)
 
-    def storage(self) -> Array:
-        return np.zeros(self._pattern.nnz)
+    def groups_of(self, columns: Mask) -> list[int]:
+        return list(map(int, np.unique(self._colours[columns])))
 
-    def places(self, group: int) -> Any:
-        return self._places[group]
+    def places(self, group: int) -> slice:
+        return slice(self._starts[group], self._starts[group + 1])
 
     def rows(self, group: int) -> Any:
-        return self._pattern.indices[self._places[group]]
+        return self._rows[self.places(group)]
 
     def columns(self, group: int) -> Any:
-        return self._owners[self._places[group]]
+        return self._columns[self.places(group)]
 
     def norms(self, group: int, entries: Array) -> Array:
-        squares = np.bincount(self.columns(group), entries**2, self._pattern.shape[1])
+        squares = np.bincount(self.columns(group), entries**2, self._shape[1])
         return np.asarray(np.sqrt(squares[self.groups[group]]))
 
-    def matrix(self, storage: Array) -> Operator:
-        pattern = self._pattern
-        return csc_array((storage, pattern.indices, pattern.indptr), shape=pattern.shape).tocsr()
+    def matrix(self) -> Operator:
+        return csr_array((self.storage, (self._rows, self._columns)), shape=self._shape)
 
 
 def colour_columns(pattern: csc_array) -> Indices:
@@ -91,8 +94,3 @@ def colour_columns(pattern: csc_array) -> Indices:
             seen[row] |= lowest_free
         colours[column] = lowest_free.bit_length() - 1
     return colours
-
-
-def _split_by(labels: Indices, count: int) -> list[Indices]:
-    ends = np.cumsum(np.bincount(labels, minlength=count))
-    return np.split(np.argsort(labels, kind="stable"), ends[:-1])

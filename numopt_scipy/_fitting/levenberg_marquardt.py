@@ -70,7 +70,7 @@ class SecantTerm:
     def improve(self, model: DenseSquares) -> DenseSquares:
         if model is not self._plain:
             if self._pending is not None:
-                self._update(model.gradient, *self._pending)
+                self._update(model, *self._pending)
             self._pending, self._plain, self._improved = None, model, model
             if self._is_better and self._matrix is not None:
                 self._improved = model.with_curvature(self._matrix)
@@ -87,9 +87,10 @@ class SecantTerm:
             self._matrix = growth * self._matrix
         self._pending = change, growth * model.gradient, model.pull(trial)
 
-    def _update(self, gradient: Array, change: Array, old_gradient: Array, pull: Array) -> None:
+    def _update(self, model: DenseSquares, change: Array, old_gradient: Array, pull: Array) -> None:
         matrix = np.zeros((self._n, self._n)) if self._matrix is None else self._matrix
-        wanted, turn = gradient - pull, gradient - old_gradient
+        wanted = model.jacobian.significant(model.gradient - pull, 1 / model.point.value)
+        turn = model.gradient - old_gradient
         if curvature := abs(float(change @ matrix @ change)):
             matrix = matrix * min(1.0, abs(float(change @ wanted)) / curvature)
         if (inner := change @ turn) > 0:

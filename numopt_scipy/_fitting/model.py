@@ -21,6 +21,11 @@ class Region:
     widths: Array
     radius: float = np.inf
 
+    def sides(self) -> tuple[Array, Array]:
+        """The least box that holds the region, which in the maximum norm is the region."""
+        extent = self.radius * self.widths
+        return np.maximum(self.box.lower, -extent), np.minimum(self.box.upper, extent)
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
@@ -31,6 +36,8 @@ class Step:
     # In the 2-norm: the multiplier of the radius, and the variables that no bound holds.
     damping: float = 0.0
     free: Mask | None = None
+    # In the other norms: the weight of each residual in the Lagrangian.
+    multipliers: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,7 @@ class Site:
 class Model(ABC):
     def __init__(self, site: Site) -> None:
         point, jacobian = self.point, self.jacobian = site.point, site.jacobian
+        self.site = site
         self.measure, self.box, self.blur = site.measure, site.box, site.blur
         norms = jacobian.norms
         #: The change of each variable that alters the residuals by their own length.
@@ -81,6 +89,10 @@ class Model(ABC):
     def is_blind(self) -> bool:
         """It leaves out directions that are lost in the errors of the Jacobian."""
         return False
+
+    def drift(self) -> Array:
+        """How far the errors of the Jacobian could move the minimiser, if that is known."""
+        return np.full(self.units.size, np.inf)
 
     def gain_at(self, trial: Point) -> float:
         """The share of the cost that a trial point has really removed."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.arrays import EPS, Array
 from .._core.box import Box
+from .damped import DampedSolver
 from .dense_squares import DenseSquares
 from .jacobian import Jacobian
 from .large_squares import LargeSquares
@@ -33,7 +34,8 @@ class Modeller:
         lsmr_options: Mapping[str, Any] | None = None,
         solver: Solver | None = None,
     ) -> None:
-        self.residuals, self._iterative, self._lsmr_options = residuals, iterative, lsmr_options
+        self.residuals, self._iterative = residuals, iterative
+        self._damped_solver = DampedSolver(lsmr_options or {})
         self._solver = solver or WarmSimplex()
         self._share = 1.0
         self.latest: Model | None = None
@@ -43,7 +45,7 @@ class Modeller:
         self.bold = False
 
     def at(self, point: Point, accurate: bool) -> Model:
-        self.latest = self.build(point, self.residuals.jacobian(point, accurate))
+        self.latest = self.build(point, self.residuals.jacobian(point, accurate or self.bold))
         return self.latest
 
     def build(self, point: Point, jacobian: Jacobian) -> Model:
@@ -52,14 +54,15 @@ class Modeller:
             np.where(self.held, 0.0, residuals.box.lower - point.x),
             np.where(self.held, 0.0, residuals.box.upper - point.x),
         )
+        if self.bold:
+            jacobian = jacobian.taken_as_exact()
         weights = self._weights(point)
         site = Site(point, jacobian, residuals.measure, box, self._blur(point, jacobian, weights))
         if residuals.measure.norm != 2:
             return PolyhedralModel(site, self._solver)
         if self._is_large(jacobian):
-            return LargeSquares(site, weights, self._lsmr_options or {})
-        model = DenseSquares(site, weights)
-        return model.taken_as_exact() if self.bold and point.value else model
+            return LargeSquares(site, weights, self._damped_solver)
+        return DenseSquares(site, weights)
 
     def learn(self, ratio: float) -> None:
         """Take note of a step's actual gain over its expected one."""

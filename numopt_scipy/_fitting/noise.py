@@ -1,8 +1,8 @@
 """How much of the residuals is rounding error, or the noise of a simulation.
 
 A residual is a small difference of a model and its data, so its own size says little. The size of
-the model shows in the terms |x_j| |J_j|, and the noise is a share of that: the machine's precision
-until there is reason to measure it.
+the model shows in the terms |x_j| |J_j|, and the noise is taken for the rounding of those until
+there is reason to measure it.
 """
 
 import numpy as np
@@ -13,16 +13,17 @@ from .._core.noise import estimate_noise
 from .measure import length
 from .point import Point
 
-# A measurement changes the precision only if it is off by more than this factor.
+# A measurement counts only if it is off by more than this factor.
 SURPRISE = 3.0
 # It holds until the size of the residuals has fallen to this share.
-OUTDATED = 0.5
+OUTDATED = 0.2
 
 
 class Noise:
     def __init__(self, gate: Gate) -> None:
         self._gate = gate
-        self.precision = EPS
+        #: The 2-norm of the noise, if it was found to be more than rounding.
+        self.measured = 0.0
         self._measured_at = np.inf
 
     def magnitude(self, point: Point, norms: Array) -> float:
@@ -31,10 +32,10 @@ class Noise:
 
     def level(self, point: Point, norms: Array) -> float:
         """The 2-norm of the errors in the residuals."""
-        return self.precision * self.magnitude(point, norms)
+        return max(EPS * self.magnitude(point, norms), self.measured)
 
     def measure(self, point: Point, norms: Array) -> bool:
-        """Measure the noise, unless that was done lately. True if it is more than was thought."""
+        """Measure the noise, unless that was done lately. True if it is not what was thought."""
         if point.value >= OUTDATED * self._measured_at:
             return False
         self._measured_at = point.value
@@ -46,7 +47,7 @@ class Noise:
 
         sizes = np.where(point.x == 0, self._gate.scale, np.abs(point.x))
         noise = estimate_noise(sums, self._gate.box, point.x, 0.0, sizes)
-        if not noise > SURPRISE * self.level(point, norms) > 0:
+        if not (noise > SURPRISE * self.level(point, norms) or noise < self.measured / SURPRISE):
             return False
-        self.precision = noise / self.magnitude(point, norms)
+        self.measured = noise if noise > SURPRISE * EPS * self.magnitude(point, norms) else 0.0
         return True

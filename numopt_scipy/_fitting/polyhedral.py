@@ -17,12 +17,14 @@ from scipy import sparse
 from .. import _linear
 from .._core.arrays import Array, Operator
 from .._core.stop import Halt, Status
-from .jacobian import dense
+from .jacobian import dense, triangle
 from .model import Model, Region, Site, Step
 
 TOLERANCES = _linear.Tolerances(primal=1e-10, dual=1e-10)
 # The most that a variable's move is charged for the error in its column.
 MOST_CHARGE = 1e-6
+# The charges distort a direction whose singular value is within this factor of the errors.
+BARELY_RESOLVED = 100.0
 
 # From a programme to its solution and multipliers.
 Solver = Callable[[_linear.LinearProgram], tuple[Array, Array]]
@@ -60,13 +62,22 @@ class PolyhedralModel(Model):
         #: The y of the last programme: J'y is a generalised gradient of the cost.
         self.multipliers = np.zeros(point.residuals.size)
 
+    @property
+    def is_blind(self) -> bool:
+        matrix, norms = self.jacobian.matrix, self.jacobian.norms
+        seen = (self.jacobian.errors < 1) & (norms > 0)
+        if not (isinstance(matrix, np.ndarray) and seen.any()):
+            return False
+        factor = triangle(matrix, self.point.residuals)[0] / (norms * self.jacobian.errors)
+        return bool(np.linalg.svd(factor[:, seen], compute_uv=False)[-1] < BARELY_RESOLVED)
+
     def length(self, vector: Array) -> float:
         return float(np.abs(vector).max())
 
     def step(self, region: Region) -> Step:
         change, self.multipliers = self._minimise(self.point.residuals, region)
-        after = np.linalg.norm(self.point.residuals + self.jacobian.matrix @ change, self._norm)
-        return Step(change, max(0.0, 1 - float(after) / self.point.value))
+        after = self.measure.size(self.point.residuals + self.jacobian.matrix @ change)
+        return Step(change, max(0.0, 1 - after / self.point.value), multipliers=self.multipliers)
 
     def corrected(self, step: Step, deviation: Array, region: Region) -> Array:
         return self._minimise(self.point.residuals + deviation, region)[0]
@@ -76,13 +87,12 @@ class PolyhedralModel(Model):
 
     def _minimise(self, residuals: Array, region: Region) -> tuple[Array, Array]:
         m, n = self.jacobian.matrix.shape
-        lower = np.maximum(region.box.lower, -region.radius * region.widths)
-        upper = np.minimum(region.box.upper, region.radius * region.widths)
+        lower, upper = region.sides()
         sides = np.concatenate([upper, -lower]) / np.tile(self._step_units, 2)
         costs = -residuals / self._residual_unit
         # Letting J'y miss zero by its error charges for each move, so that a variable without
         # effect stays where it is.
-        charges = np.minimum(self.jacobian.errors, MOST_CHARGE) * (m if self._norm == 1 else 1)
+        charges = np.minimum(self.jacobian.errors, MOST_CHARGE) * (m**0.5 if self._norm == 1 else 1)
         if self._norm == 1:
             least, most, rows = np.full(m, -1.0), np.ones(m), (-charges, charges)
         else:  # y is the difference of two parts, which sum to at most 1

@@ -102,6 +102,7 @@ class Residuals(Gate):
         else:
             if self._differences is None:
                 self._differences = JacobianDifferences(self, self._layout(point), self.noise)
+            self.latest = None  # its memory is used again
             jacobian = self._differences.at(point, accurate)
         self.njev += 1
         self.latest = point.x, jacobian

@@ -30,14 +30,19 @@ class SquaresModel(Model):
 
     def __init__(self, site: Site, weights: tuple[Array, Array] | None) -> None:
         super().__init__(site)
-        self.matrix: Operator = site.jacobian.matrix
-        self.vector = site.point.residuals
-        self._slopes: Array | None = None
-        self._roots: Array | None = None
-        if weights is not None:
-            self._slopes, self._roots = weights[0], np.sqrt(weights[1])
-            self.matrix = scale_rows(self.matrix, self._roots)
-            self.vector = self._slopes / self._roots * self.vector
+        self.weights = weights
+
+    @cached_property
+    def matrix(self) -> Operator:
+        if self.weights is None:
+            return self.jacobian.matrix
+        return scale_rows(self.jacobian.matrix, np.sqrt(self.weights[1]))
+
+    @cached_property
+    def vector(self) -> Array:
+        if self.weights is None:
+            return self.point.residuals
+        return np.asarray(self.weights[0] / np.sqrt(self.weights[1]) * self.point.residuals)
 
     @abstractmethod
     def image(self, change: Array) -> Array:
@@ -97,8 +102,8 @@ class SquaresModel(Model):
         return projected, outside
 
     def corrected(self, step: Step, deviation: Array, region: Region) -> Array:
-        if self._roots is not None:
-            deviation = self._roots * deviation
+        if self.weights is not None:
+            deviation = np.sqrt(self.weights[1]) * deviation
         return region.box.clip(step.change + self.solve_damped(step, deviation, region.widths))
 
     def single_steps(self, sizes: Array) -> Array:
@@ -111,8 +116,9 @@ class SquaresModel(Model):
         return float(np.abs(self.gradient * self.single_steps(sizes)).max())
 
     def pull(self, trial: Point) -> Array:
-        """J' r with this Jacobian and the residuals of another point, over their squared size."""
-        residuals = trial.residuals if self._slopes is None else self._slopes * trial.residuals
+        """The `gradient` that another point would have with this Jacobian."""
+        weights = self.measure.weights(trial.residuals)
+        residuals = trial.residuals if weights is None else weights[0] * trial.residuals
         return np.asarray(self.jacobian.matrix.T @ (residuals / trial.value) / trial.value)
 
 

@@ -33,6 +33,8 @@ APPROACH, PATIENCE = 0.9, 2
 NEGLIGIBLE_START = 1e-5
 # A first radius of 1 would put variables on exactly zero, where many models have a saddle.
 FIRST_RADIUS = 0.9
+# The least radius for a model that replaces a faulty one; more if noise was the fault.
+FRESH_RADIUS, NOISY_RADIUS = 1e-3, 0.3
 # The first step may change the residuals by at least this share, however small x is.
 LEAST_FIRST_EFFECT = 1e-3
 
@@ -85,7 +87,8 @@ class TrustRegion(Strategy):
         return trial
 
     def restart(self) -> None:
-        self._radius = max(self._radius, self._last_good_radius)
+        least = NOISY_RADIUS if self.residuals.noise.measured else FRESH_RADIUS
+        self._radius = max(self._radius, self._last_good_radius, 0.0 if self.textbook else least)
 
     def _extend(self, model: Model, step: Step, trial: Point) -> Point:
         """Where the residuals are a power of the distance, steps fall short: try a double one."""
@@ -108,7 +111,7 @@ class TrustRegion(Strategy):
             if not 0 < model.length((bent - change) / region.widths) <= longest:
                 break
             expected = trial.residuals + model.jacobian.matrix @ (bent - change)
-            hope = self.residuals.measure.gain(model.point.value, self.residuals.merit(expected))
+            hope = model.measure.gain(model.point.value, model.measure.size(expected))
             if hope < max(model.gain_at(trial), 0.0) + LEAST_HOPE * step.gain:
                 break
             second = take(self.residuals, model, bent)

@@ -26,7 +26,7 @@ LEAST_SIZE = 1e-2
 CREEPING_STEPS = 8
 # A stalled fit counts as stationary up to this slack, by the power of its norm, or up to this many
 # times the noise. The slack of a kinked cost goes with the distance, of a smooth one its square.
-SLACK, NOISES = {1: 1e-5, 2: 1e-7}, 100.0
+SLACK, NOISES, MEASURED_NOISES = {1: 1e-5, 2: 1e-7}, 100.0, 10.0
 # Towards a singular root each step leaves more than this share of the cost.
 SLOW_SHARE = 1e-4
 
@@ -64,7 +64,7 @@ class Judge:
         before, last = self._changes
         expected = last * (last / before) if last < before else last
         limit = SETTLED * self._ftol if self._gains[-1] < 0.5 else self._xtol
-        return expected <= limit or self.is_creeping()
+        return expected <= limit
 
     def change(self, model: Model, change: Array) -> float:
         """The largest relative change of a variable."""
@@ -79,13 +79,29 @@ class Judge:
         """The full step can cost as much as the proposed one, so that is tested first."""
         return self._test(model, proposed) and self._test(model, model.full_step)
 
+    def is_sharp(self, model: Model) -> bool:
+        """The errors of the Jacobian, as estimated, could not overturn a verdict."""
+        drift = model.drift()
+        limit = max(SETTLED * self._ftol, self._xtol)
+        return bool(np.isfinite(drift).all()) and self.change(model, drift) <= limit
+
     def is_creeping(self) -> bool:
         gains = self._gains
         return len(gains) == CREEPING_STEPS and max(gains) <= self._ftol and gains[-1] <= gains[0]
 
+    def is_obstructed(self, model: Model, failed: Step) -> bool:
+        """A step that promised next to nothing has failed, although the slopes are steep."""
+        is_slight = self._power == 2 and failed.gain <= (tolerance := self.tolerance(model))
+        return is_slight and model.slack(self.sizes(model)) > NOISES * tolerance
+
     def tolerance(self, model: Model) -> float:
         """The slack that a point may keep when no step can improve it."""
-        return max(self._ftol, SLACK[self._power], math.pow(NOISES * model.blur, self._power / 2))
+        return max(self._ftol, SLACK[self._power], self.noise_slack(model))
+
+    def noise_slack(self, model: Model) -> float:
+        """The slack that the noise alone explains."""
+        noises = MEASURED_NOISES if self._residuals.noise.measured else NOISES
+        return math.pow(noises * model.blur, self._power / 2)
 
     def stationarity(self, model: Model) -> Converged | None:
         """The verdict for a point that steps no longer improve, if its slopes are level."""

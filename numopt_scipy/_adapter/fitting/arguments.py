@@ -57,6 +57,10 @@ class FitOptions(TypedDict, total=False):
     journal: Any
 
 
+class OwnResiduals:
+    """Marks a function of ours that returns a new 1-D array each time, which needs no copy."""
+
+
 def read_fit(fun: Any, x0: Any, options: Mapping[str, Any]) -> Modeller:
     problem = _read_problem(fun, x0, options)
     settings = _read_settings(options, problem.x0.size)
@@ -116,6 +120,14 @@ def read_residuals(name: str, returned: Any, size: int) -> Array:
     return residuals
 
 
+def _read_own_array(name: str, returned: Array, size: int) -> Array:
+    return (
+        returned
+        if returned.dtype == float and returned.size
+        else read_residuals(name, returned, size)
+    )
+
+
 def read_jacobian(name: str, returned: Any, size: int) -> Operator:
     if isinstance(returned, LinearOperator):
         return returned
@@ -148,7 +160,8 @@ def _read_problem(fun: Any, x0: Any, options: Mapping[str, Any]) -> Problem:
         return UserFunction(name, bound, args, read)
 
     jacobian = wrap("jac", jac, read_jacobian) if callable(jac) else None
-    return Problem(wrap("fun", fun, read_residuals), start, box, jacobian)
+    read = _read_own_array if isinstance(fun, OwnResiduals) else read_residuals
+    return Problem(wrap("fun", fun, read), start, box, jacobian)
 
 
 def _read_settings(options: Mapping[str, Any], size: int) -> Settings:

@@ -10,11 +10,11 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from ..._core.arrays import Array, Mask, Operator
 from ..._fitting.jacobian import dense, scale_rows
 from .. import checks
-from .arguments import read_jacobian
+from .arguments import OwnResiduals, read_jacobian
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Curve(OwnResiduals):
     """A model with its data. It can be pickled if the model can, and so sent to workers."""
 
     model: Callable[..., Any]
