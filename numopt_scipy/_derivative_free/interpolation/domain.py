@@ -16,6 +16,8 @@ from .subproblem import Sides
 ROUNDING = 4 * EPS
 # The error of a step that ends on a side, as a share of the step.
 STEP_ERROR = 1e-10
+# Two walls are one if their normals differ by less than this.
+SAME_WALL = 1e-3
 
 
 class Domain:
@@ -30,6 +32,8 @@ class Domain:
         lengths = np.hypot.reduce(normals[real] * unit, axis=1, initial=0.0)
         self._normals, self._limits = normals[real] / lengths[:, None], limits[real] / lengths
         self._basis = identity
+        #: How many of the last sides were found by trial, where f fails.
+        self.wall_count = 0
         if rows.lower.size:
             self._remove_equalities(polyhedron, x)
 
@@ -40,12 +44,34 @@ class Domain:
             basis = np.linalg.qr(basis * (self._unit / unit)[:, None])[0]
         return Region(radius * unit[:, None] * basis, basis.T / (radius * unit))
 
-    def sides(self, x: Array, region: Region) -> Sides:
-        if not self._limits.size:
-            return Sides(np.empty((0, region.dimension)), self._limits)
-        normals = self._normals @ region.axes
+    def sides(self, x: Array, region: Region, walls: bool = True) -> Sides:
+        count = self._limits.size - (0 if walls else self.wall_count)
+        if not count:
+            return Sides(np.empty((0, region.dimension)), np.empty(0))
+        normals = self._normals[:count] @ region.axes
         lengths = np.hypot.reduce(normals, axis=1, initial=0.0)
-        return Sides(normals / lengths[:, None], self._slacks(x) / lengths)
+        return Sides(normals / lengths[:, None], self._slacks(x)[:count] / lengths)
+
+    def add_wall(self, normal: Array, edge: Array) -> None:
+        """Add the side through `edge`, beyond which f fails, in place of any nearly like it."""
+        normal = normal / np.hypot.reduce(normal * self._unit, initial=0.0)
+        for index in reversed(range(self.wall_count)):
+            difference = (self._normals[index - self.wall_count] - normal) * self._unit
+            if np.linalg.norm(difference) < SAME_WALL:
+                self.drop_wall(index)
+        self._normals = np.vstack([self._normals, normal])
+        self._limits = np.append(self._limits, normal @ edge)
+        self.wall_count += 1
+
+    def drop_walls(self) -> None:
+        while self.wall_count:
+            self.drop_wall(0)
+
+    def drop_wall(self, index: int) -> None:
+        row = index - self.wall_count
+        self._normals = np.delete(self._normals, row, axis=0)
+        self._limits = np.delete(self._limits, row)
+        self.wall_count -= 1
 
     def move(self, x: Array, region: Region, step: Array) -> Array:
         """The point at the local `step` from x, exactly on each bound that it reaches."""

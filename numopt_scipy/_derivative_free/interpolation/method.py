@@ -1,22 +1,25 @@
-"""A whole run: descend, find out why the descent ended, and go on unless it was at a minimum."""
+"""Set a run up, and report its iterations."""
+
+from typing import Any
 
 import numpy as np
 
+from ..._core.arrays import Array
 from ..._core.objective import Objective
 from ..._core.settings import Tolerances
 from ..._core.sizes import require_size
 from ..._core.stop import Iterate, Status, Steps, Stop
 from ..._steps.polyhedron import Polyhedron
-from .descent import Descent
 from .domain import Domain
-from .roughness import is_smooth, measure_noise, reopen
+from .goal import Goal
 from .search import Search
 from .survey import survey
+from .verdict import Run
 
+# An iteration takes of the order of n^3 operations, and a run at least n iterations.
 MOST_VARIABLES = 200
+# The first steps, as a share of each variable's size.
 FIRST_RADIUS = 0.1
-RESOLUTION = 1e-5
-NEGLIGIBLE = 1e-11
 
 
 def interpolation_newton(
@@ -30,39 +33,39 @@ def interpolation_newton(
     start = polyhedron.start()
     if isinstance(start, Stop):
         return start
-    yield start
-    unit = polyhedron.scale
+    unit = _first_steps(objective, polyhedron, start.x, initial_trust_radius)
     domain = Domain(polyhedron, start.x, unit)
-    region = domain.region(unit, FIRST_RADIUS)
-    if not region.dimension:
+    search = Search(objective, domain, domain.region(unit, 1.0), start, noise)
+
+    def details() -> dict[str, Any]:
+        fields = {"noise": search.noise}
+        if objective.constraints:
+            fields |= polyhedron.details((objective.best or start).x, search.gradient)
+        return fields
+
+    yield Iterate(start.x, start.value, details=details)
+    if not search.region.dimension:
         return Stop(Status.CONVERGED, "The constraints leave only one point.")
-    search = Search(objective, domain, region, start, noise)
-    sample = search.sample
-    survey(search, np.full(objective.n, objective.settings.x_scale is None))
-    descent = Descent(search, RESOLUTION)
-    last = np.inf
+    survey(search, first=True)
+    rounds = Run(search, Goal(search, tolerances)).rounds()
     while True:
-        for _ in descent.run():
-            yield Iterate(sample.x, sample.value)
-        model = descent.model
-        if model is None:
-            return Stop(Status.STALLED, "no model")
-        fall = start.value - sample.value
-        if not descent.lost_in_noise and descent.finest > 1e-14:
-            if descent.promise > max(NEGLIGIBLE * fall, search.noise):
-                descent.finest /= 100
-                continue
-            value = sample.value
-            if is_smooth(search, model):
-                if value - sample.value <= NEGLIGIBLE * fall:
-                    return Stop(Status.CONVERGED, "The model has a minimum within 1e-05 of x.")
-                continue
-            if not search.noise_is_given:
-                search.learn_noise(measure_noise(search))
-            if descent.finest > 1e-8:
-                descent.finest /= 100
-                continue
-        if last - sample.value <= max(search.noise, NEGLIGIBLE * fall):
-            return Stop(Status.CONVERGED, "noise" if descent.lost_in_noise else "rough")
-        last = sample.value
-        reopen(search, (5.0 if search.noisy else 1.0) if descent.lost_in_noise else 1e4)
+        best = objective.best or start
+        yield Iterate(best.x, best.value, details=details)
+        try:
+            next(rounds)
+        except StopIteration as end:
+            verdict: Stop = end.value
+            return verdict
+
+
+def _first_steps(
+    objective: Objective, polyhedron: Polyhedron, x: Array, radius: float | None
+) -> Array:
+    """How far the first region lets each variable move."""
+    if objective.settings.x_scale is not None:
+        return (radius or FIRST_RADIUS) * polyhedron.scale
+    width = objective.box.upper - objective.box.lower
+    if radius is None:
+        # The feasible point may be far from x0, and of another size.
+        return FIRST_RADIUS * np.maximum(polyhedron.scale, np.minimum(np.abs(x), width))
+    return np.minimum(radius, 0.5 * width)

@@ -7,6 +7,8 @@ distant points count for less, so none has to be thrown away. It is kriging with
 kernel: see Rasmussen and Williams, "Gaussian Processes for Machine Learning" (2006), section 2.7.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
@@ -17,45 +19,78 @@ from ..._core.arrays import EPS, Array
 QUADRATIC, CUBIC, QUARTIC = 0.25, 1.4e-4, 4e-7
 # The variance, times |s|^8, of what no polynomial of degree 4 explains.
 REMAINDER = 4e-12
+# With many axes the curvatures tend to change together, with this deviation for each axis.
+BOWL = 0.022
+# The range of a `Prior`. The Hessian was fitted to the same values, which makes it look certain.
+MOST_AMPLITUDE, WILDNESS = 1e3, (1e-3, 1e4)
 # Added to the unit diagonal, and raised as needed, so that coinciding points do no harm.
 NUGGET = 1e-12
 # The expected change of the Hessian, as a share of its size. It is what noise is weighed against.
 HESSIAN_CHANGE = 0.1
 
 
-def kernel(products: Array) -> Array:
-    """The covariance of the Taylor terms at s and t, from s't."""
-    covariance = QUARTIC * products
-    covariance += CUBIC
-    covariance *= products
-    covariance += QUADRATIC
-    covariance *= products
-    covariance *= products
-    return covariance
+class Prior(NamedTuple):
+    """How much more than usual the Hessian changes, and how much the higher terms matter.
+
+    Exact values are interpolated whatever these are. Noisy ones need them, and they are chosen
+    by the likelihood of the values.
+    """
+
+    amplitude: float = 1.0
+    wildness: float = 1.0
+
+    def kernel(self, left: Array, right: Array) -> Array:
+        """The covariance of the Taylor terms at the rows of `left` with those at `right`."""
+        products = left @ right.T
+        covariance = (QUARTIC * self.wildness**2) * products
+        covariance += CUBIC * self.wildness
+        covariance *= products
+        covariance += QUADRATIC
+        covariance *= products
+        covariance *= products
+        covariance += np.outer(_bowl(left), _bowl(right))
+        return covariance
+
+    def neighbours(self, turn: int) -> list["Prior"]:
+        """This prior and those next to it, in one parameter or the other by turns."""
+        if turn % 2:
+            others = [self._replace(amplitude=self.amplitude * 3.0**k) for k in (1, -1)]
+        else:
+            others = [self._replace(wildness=self.wildness * 9.0**k) for k in (1, -1)]
+        return [self, *(other for other in others if other._is_plausible())]
+
+    def _is_plausible(self) -> bool:
+        least, most = WILDNESS
+        return 1 <= self.amplitude <= MOST_AMPLITUDE and least <= self.wildness <= most
 
 
 class Model:
     """f(s) - f(0) is about `offset + gradient @ s + s @ hessian @ s / 2`."""
 
-    def __init__(self, points: Array, rises: Array, hessian: Array, noise: float) -> None:
+    def __init__(
+        self, points: Array, rises: Array, hessian: Array, noise: float, prior: Prior
+    ) -> None:
         """Fit to f - f(0) at the rows of `points`, changing `hessian` as little as is likely."""
-        self._points = points
+        self._points, self.prior = points, prior
         unexplained = rises - 0.5 * np.einsum("ij,ij->i", points @ hessian, points)
-        expected = max(HESSIAN_CHANGE * _magnitude(hessian), noise)
+        self._expected = prior.amplitude * max(HESSIAN_CHANGE * _magnitude(hessian), noise)
         #: The noise, in units of the expected change of the Hessian.
-        self.blur = noise / expected if noise else 0.0
-        self._weights, self._factor = _factorise(points, self.blur**2)
+        self.blur = noise / self._expected if noise else 0.0
+        self._weights, self._factor = _factorise(points, prior, self.blur**2)
         whitened = self._whiten(np.column_stack([points, unexplained]))
         self._design, target = whitened[:, :-1], whitened[:, -1]
         information, self._directions = np.linalg.eigh(self._design.T @ self._design)
         self._information = np.maximum(information, EPS * max(information[-1], 1.0))
         projected = (target @ self._design) @ self._directions
         self.gradient: Array = self._directions @ (projected / self._information)
-        residual = target - self._design @ self.gradient
-        shares = self._weights * dtrtrs(self._factor, residual, lower=1, trans=1)[0]
+        self._residual = target - self._design @ self.gradient
+        shares = self._weights * dtrtrs(self._factor, self._residual, lower=1, trans=1)[0]
         self.hessian: Array = hessian + (points.T * (2 * QUADRATIC * shares)) @ points
+        self.hessian.flat[:: len(hessian) + 1] += 2 * BOWL * len(hessian) * (shares @ _bowl(points))
         #: By how much noise has lowered the value at the centre.
         self.offset = -(self.blur**2) * float(shares.sum())
+        #: About how much the model changes across the region.
+        self.variation = _magnitude(self.gradient) + _magnitude(self.hessian)
 
     @property
     def uncertainty(self) -> float:
@@ -68,36 +103,45 @@ class Model:
         direction: Array = self._directions[:, 0]
         return -direction if direction @ self.gradient > 0 else direction
 
-    @property
-    def variation(self) -> float:
-        """About how much the model changes across the region."""
-        return _magnitude(self.gradient) + _magnitude(self.hessian)
+    def surprise(self) -> float:
+        """Minus the logarithm of the values' likelihood under this prior, but for a constant."""
+        residual = self._residual / self._expected
+        volume = np.log(self._factor.diagonal() / self._weights).sum()
+        volume += (residual.size - self.gradient.size) * np.log(self._expected)
+        return float(volume + 0.5 * (np.log(self._information).sum() + residual @ residual))
 
     def change(self, step: Array) -> float:
         return float(step @ (self.gradient + 0.5 * (self.hessian @ step)))
 
     def covariance(self, steps: Array) -> Array:
         """The joint uncertainty of f at the rows of `steps`."""
-        known = self._whiten(kernel(self._points @ steps.T) + self.blur**2)
+        known = self._whiten(self.prior.kernel(self._points, steps) + self.blur**2)
         slopes = (steps - known.T @ self._design) @ self._directions
-        prior = kernel(steps @ steps.T) + self.blur**2
+        prior = self.prior.kernel(steps, steps) + self.blur**2
         return np.asarray(prior - known.T @ known + (slopes / self._information) @ slopes.T)
 
     def _whiten(self, columns: Array) -> Array:
         return np.asarray(dtrtrs(self._factor, columns * self._weights[:, None], lower=1)[0])
 
 
+def _squares(points: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", points, points))
+
+
+def _bowl(points: Array) -> Array:
+    return _squares(points) * (BOWL * float(points.shape[1]))
+
+
 def _magnitude(array: Array) -> float:
     return float(np.abs(array).max())
 
 
-def _factorise(points: Array, noise_variance: float) -> tuple[Array, Array]:
+def _factorise(points: Array, prior: Prior, noise_variance: float) -> tuple[Array, Array]:
     """Weights that scale the covariance to a unit diagonal, and its Cholesky factor then."""
-    products = points @ points.T
-    covariance = kernel(products)
+    covariance = prior.kernel(points, points)
     # The centre's noise is in every difference.
     covariance += noise_variance
-    own = REMAINDER * products.diagonal() ** 4 + noise_variance
+    own = REMAINDER * prior.wildness**2 * _squares(points) ** 4 + noise_variance
     weights = 1 / np.sqrt(covariance.diagonal() + own)
     covariance *= weights
     covariance *= weights[:, None]

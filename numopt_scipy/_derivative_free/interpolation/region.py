@@ -11,6 +11,8 @@ from ..._core.arrays import Array
 # One reshaping evens out this power of the curvatures, for up to `FEW_AXES` axes. With more, the
 # Hessian takes longer to learn, and the shape must not run ahead of it.
 RESHAPING, FEW_AXES = 0.05, 4
+# A batch learns faster, but half would even them out at once.
+MOST_RESHAPING = 0.25
 # A curvature below this share of the largest is not known well enough to stretch an axis for.
 LEAST_CURVATURE = 1e-4
 # The longest axis over the shortest, with each variable in units of the region's own width.
@@ -46,26 +48,32 @@ class Region:
         self._transform(across + factor * along, across + along / factor)
         self.radius *= factor ** (1 / self.dimension)
 
+    def forget_curvature(self) -> None:
+        self.hessian = np.zeros_like(self.hessian)
+
     def align(self) -> None:
         """Turn the axes to the Hessian's eigenvectors. The region stays as it is."""
         vectors = np.linalg.eigh(self.hessian)[1]
         self._transform(vectors, vectors.T)
 
-    def reshape(self) -> None:
-        """Lengthen the axes of low curvature and shorten the others, at the same volume."""
+    def reshape(self, size: Array, pace: float = 1.0) -> None:
+        """Lengthen the axes of low curvature, up to the `size` of x, and shorten the others."""
         curvatures, vectors = np.linalg.eigh(self.hessian)
         largest = np.abs(curvatures).max()
         if largest == 0:
             return
         logs = np.log(np.maximum(np.abs(curvatures) / largest, LEAST_CURVATURE))
-        factors = np.exp(RESHAPING * min(1.0, FEW_AXES / self.dimension) * (logs.mean() - logs))
-        change, back = (vectors * factors) @ vectors.T, (vectors / factors) @ vectors.T
-        before, after = (np.linalg.norm(self.inverse * self.reach), 0.0)
-        if before > MOST_ELONGATION:
-            reach = np.hypot.reduce(self.axes @ change, axis=1, initial=0.0)
-            after = float(np.linalg.norm(back @ self.inverse * reach))
-        if after < before:
-            self._transform(change, back)
+        power = pace * RESHAPING * min(1.0, FEW_AXES / self.dimension)
+        factors = np.exp(min(power, MOST_RESHAPING) * (logs.mean() - logs))
+        turned = self.axes @ vectors
+        factors[(factors > 1) & (np.abs(turned) > size[:, None]).any(axis=0)] = 1.0
+        back = (vectors / factors) @ vectors.T
+        elongation = np.linalg.norm(self.inverse * self.reach)
+        if elongation > MOST_ELONGATION:
+            reach = np.hypot.reduce(turned * factors, axis=1, initial=0.0)
+            if np.linalg.norm(back @ self.inverse * reach) >= elongation:
+                return
+        self._transform((vectors * factors) @ vectors.T, back)
 
     def _transform(self, change: Array, back: Array) -> None:
         self.axes, self.inverse = self.axes @ change, back @ self.inverse

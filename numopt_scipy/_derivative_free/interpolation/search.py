@@ -8,7 +8,7 @@ from ..._core.arrays import EPS, Array
 from ..._core.objective import Objective
 from ..._core.stop import Iterate
 from .domain import Domain
-from .model import Model
+from .model import Model, Prior
 from .region import Region
 from .sample import Sample
 from .subproblem import Sides
@@ -17,6 +17,10 @@ from .subproblem import Sides
 OVERSAMPLING, SPARE_POINTS = 2.0, 4
 # Its cost grows with the cube of their number, which is held to the larger of these.
 MOST_POINTS, POINTS_PER_AXIS = 150, 4
+# A rise of this many times the model's is no part of the same smooth function.
+CLIFF = 1e4
+# That cannot be told on a plateau, or where the model changes by less than this times the noise.
+CLEAR_OF_NOISE = 100.0
 
 
 class Search:
@@ -30,7 +34,16 @@ class Search:
     ) -> None:
         self.objective, self.domain, self.region = objective, domain, region
         self.sample = Sample(start)
+        #: The size of a variable that is at zero.
+        self.least_size = domain.size(np.zeros(objective.n))
+        self.sizes_are_guessed = objective.settings.x_scale is None
+        self._prior, self._fits = Prior(), 0
+        #: The last model's gradient, in the units of x and within the equalities.
+        self.gradient: Array | None = None
+        self.generator = np.random.default_rng(0)
         self.batch_size = objective.settings.batch_size or 1
+        #: The noise is what limits the model, so the fit is to average over many points.
+        self.noisy = False
         self.noise_is_given = noise is not None
         # The noise, and the size of f where it was measured.
         self._noise, self._noise_at = noise or 0.0, 0.0
@@ -45,31 +58,28 @@ class Search:
         share = size / self._noise_at if size < self._noise_at else 1.0
         return max(EPS * size, share * self._noise)
 
-    @property
-    def noisy(self) -> bool:
-        """Whether the noise is more than that of ordinary rounding."""
-        return self.noise > 1e3 * EPS * abs(self.sample.value)
-
-    def learn_noise(self, noise: float) -> None:
-        self._noise, self._noise_at = noise, abs(self.sample.value)
+    def learn_noise(self, noise: float, value: float) -> None:
+        self._noise, self._noise_at = noise, abs(value)
 
     def size(self) -> Array:
-        return self.domain.size(self.sample.x)
+        return np.maximum(np.abs(self.sample.x), self.least_size)
 
     def extent(self) -> float:
         """The largest relative change of a variable within the region."""
         return float((self.region.reach / self.size()).max())
 
-    def sides(self) -> Sides:
-        return self.domain.sides(self.sample.x, self.region)
+    def widen(self, factor: float, extent: float) -> None:
+        """Enlarge the region by this factor, but not beyond this extent."""
+        self.region.resize(max(1.0, min(factor, extent / self.extent())))
+
+    def sides(self, walls: bool = True) -> Sides:
+        return self.domain.sides(self.sample.x, self.region, walls)
 
     def points(self, steps: list[Array]) -> Array:
         return np.array([self.domain.move(self.sample.x, self.region, step) for step in steps])
 
     def evaluate(self, points: Array) -> Array:
-        values = self.objective.values(points)
-        self.sample.add(points, values)
-        return values
+        return self.sample.add(points, self.objective.values(points))
 
     def fit(self) -> Model | None:
         """The model around the centre, whose Hessian the region keeps. None without points."""
@@ -80,9 +90,18 @@ class Search:
         points, rises = self.sample.nearest(region, count)
         if not rises.size:
             return None
-        model = Model(points, rises, region.hessian, self.noise)
+        priors = self._prior.neighbours(self._fits) if self.noisy else [Prior()]
+        models = [Model(points, rises, region.hessian, self.noise, prior) for prior in priors]
+        model = min(models, key=Model.surprise) if self.noisy else models[0]
+        self._prior, self._fits = model.prior, self._fits + 1
         if not math.isfinite(model.variation):
-            region.hessian = np.zeros_like(region.hessian)
+            region.forget_curvature()
             return None
-        region.hessian = model.hessian
+        region.hessian, self.gradient = model.hessian, model.gradient @ region.inverse
+        usual = max(model.variation, float(np.median(np.abs(rises))))
+        clear = (
+            model.variation > CLEAR_OF_NOISE * self.noise
+            and 2 * np.count_nonzero(rises) > rises.size
+        )
+        self.sample.ceiling = self.sample.value + CLIFF * usual if clear else math.inf
         return model

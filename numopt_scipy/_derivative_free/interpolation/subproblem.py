@@ -58,6 +58,17 @@ class Sides:
         behind = self.towards(-direction, radius)
         return behind if -(behind @ direction) > 1.1 * (ahead @ direction) else ahead
 
+    def inwards(self, direction: Array, radius: float) -> Array:
+        """A step roughly along `direction` that leaves every side through the centre."""
+        direction = direction / np.linalg.norm(direction)
+        return 0.75 * self.towards(direction, radius) + 0.25 * self.towards(-direction, radius)
+
+    def room(self, step: Array, move: Array) -> float:
+        """The largest multiple of `move` that can be added to `step`."""
+        rates = self.normals @ move
+        gaps = self.distances - self.normals @ step
+        return float((gaps[rates > 0] / rates[rates > 0]).min(initial=math.inf))
+
     def _walk(self, gradient: Array, hessian: Array) -> tuple[Array, bool]:
         """The lowest step on a walk from face to face, and whether it ended at a minimum."""
         best = step = np.zeros(gradient.size)

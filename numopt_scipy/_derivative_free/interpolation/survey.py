@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import Array, Indices, Mask
+from ..._core.arrays import Array, Indices
 from .search import Search
 
 # A change of f says little if it is below this share of that along another axis,
@@ -22,15 +22,16 @@ RESCALING, WIDEST = 30.0, 0.3
 MOST_REPEATS = 12
 
 
-def survey(search: Search, unknown: Mask | None = None) -> None:
-    """Give the model a point along each axis. `unknown` marks variables whose size is a guess."""
+def survey(search: Search, first: bool = False) -> None:
+    """Give the model a point along each axis. The `first` survey also balances the variables."""
     region, sample = search.region, search.sample
     axes = np.arange(region.dimension)
-    signs, stretched = np.ones(axes.size), np.ones(axes.size)
-    first = abs(sample.value)
+    signs, stretched, reach = np.ones(axes.size), np.ones(axes.size), region.reach
+    steep = STEEP * abs(sample.value) if first else 0.0
+    sample.ceiling = sample.value + (steep or math.inf)
     changes = _probe(search, axes, signs)
     for _ in range(MOST_REPEATS):
-        factors = _factors(search, changes, first, unknown)
+        factors = _factors(search, changes, first)
         factors[(factors - 1) * (stretched - 1) < 0] = 1.0
         axes = np.flatnonzero(factors != 1)
         if not axes.size:
@@ -41,6 +42,13 @@ def survey(search: Search, unknown: Mask | None = None) -> None:
         changes[axes] = _probe(search, axes, signs)
     # An axis along which f never changed has shown nothing about its size.
     _stretch(search, np.where(changes == 0, 1 / np.maximum(stretched, 1.0), 1.0))
+    if search.sizes_are_guessed:
+        sizes = np.maximum(search.least_size, np.minimum(region.reach / WIDEST, 1.0))
+        # A step that only just escapes `STEEP` is still long for a variable that starts at zero.
+        small = (
+            first & (search.objective.x0 == 0) & (region.reach > 0) & (region.reach < 0.5 * reach)
+        )
+        search.least_size = np.where(small, region.reach / RESCALING**2, sizes)
 
 
 def _stretch(search: Search, factors: Array) -> None:
@@ -59,21 +67,22 @@ def _probe(search: Search, axes: Indices, signs: Array) -> Array:
     return np.concatenate(changes)
 
 
-def _factors(search: Search, changes: Array, first: float, unknown: Mask | None) -> Array:
+def _factors(search: Search, changes: Array, first: bool) -> Array:
     """By how much to lengthen each axis."""
-    lengths, size = np.abs(search.region.axes), search.size()
-    too_long = changes == math.inf
-    usual = size if unknown is None else np.where(unknown, np.maximum(size, 1.0), size)
-    room = WIDEST / (lengths / usual[:, None]).max(axis=0)
-    wanted = CLEAR_OF_NOISE * search.noise
-    too_short = np.abs(changes) <= wanted
-    if unknown is not None:
-        zero = unknown & (search.objective.x0 == 0)
-        sizeless = (lengths[~zero] == 0).all(axis=0)
-        too_long |= sizeless & (changes > STEEP * first) & (first > 0)
-        if not too_long.any():
-            slight = np.abs(changes) < SLIGHT * np.abs(changes).max()
-            too_short |= slight
-            room[sizeless & slight & (changes != 0)] = math.inf
+    lengths, size, guessed = np.abs(search.region.axes), search.size(), search.sizes_are_guessed
+    room = WIDEST / (lengths / np.maximum(size, 1.0 if guessed else 0.0)[:, None]).max(axis=0)
+    too_long, too_short = changes == math.inf, np.abs(changes) <= CLEAR_OF_NOISE * search.noise
+    if first and guessed:
+        slight = np.abs(changes) < SLIGHT * np.abs(changes[~too_long]).max(initial=0.0)
+        too_short |= slight
+        sizeless = (lengths[search.objective.x0 != 0] == 0).all(axis=0)
+        room[sizeless & slight & (changes != 0) & ~too_long.any()] = math.inf
     factors = np.where(too_short & (room > 4), np.minimum(room, RESCALING), 1.0)
     return np.where(too_long, 1 / RESCALING, factors)
+
+
+def reopen(search: Search, factor: float) -> None:
+    """Widen the region, and look along each of its axes afresh."""
+    search.widen(factor, WIDEST)
+    search.region.align()
+    survey(search)
