@@ -129,7 +129,8 @@ def divided_difference_newton(
     Returns
     -------
     OptimizeResult
-        `nit` counts every step; with `textbook`, the outer ones.
+        `nit` counts every step; with `textbook`, the outer ones. With constraints it also has
+        `maxcv`, `active` and `multipliers`; those of equalities are NaN.
     """
     return DIVIDED_DIFFERENCE_NEWTON.solve(fun, x0, args, options)
 

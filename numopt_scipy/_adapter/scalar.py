@@ -95,8 +95,6 @@ class _OfOneEntry:
 def _solve(recipe: Recipe, fun: Any, args: Any, given: Mapping[str, Any]) -> OptimizeResult:
     if not callable(fun):
         raise TypeError(f"`fun` must be callable, not {fun!r:.80}.")
-    if "jac" in given and "constraints" in given:
-        raise TypeError(f"`{recipe.name}` is a method of `minimize_scalar`, not of `minimize`.")
     options = read_options(recipe.name, recipe.options, given)
     box = _read_interval(options.pop("bounds", None))
     lower, upper = float(box.lower[0]), float(box.upper[0])

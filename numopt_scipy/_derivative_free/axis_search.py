@@ -43,24 +43,25 @@ def checked_steps(
     region = Region(objective, point)
     gauge = Gauge(region, tolerances)
     if off_axes:
-        gauge.measure_noise(point)
-        gauge.calibrate(point, np.arange(objective.n))
-        gauge.room = region.box
+        _take_bearings(gauge, point)
     steps = FIRST_STEP * gauge.unit(point) if initial_step is None else initial_step
     escape = Escape(region, gauge)
     while True:
         point = yield from search(region, gauge, point, steps)
         if not off_axes:
             return _verdict_on_axes(region, gauge, point)
-        stalled = point = region.lowest()
-        gauge.measure_noise(point)
-        while (lower := escape.lower_point(point)) is not None:
-            move, point = lower.x - point.x, lower
-            yield point
-        if point is stalled:
-            return Stop(Status.CONVERGED, f"{_settled(gauge, point)}, nor any other direction.")
-        unit = gauge.unit(point)
-        steps = np.abs(move / unit).max() * unit
+        point = region.lowest()
+        message = f"{_settled(gauge, point)}, nor does any other direction."
+        _take_bearings(gauge, point)
+        outcome = yield from escape.descend(point, message)
+        if isinstance(outcome, Stop):
+            return outcome
+        point, steps = outcome, escape.move * gauge.unit(outcome)
+
+
+def _take_bearings(gauge: Gauge, point: Iterate) -> None:
+    gauge.measure_noise(point)
+    gauge.calibrate(point, np.arange(point.x.size))
 
 
 def _settled(gauge: Gauge, point: Iterate) -> str:

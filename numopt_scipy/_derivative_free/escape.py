@@ -3,27 +3,40 @@
 At a kink, or on the floor of a narrow valley, few directions lead down, and random ones miss them.
 But a direction that leads down for the gradients on all sides does. So gradients are sampled near
 the point, each on the side where the last direction failed, until a direction works or none is
-left. This is gradient sampling (Burke, Lewis and Overton, 2005), from differences.
+left. This is gradient sampling (Burke, Lewis and Overton, 2005), from differences. Where f is not
+defined, the normal of that wall takes the place of a gradient.
 """
+
+from collections.abc import Generator
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .._core.stop import Iterate
+from .._core.stop import Iterate, Status, Stop
 from .._steps.quadratic_programme import solve_quadratic
-from .gauge import BARELY_RESOLVED, RESOLVED, Gauge
+from .gauge import BARELY_RESOLVED, NARROWEST_SPACING, RESOLVED, Gauge
 from .line import search_line
 from .region import Region
 
 # Gradients are sampled within a radius, in units, that is wide enough for f to be resolved.
 LEAST_RADIUS, MOST_RADIUS = 1e-6, 0.1
-# A trial must bring this share of the fall that the gradients promise, or it has crossed a kink.
-ENOUGH = 0.5
 # As shares of the radius: how far a sample is thrown off the kinks, and the least spacing of nodes.
 SCATTER, LEAST_SPACING = 0.1, 1e-4
+# A trial must bring this share of the fall that the gradients promise, or it has crossed a kink.
+ENOUGH = 0.5
 MOST_SAMPLES = 100
+# These place a wall to 1e-5 of the radius.
+BISECTIONS = 18
+# After so many moves in a row, the method itself gets its turn again.
+MOST_MOVES = 20
+
+WALLED_IN = Stop(
+    Status.STALLED,
+    "f is not finite at points next to x, on too many sides to tell whether x is the answer. "
+    "Give bounds or constraints that keep f defined.",
+)
 
 
 class Escape:
@@ -33,40 +46,73 @@ class Escape:
         self._region, self._gauge = region, gauge
         self._random = np.random.default_rng(0)
         self._radius = LEAST_RADIUS
+        self._walled_in = False
+        #: The length of the last move, in units.
+        self.move = 0.0
 
-    def lower_point(self, point: Iterate) -> Iterate | None:
-        """A clearly lower point, or None if the gradients near this one leave no way down."""
+    def descend(self, point: Iterate, message: str) -> Generator[Iterate, None, Iterate | Stop]:
+        """Yields lower points and returns the last; if there is none, success with the message."""
+        start = point
+        for _ in range(MOST_MOVES):
+            if (lower := self._lower_point(point)) is None:
+                break
+            yield self._region.iterate(point := lower)
+        if point is not start:
+            return point
+        return WALLED_IN if self._walled_in else Stop(Status.CONVERGED, message)
+
+    def _lower_point(self, point: Iterate) -> Iterate | None:
         unit, radius = self._gauge.unit(point), self._radius
         while (lower := self._sampled(point, unit, radius)) is None and radius > LEAST_RADIUS:
             radius = max(radius / 100, LEAST_RADIUS)
-        move = 0.0 if lower is None else float(np.abs((lower.x - point.x) / unit).max())
-        # Along a curved kink, a wider radius allows longer moves.
-        self._radius = min(max(move / 30, LEAST_RADIUS), MOST_RADIUS)
+        self._radius = LEAST_RADIUS
+        if lower is not None:
+            self.move = float(np.abs((lower.x - point.x) / unit).max())
+            # Along a curved kink, a wider radius allows longer moves.
+            self._radius = min(max(self.move / 30, LEAST_RADIUS), MOST_RADIUS)
         return lower
 
     def _sampled(self, point: Iterate, unit: Array, radius: float) -> Iterate | None:
+        """A clearly lower point, or None if the gradients within the radius leave no way down."""
         region, level = self._region, self._gauge.least_change(point.value)
         near, reach, spacing = self._first_sample(point, unit, radius)
-        gradients = np.empty((0, point.x.size))
-        for _ in range(min(2 * point.x.size + 4, MOST_SAMPLES)):
+        gradients, walls = np.empty((2, 0, point.x.size))
+        self._walled_in = True
+        for _ in range(min(2 * point.x.size + 8, MOST_SAMPLES)):
             gradient = self._gradient(near, spacing) * reach
-            if np.isfinite(gradient).all() and gradient.any():
+            near = self._scattered(point.x, reach)
+            if np.isfinite(gradient).all():
+                self._walled_in = False
                 gradients = np.vstack([gradients, gradient])
-            if (direction := self._common_descent(point.x, gradients, reach)) is None:
-                return None
+            elif not gradients.size:
+                continue
+            if (direction := self._common_descent(point.x, gradients, walls, reach)) is None:
+                break
             trial = region.box.clip(point.x + direction * reach)
-            if region.table.value(trial) - point.value < ENOUGH * (gradients @ direction).max():
+            change = region.table.value(trial) - point.value
+            if change < ENOUGH * (gradients @ direction).max():
                 lower = search_line(region, point, direction * reach)[0]
                 if lower.value < point.value - level:
                     return lower
-            near = self._scattered(trial, SCATTER * reach)
+            if change < np.inf:
+                near = self._scattered(trial, SCATTER * reach)
+                continue
+            # Later directions graze the wall, so it is probed along its last normal.
+            normal = self._wall_normal(trial, walls[-1] if walls.size else direction, reach)
+            if normal.any():
+                walls = np.vstack([walls, normal / np.linalg.norm(normal)])
+            else:
+                self._walled_in = True
+                break
         return None
 
     def _first_sample(
         self, point: Iterate, unit: Array, radius: float
     ) -> tuple[Array, Array, Array]:
         """A point nearby, how near that is in each variable, and the spacing for gradients."""
-        noise, least = self._gauge.noise(point.value), self._gauge.least_step(unit)
+        noise = self._gauge.noise(point.value)
+        rounding = NARROWEST_SPACING / LEAST_SPACING * np.abs(point.x)
+        least = np.maximum(self._gauge.least_step(unit), rounding)
         while True:
             reach = np.maximum(radius * unit, least)
             near = self._scattered(point.x, reach)
@@ -82,23 +128,43 @@ class Escape:
         return box.clip(x + np.where(outside, -offset, offset))
 
     def _gradient(self, x: Array, spacing: Array) -> Array:
-        beside = self._gauge.place(x, np.maximum(spacing, 4 * np.spacing(np.abs(x))), 1)[1]
-        nodes = np.where(np.eye(x.size, dtype=bool), beside, x)
-        values = self._region.table.values([x, *nodes])
+        table, box = self._region.table, self._region.box
+        beside = box.clip(x + np.where(box.upper - x >= x - box.lower, spacing, -spacing))
+        values = table.values([x, *np.where(np.eye(x.size, dtype=bool), beside, x)])
         gradient: Array = (values[1:] - values[0]) / (beside - x)
         return gradient
 
-    def _common_descent(self, x: Array, gradients: Array, reach: Array) -> Array | None:
-        """The shortest feasible d with g'd <= -1 for every gradient, scaled to length 1."""
-        if not gradients.size:
+    def _wall_normal(self, x: Array, direction: Array, reach: Array) -> Array:
+        """The outward normal of a wall near x, from where parallel rays meet it; 0 if none."""
+        box, table = self._region.box, self._region.table
+        sideways = np.where(box.upper - x >= x - box.lower, SCATTER, -SCATTER)
+        origins = x + reach * np.vstack([np.zeros(x.size), np.diag(sideways)])
+
+        def defined(lengths: Array) -> Array:
+            nodes = box.clip(origins + np.outer(lengths, direction * reach))
+            return np.asarray(table.values(list(nodes)) < np.inf)
+
+        inside, outside = np.full(x.size + 1, -3.0), np.full(x.size + 1, 3.0)
+        if not defined(inside).all() or defined(outside).any():
+            return np.zeros(x.size)
+        for _ in range(BISECTIONS):
+            middle = (inside + outside) / 2
+            inside, outside = np.where(defined(middle), [middle, outside], [inside, middle])
+        normal: Array = (inside[0] - inside[1:]) / sideways
+        return normal
+
+    def _common_descent(
+        self, x: Array, gradients: Array, walls: Array, reach: Array
+    ) -> Array | None:
+        """The shortest feasible d with g'd <= -1 for every gradient and wall, as a unit vector."""
+        if not gradients.any(axis=1).all():
             return None
-        box, count = self._region.box, len(gradients)
+        box = self._region.box
         cone = Box(
             np.where(x - box.lower < SCATTER * reach, 0.0, -np.inf),
             np.where(box.upper - x < SCATTER * reach, 0.0, np.inf),
         )
-        rows = LinearRows(
-            gradients / np.abs(gradients).max(), np.full(count, -np.inf), np.full(count, -1.0)
-        )
+        normals = np.vstack([gradients / np.abs(gradients).max(), walls])
+        rows = LinearRows(normals, np.full(len(normals), -np.inf), np.full(len(normals), -1.0))
         solution = solve_quadratic(np.zeros(x.size), np.eye(x.size), rows, cone)
         return None if solution.violation else solution.x / np.linalg.norm(solution.x)

@@ -23,9 +23,14 @@ RESOLVED, BARELY_RESOLVED = 1e4, 1e2
 STRAIGHT = 1e10
 # A unit is at most this many times the distance over which the curvature alone doubles f.
 BEND_LENGTHS = 10.0
+# After a stall it may grow to this share of the distance over which f would double.
+FAINT = 1e-3
 # Nodes are worth placing again when their spacing is off by this factor.
 MISFIT = 10.0
 ATTEMPTS = 12
+# A smaller start counts as near zero: squares of its spacings would underflow.
+LEAST_UNIT = 1e-100
+LARGEST = float(np.finfo(float).max)
 # After a stall the spacing is cut to this share, as long as it stays above the second.
 REFINEMENT, FINEST = 0.03, 1e-4
 # By default a step of this share of a unit is negligible; no tolerance goes below the second.
@@ -46,10 +51,13 @@ class Gauge:
         self._first_value = start.value
         self._slope, self._curvature = np.zeros(start.x.size), np.zeros(start.x.size)
         self._tried = np.zeros(start.x.size)
+        # A variable near zero may be as large as it was at the start, or of the ordinary size 1.
+        width = region.box.upper - region.box.lower
+        self._largest = np.maximum(region.size(start.x), np.minimum(1.0, width))
         self._measured_noise, self._measured_level = 0.0, 0.0
-        self._fineness = 1.0
-        #: Where nodes may lie: the box, less the sides on which f has just proved undefined.
-        self.room = region.box
+        self._fineness, self._stalled_at = 1.0, np.nan
+        # Where nodes may lie: the box, less the sides on which f is undefined at the point below.
+        self._room, self._room_around = region.box, start.x
 
     def noise(self, value: float) -> float:
         """Measured noise may be relative, so it is taken to fall with |f| until measured again."""
@@ -79,6 +87,19 @@ class Gauge:
             return f"changes f by {decrease:.2g} (tolerance {level:.2g})"
         return None
 
+    def reconsider(self, point: Iterate) -> bool:
+        """Measure the noise at a stall. True, once for a point, if that calls for other nodes."""
+        if point.value == self._stalled_at:
+            return False
+        self._stalled_at = point.value
+        self.measure_noise(point)
+        # A variable that acts on f, but only faintly, may be far larger than anything suggested.
+        extent = self._extent(point)
+        reach = np.fmin(extent / self._slope, np.sqrt(extent / self._curvature))
+        acts = self._slope * self._tried > BARELY_RESOLVED * self.noise(point.value)
+        self._largest = np.fmax(self._largest, np.where(acts, FAINT * reach, 0.0))
+        return bool(self.misfits(point, 3.0).size)
+
     def measure_noise(self, point: Iterate) -> None:
         region, unit = self._region, self.unit(point)
         x, share = region.anchor(point.x, 2 * SECOND_SPACING * unit)
@@ -93,15 +114,15 @@ class Gauge:
         self._tried[axes] = spacing
 
     def unit(self, point: Iterate) -> Array:
-        size = self._region.size(point.x)
+        size = np.maximum(self._region.size(point.x), LEAST_UNIT)
         if not self._tried.any():
             return size
-        extent = max(abs(self._first_value), abs(point.value), self._first_value - point.value)
-        bend_length = np.sqrt((extent or np.inf) / self._curvature)
+        bend_length = np.sqrt((self._extent(point) or LARGEST) / self._curvature)
+        # A function that grows faster than a parabola overstates it when the nodes are far off.
+        bend_length = np.maximum(bend_length, self._tried / BEND_LENGTHS)
         shown = np.fmax(np.fmin(size, BEND_LENGTHS * bend_length), 1e-6 * np.abs(point.x))
-        width = self._region.box.upper - self._region.box.lower
-        most = np.maximum(size, np.minimum(1.0, width))
-        unit: Array = np.clip(self._resolving(point, RESOLVED) / SECOND_SPACING, shown, most)
+        resolved = self._resolving(point, RESOLVED) / SECOND_SPACING
+        unit: Array = np.clip(resolved, shown, np.maximum(size, self._largest))
         return unit
 
     def spacing(self, point: Iterate) -> Array:
@@ -143,18 +164,21 @@ class Gauge:
             offsets = np.array([v, w]) - centre[axes]
             slopes = (values[:-1].reshape(2, -1) - values[-1]) / offsets
             half = (slopes[0] - slopes[1]) / (v - w)
-            defined = np.isfinite(half)
-            self._keep_clear(centre, axes, np.where(np.isfinite(slopes), 0.0, offsets))
-            slope, found = slopes[0] - half * offsets[0], axes[defined]
-            self.learn(slope[defined], 2 * half[defined], spacing[found], found)
-            axes = np.union1d(axes[~defined], np.intersect1d(found, self.misfits(point, 3.0)))
+            lopsided = np.isfinite(slopes[0]) != np.isfinite(slopes[1])
+            self._keep_clear(centre, axes, np.where(lopsided & ~np.isfinite(slopes), offsets, 0.0))
+            # Where f is not finite at either node, they are taken to be far too far apart.
+            slope = np.nan_to_num(slopes[0] - half * offsets[0], nan=0.0)
+            curvature, found = np.where(np.isfinite(half), 2 * half, np.inf), axes[~lopsided]
+            self.learn(slope[~lopsided], curvature[~lopsided], spacing[found], found)
+            axes = np.union1d(axes[lopsided], np.intersect1d(found, self.misfits(point, 3.0)))
             if not axes.size:
                 break
         return np.where(self._tried > 0, self._tried, spacing)
 
     def place(self, x: Array, spacing: Array, count: int) -> list[Array]:
         """x and `count` more points, which differ from it and each other in every coordinate."""
-        above, below = self.room.upper - x, x - self.room.lower
+        room = self._room_at(x)
+        above, below = room.upper - x, x - room.lower
         side = np.where((above >= count * spacing) | (above >= below), 1.0, -1.0)
         ahead, behind = np.where(side > 0, [above, below], [below, above])
         step = side * np.minimum(spacing, ahead / count)
@@ -162,22 +186,24 @@ class Gauge:
         multiples = [1.0, np.where(both, -1.0, 2.0), np.where(both, 2.0, 3.0)]
         return [x, *(self._region.box.clip(x + multiple * step) for multiple in multiples[:count])]
 
+    def _extent(self, point: Iterate) -> float:
+        """The size of the values of f, or of their fall."""
+        return max(abs(self._first_value), abs(point.value), self._first_value - point.value)
+
     def _resolving(self, point: Iterate, resolution: float) -> Array:
         """The spacing at which differences stand out from the noise."""
         noise, tried = self.noise(point.value), self._tried
-        if not noise:
-            return np.zeros(tried.size)
         # A curvature below the noise only says that the spacing was too narrow, not by how much.
         curvature = np.maximum(self._curvature, noise / tried**2)
-        needed = np.minimum(np.sqrt(resolution * noise / curvature), STRAIGHT * noise / self._slope)
-        silent = (self._slope == 0) & (self._curvature == 0)
+        needed = np.fmin(np.sqrt(resolution * noise / curvature), STRAIGHT * noise / self._slope)
+        needed = np.where(tried > 0, np.nan_to_num(needed), 0.0)
+        silent = (self._slope + self._curvature * tried) * tried <= NOISE_MARGIN * noise
         return np.where(silent, np.maximum(needed, np.sqrt(tried * SECOND_SPACING)), needed)
 
     def _limited(self, x: Array, spacing: Array) -> Array:
         box = self._region.box
-        widest = WIDEST_SPACING * np.minimum(
-            np.maximum(self._region.size(x), 1.0), box.upper - box.lower
-        )
+        size = np.maximum(self._region.size(x), self._largest)
+        widest = WIDEST_SPACING * np.minimum(size, box.upper - box.lower)
         limited: Array = np.maximum(np.minimum(spacing, widest), NARROWEST_SPACING * np.abs(x))
         return limited
 
@@ -185,8 +211,12 @@ class Gauge:
         """Take each offset at which f is undefined for a sign of a bound, well short of it."""
         if not undefined.any():
             return
-        lower, upper = self.room.lower.copy(), self.room.upper.copy()
+        room = self._room_at(x)
+        lower, upper = room.lower.copy(), room.upper.copy()
         for offsets in undefined[::-1]:
             upper[axes] = np.where(offsets > 0, x[axes] + offsets / 100, upper[axes])
             lower[axes] = np.where(offsets < 0, x[axes] + offsets / 100, lower[axes])
-        self.room = Box(lower, upper)
+        self._room, self._room_around = Box(lower, upper), x
+
+    def _room_at(self, x: Array) -> Box:
+        return self._room if np.array_equal(x, self._room_around) else self._region.box

@@ -10,11 +10,13 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.stop import Iterate
 from .gauge import Gauge
-from .line import MOST_RUNGS, ladder
+from .line import MOST_RUNGS, ladder, search_line
 from .region import Region
 
 # A step doubles once it has succeeded so often in a row.
 STREAK = 4
+# A pattern grows by only a step at a time, so one that has worked so often is searched along.
+LONG_RUN = 20
 # Steps shrink to these shares after a failure around the pattern point, and around the base.
 AFTER_PATTERN, AFTER_BASE = 0.5, 0.2
 # In a round, the lengths tried on each axis, and for the sum of the moves, differ by these factors.
@@ -44,7 +46,7 @@ def search(
 ) -> Generator[Iterate, None, Iterate]:
     """Each axis has a step of its own, which grows when it succeeds and keeps its sign."""
     explore = _explore if region.table.batch_size == 1 else _explore_at_once
-    pattern, streak = np.zeros(steps.size), np.zeros(steps.size)
+    pattern, streak, run = np.zeros(steps.size), np.zeros(steps.size), 0
     while True:
         least, level = gauge.least_step(gauge.unit(base)), gauge.least_change(base.value)
         point, moves, changes = explore(region, region.box.clip(base.x + pattern), steps)
@@ -54,11 +56,13 @@ def search(
         if point.value < base.value - level:
             base, pattern = point, _pattern(base, point, steps)
             steps = np.where(streak >= STREAK, 2 * steps, steps)
+            if (run := run + 1) % LONG_RUN == 0 and pattern.any():
+                base = search_line(region, base, LONG_RUN * pattern)[0]
         elif settled.all() and not pattern.any():
             return base
         else:
             steps = np.where(settled, 1.0, AFTER_PATTERN if pattern.any() else AFTER_BASE) * steps
-            pattern = np.zeros(steps.size)
+            pattern, run = np.zeros(steps.size), 0
         yield base
 
 

@@ -1,6 +1,7 @@
 """Where a method may call f: a box, or a polyhedron with its equalities eliminated."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space, qr
@@ -26,6 +27,8 @@ class Region:
         self.objective, self.box, self.start = objective, objective.box, start
         self.table = NodeTable(self._values, objective.settings.batch_size or 1)
         self.table.enter(start.x, start.value)
+        #: The latest estimate of the gradient, if the method makes any.
+        self.gradient: Array | None = None
 
     def _values(self, points: Sequence[Array]) -> Array:
         return self.objective.values(points)
@@ -106,7 +109,20 @@ class PolyhedralRegion(Region):
 
     def iterate(self, point: Iterate) -> Iterate:
         x = self.objective.box.clip(self.lift(point.x))
-        return Iterate(x, point.value, details=lambda: self._polyhedron.details(x, None))
+        return Iterate(x, point.value, details=self.details)
+
+    def details(self) -> dict[str, Any]:
+        """The result's fields. Values on the equalities cannot show their multipliers."""
+        objective, polyhedron = self.objective, self._polyhedron
+        x, gradient = (objective.best or self.iterate(self.start)).x, None
+        none_implicit = polyhedron.null_space(polyhedron.size(x)).shape[1] == self._kept.size
+        if self.gradient is not None and none_implicit:
+            gradient = np.zeros(x.size)
+            gradient[self._kept] = self.gradient
+        fields = polyhedron.details(x, gradient)
+        equalities = np.count_nonzero(polyhedron.rows.lower == polyhedron.rows.upper)
+        fields["multipliers"][:equalities] = np.nan
+        return fields
 
     def lowest(self) -> Iterate:
         best = self.objective.best

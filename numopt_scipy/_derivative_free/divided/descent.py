@@ -9,14 +9,19 @@ import numpy as np
 from ..._core.settings import Tolerances
 from ..._core.stop import Iterate, Status, Steps, Stop
 from ..escape import Escape
-from ..gauge import Gauge
+from ..gauge import DEFAULT_XTOL, NOISE_MARGIN, Gauge
 from ..region import Region
-from .models import UNDEFINED, Model, Surveyor
+from .models import Model, Surveyor
 from .schemes import Plan
 from .trust import TrustRegion, least_point
 
 # After a stall, the trust region is opened to this radius at least.
 RETRY_RADIUS = 1e-2
+
+NO_WAY_DOWN = (
+    "No quadratic fits f at x, which may be a kink, but the gradients sampled around it leave no "
+    "direction that leads down."
+)
 
 
 class Descent:
@@ -33,58 +38,68 @@ class Descent:
         point = self._region.start
         yield self._region.iterate(point)
         while True:
-            if (model := self._surveyor.model(point, self._earlier)) is None:
-                return UNDEFINED
-            point, stalled = yield from self._outer_step(model)
+            stalled, model = True, self._surveyor.model(point, self._earlier)
+            if model is not None:
+                point, stalled = yield from self._outer_step(model)
             if stalled:
-                outcome = self._examine(model, point)
+                outcome = yield from self._examine(model, point)
                 if isinstance(outcome, Stop):
                     return outcome
-                self._trust.radius = max(self._trust.radius, RETRY_RADIUS)
-                if outcome is not point:
-                    yield self._region.iterate(point := outcome)
+                point, self._trust.radius = outcome, max(self._trust.radius, RETRY_RADIUS)
 
     def check(self) -> Stop | None:
-        """Success, if the start, which was found in another way, is a minimum already."""
-        gauge, start = self._gauge, self._region.start
+        """Success, if the lowest point, which was found in another way, is a minimum already."""
+        gauge, start = self._gauge, self._region.lowest()
         gauge.measure_noise(start)
         if (model := self._surveyor.model(start)) is None:
             return None
+        self._region.gradient = model.gradient
         verdict = converged(self._region, gauge, model)
-        if verdict is None:
+        if verdict is None or self._surveyor.sees_kink(model):
             return None
         lower = self._trust.lower_point(model)
-        return verdict if _negligible(gauge, model, lower) else None
+        return verdict if self._went_nowhere(model, lower) else None
 
     def _outer_step(self, model: Model) -> Generator[Iterate, None, tuple[Iterate, bool]]:
         """Yields each step. Returns the last point, and whether even the first went nowhere."""
         inner = 0
         while True:
             self._earlier.appendleft(model)
+            self._region.gradient = model.gradient
             point = self._trust.lower_point(model)
             if point is not model.point:
                 yield self._region.iterate(point)
-            if _negligible(self._gauge, model, point):
+            if self._went_nowhere(model, point):
                 return point, inner == 0
             if inner == self._inner_steps or (moved := self._surveyor.moved(model, point)) is None:
                 return point, False
             model, inner = moved, inner + 1
 
-    def _examine(self, model: Model, point: Iterate) -> Stop | Iterate:
-        """A fresh model has led nowhere. The verdict, or the point from which to go on."""
+    def _went_nowhere(self, model: Model, lower: Iterate) -> bool:
+        """A step that is within the user's tolerances counts only if the model's own step is."""
+        gauge, start = self._gauge, model.point
+        gain = start.value - lower.value
+        if (
+            gain <= NOISE_MARGIN * gauge.noise(start.value)
+            or model.distance(lower.x) <= DEFAULT_XTOL
+        ):
+            return True
+        small = gauge.negligible(start, model.unit, lower.x - start.x, gain)
+        return bool(small and converged(self._region, gauge, model))
+
+    def _examine(
+        self, model: Model | None, point: Iterate
+    ) -> Generator[Iterate, None, Iterate | Stop]:
+        """A fresh model has led nowhere. Returns the verdict, or the point from which to go on."""
         gauge = self._gauge
-        gauge.measure_noise(point)
-        if gauge.misfits(point, 3.0).size:
+        if gauge.reconsider(point):
             return point
-        if (verdict := converged(self._region, gauge, model)) is not None:
-            return verdict
-        if gauge.refine():
-            return point
-        return self._escape.lower_point(point) or Stop(
-            Status.CONVERGED,
-            "No quadratic fits f at x, which may be a kink, but the gradients sampled around it "
-            "leave no direction that leads down.",
-        )
+        if model is not None and not self._surveyor.sees_kink(model):
+            if (verdict := converged(self._region, gauge, model)) is not None:
+                return verdict
+            if gauge.refine():
+                return point
+        return (yield from self._escape.descend(point, NO_WAY_DOWN))
 
 
 def converged(region: Region, gauge: Gauge, model: Model) -> Stop | None:
@@ -97,8 +112,3 @@ def converged(region: Region, gauge: Gauge, model: Model) -> Stop | None:
     x = least_point(region, convex, 1.0)
     why = gauge.negligible(model.point, model.unit, x - model.point.x, convex.decrease(x))
     return Stop(Status.CONVERGED, f"The Newton step of a fresh model {why}.") if why else None
-
-
-def _negligible(gauge: Gauge, model: Model, lower: Iterate) -> bool:
-    start = model.point
-    return bool(gauge.negligible(start, model.unit, lower.x - start.x, start.value - lower.value))

@@ -35,10 +35,12 @@ class Variant:
     # The iterates before x0, newest first, in the free variables.
     start_points: Array | None = None
 
+    def require_size(self, n: int) -> None:
+        most = MOST_VARIABLES_CUBIC if SCHEMES[self.scheme].cubic else MOST_VARIABLES
+        require_size(f"scheme={self.scheme!r}", n, most)
+
     def plan(self, d: int) -> Plan:
         scheme = SCHEMES[self.scheme]
-        most = MOST_VARIABLES_CUBIC if scheme.cubic else MOST_VARIABLES
-        require_size(f"scheme={self.scheme!r}", d, most)
         grid = GRIDS[self.grid or ("staircase" if self.textbook or scheme.cubic else "star")]
         k = scheme.best_inner_steps(grid, d) if self.inner_steps is None else self.inner_steps
         return Plan(scheme, grid, k)
@@ -48,34 +50,42 @@ class Variant:
 
 
 def minimum_steps(objective: Objective, tolerances: Tolerances, variant: Variant) -> Steps:
-    plan = variant.plan(objective.n)
+    variant.require_size(objective.n)
     polyhedron = Polyhedron(objective)
     start = polyhedron.start() if objective.constraints else objective.start()
     if isinstance(start, Stop):
         return start
-
-    def region_from(point: Iterate) -> Region:
-        if objective.constraints:
-            return PolyhedralRegion(objective, point, polyhedron)
-        return Region(objective, point)
-
-    region = region_from(start)
+    box = Region(objective, start)
+    region = PolyhedralRegion(objective, start, polyhedron) if objective.constraints else box
     if not region.start.x.size:
         yield region.iterate(region.start)
         return Stop(Status.CONVERGED, "The constraints leave only one point.")
-    if not variant.textbook:
-        return (yield from Descent(region, variant.plan(region.start.x.size), tolerances).steps())
+    if variant.textbook:
+        return (yield from _printed_minimum(box, region, polyhedron, tolerances, variant))
+    return (yield from Descent(region, variant.plan(region.start.x.size), tolerances).steps())
+
+
+def _printed_minimum(
+    box: Region, region: Region, polyhedron: Polyhedron, tolerances: Tolerances, variant: Variant
+) -> Steps:
+    """The nodes of the printed grids keep to the box; those of the check keep to the region."""
+    objective = box.objective
+    plan, gauge = variant.plan(objective.n), Gauge(box, tolerances)
     confined = (objective.constraints or objective.box.bounded) and not variant.schulz
     rule = programme_rule(polyhedron) if confined else variant.rule(plan)
-    whole = Region(objective, start)
-    _, cause = yield from printed_run(
-        whole, Gauge(whole, tolerances), plan, rule, variant.start_points
-    )
-    verdict = Descent(region_from(objective.best or start), plan, _lenient(tolerances)).check()
-    return verdict or unfinished(cause, "a minimum")
+
+    def report(point: Iterate) -> Iterate:
+        if not objective.constraints:
+            return point
+        return replace(point, details=lambda: polyhedron.details(box.lowest().x, None))
+
+    _, cause = yield from printed_run(box, gauge, plan, rule, variant.start_points, report)
+    verdict = Descent(region, plan, _lenient(tolerances)).check() or unfinished(cause, "a minimum")
+    return replace(verdict, at=replace(box.lowest(), details=region.iterate(region.start).details))
 
 
 def stationary_steps(objective: Objective, tolerances: Tolerances, variant: Variant) -> Steps:
+    variant.require_size(objective.n)
     plan = variant.plan(objective.n)
     region = Region(objective, objective.start())
     if not variant.textbook:

@@ -7,20 +7,18 @@ from itertools import combinations
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.stop import Iterate, Status, Stop
+from ..._core.noise import probe_direction
+from ..._core.stop import Iterate
 from ..._steps.updates import update_rank_one
-from ..gauge import MISFIT, Gauge
+from ..gauge import MISFIT, RESOLVED, WIDEST_SPACING, Gauge
 from ..region import Region
 from .schemes import Interpolant, Plan
 
 # A third difference needs this much more room than a second one.
 CUBIC_WIDENING = 10.0
-
-UNDEFINED = Stop(
-    Status.STALLED,
-    "f is not finite at points next to x, on whichever side they are put, so there is no model. "
-    "Give bounds or constraints that keep f defined.",
-)
+# Nodes astride a kink show a curvature that falls with their distance. It is tested this many
+# spacings away, and must not have fallen by the second factor.
+KINK_STRETCH, KINK_RATIO = 100.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,6 @@ class Surveyor:
     def model(self, point: Iterate, earlier: Sequence[Model] = ()) -> Model | None:
         """A model from a full grid; None if f is not defined on any grid around the point."""
         gauge, everywhere = self.gauge, np.arange(point.x.size)
-        gauge.room = self._region.box
         self._last = point
         spacing = gauge.spacing(point)
         if not earlier and self._region.table.batch_size == 1:
@@ -84,6 +81,17 @@ class Surveyor:
         scaled = hessian * unit * unit[:, None]
         update_rank_one(scaled, step / unit, change * unit)
         return Model(point, gradient, scaled / unit / unit[:, None], unit)
+
+    def sees_kink(self, model: Model) -> bool:
+        """Whether f bends far less than the model says, some way beyond the nodes."""
+        region, point = self._region, model.point
+        reach = np.minimum(KINK_STRETCH * self.gauge.spacing(point), WIDEST_SPACING * model.unit)
+        centre, share = region.anchor(point.x, reach)
+        x = centre + probe_direction(region.box, centre, share * reach, 1.0)
+        step = x - point.x
+        promised = 0.5 * float(step @ model.hessian @ step)
+        found = region.table.value(x) - point.value - float(model.gradient @ step)
+        return promised > RESOLVED * self.gauge.noise(point.value) and found < promised / KINK_RATIO
 
     def advance_nodes(self, x: Array) -> list[Array]:
         """Nodes of the slope at x, a trial point: the fewest that would save a round later."""

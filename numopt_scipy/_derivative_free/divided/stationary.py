@@ -6,6 +6,7 @@ progress, and a step is judged by the gradient that it leaves.
 
 from collections import deque
 from collections.abc import Generator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from ..._core.arrays import EPS, Array
 from ..._core.noise import probe_direction
 from ..._core.settings import Tolerances
 from ..._core.stop import Iterate, Status, Steps, Stop
+from ..escape import WALLED_IN
 from ..gauge import DEFAULT_XTOL, Gauge
 from ..region import Region
 from .kind import Kind, kind_from_signs, probed_kind
-from .models import UNDEFINED, Model, Surveyor
+from .models import Model, Surveyor
 from .schemes import Plan
 
 # In units. It is small, so that the run does not leap over the nearest stationary point.
@@ -49,15 +51,15 @@ class StationarySearch:
         yield self.report(point)
         while True:
             if (model := self._surveyor.model(point, self._earlier)) is None:
-                return Stop(UNDEFINED.status, UNDEFINED.message, self.report(point))
+                return replace(WALLED_IN, at=self.report(point))
             self._take_stock(model)
             last = model if self._idle > 2 * PATIENCE else (yield from self._outer_step(model))
             point = last.point
             if last is model:
                 self._idle = min(self._idle, PATIENCE + 1)
-                self._gauge.measure_noise(point)
                 self._radius = FIRST_RADIUS
-                if self._gauge.misfits(point, 3.0).size:
+                if self._gauge.reconsider(point):
+                    self._least_gradient, self._idle = np.inf, 0
                     continue
                 if (verdict := self.converged(model)) is not None:
                     return verdict
@@ -72,14 +74,12 @@ class StationarySearch:
 
     def converged(self, model: Model) -> Stop | None:
         gauge, point = self._gauge, model.point
-        step, size = _newton_step(model, model.gradient), _gradient_size(model, model.unit)
+        step = _newton_step(model, model.gradient)
         change = float(np.abs(model.gradient) @ np.minimum(np.abs(step), model.unit))
         if why := gauge.negligible(point, model.unit, step, change):
             message = f"The Newton step of a fresh model {why}."
-        elif size <= VANISHING * (nearby := self._nearby_gradient(model)):
-            message = (
-                f"The gradient is {size / nearby:.2g} of its size nearby (tolerance {VANISHING:g})."
-            )
+        elif (share := self._share_of_nearby_gradient(model)) <= VANISHING:
+            message = f"The gradient is {share:.2g} of its size nearby (tolerance {VANISHING:g})."
         else:
             return None
         kind = probed_kind(self._region, gauge, model)
@@ -172,20 +172,22 @@ class StationarySearch:
         slope = matrix.T @ (weight * model.gradient)
         return region.step(x, slope, matrix.T @ matrix, unit, radius), False
 
-    def _nearby_gradient(self, model: Model) -> float:
+    def _share_of_nearby_gradient(self, model: Model) -> float:
         region, x = self._region, model.point.x
         x = x + COMPARISON_DISTANCE * probe_direction(
             region.box, x, model.unit, COMPARISON_DISTANCE
         )
         value = region.table.value(x)
         nearby = self._surveyor.moved(model, Iterate(x, value)) if value < np.inf else None
-        return 0.0 if nearby is None else _gradient_size(nearby, model.unit)
+        if nearby is None:
+            return np.inf
+        return float(np.fmax.reduce(np.abs(model.gradient / nearby.gradient), initial=0.0))
 
     def _stalled(self, model: Model) -> Stop:
         return Stop(
             Status.STALLED,
             f"The gradient has norm {np.linalg.norm(model.gradient):.2g}, and no step makes it "
-            "smaller: x is on a bound, at a kink or at an inflection. Start elsewhere.",
+            "smaller: x is on a bound, at a kink or at an inflection. Start elsewhere, or give x_scale.",
             self.report(model.point, model),
         )
 

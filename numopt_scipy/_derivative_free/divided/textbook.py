@@ -29,7 +29,7 @@ def printed_run(
     plan: Plan,
     rule: Rule,
     earlier: Iterable[Array] | None,
-    report: Callable[[Iterate], Iterate] = lambda point: point,
+    report: Callable[[Iterate], Iterate],
 ) -> Generator[Iterate, None, tuple[Iterate, str]]:
     """Yields each outer step until the points stand still. Returns the last one, and the cause."""
     point, box, table = region.start, region.box, region.table

@@ -6,7 +6,7 @@ from itertools import count
 from ..._core.arrays import Array
 from ..._core.stop import Iterate
 from ..._steps.line import Trial, between, parabola_minimum
-from ..gauge import DEFAULT_XTOL
+from ..gauge import DEFAULT_XTOL, SINGULAR_XTOL
 from ..line import MOST_RUNGS, ladder
 from ..region import Region
 from .models import Model, Surveyor
@@ -42,7 +42,7 @@ class TrustRegion:
 
     def lower_point(self, model: Model) -> Iterate:
         """A lower point, or the model's own if it leads to none."""
-        start, radius = model.point, self.radius
+        start, radius = model.point, self._telling_radius(model)
         attempt = self._in_turn if self._region.table.batch_size == 1 else self._at_once
         for failures in count(1):
             x = least_point(self._region, model, radius)
@@ -61,6 +61,16 @@ class TrustRegion:
             vertex = parabola_minimum(tangent, Trial(1.0, trial.value))
             radius = length * between(vertex, 0.0, 1.0, 0.1, 0.5)
         return start
+
+    def _telling_radius(self, model: Model) -> float:
+        """The radius, widened if only its smallness hides what a fresh model promises."""
+        radius, level = self.radius, self._surveyor.gauge.least_change(model.point.value)
+        while model.interpolant is not None and radius < FIRST_RADIUS:
+            x = least_point(self._region, model, radius)
+            if model.decrease(x) > level and radius > SINGULAR_XTOL:
+                break
+            radius *= 10
+        return radius
 
     def _in_turn(self, model: Model, x: Array, radius: float) -> Iterate:
         """Go further while that pays: a value is cheap beside the slope that must follow it."""

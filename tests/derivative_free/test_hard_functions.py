@@ -1,0 +1,94 @@
+"""Kinks, walls, noise, odd units and batches, for the three `minimize` methods alike."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from numopt_scipy._adapter.direct_search import coordinate_search, hooke_jeeves
+from numopt_scipy._adapter.divided_differences import divided_difference_newton
+
+from ..methods import CENTRE, COUPLING, START, Recorded, bowl
+from .examples import Rounds, largest
+
+every = pytest.mark.parametrize(
+    "method", [coordinate_search, hooke_jeeves, divided_difference_newton]
+)
+
+KINKED = {
+    "six equal largest": (largest, [-0.5] * 6, 0),
+    "narrow ridge": (lambda x: 100 * abs(x[0] - x[1]) + (x[0] + x[1] - 2) ** 2, [-1, -1], 1),
+    "curved ridge": (lambda x: 8 * abs(x[0] ** 2 - x[1]) + (1 - x[0]) ** 2, [-1.2, 1], 1),
+    "l1 fit": (lambda x: np.abs(COUPLING @ (x - CENTRE)).sum(), START, CENTRE),
+    "minimax fit": (lambda x: 1 + largest(COUPLING @ (x - CENTRE)), START, CENTRE),
+}
+WALLED = {
+    "straight": (lambda x: (x[0] + 1) ** 2 + (x[1] - 1) ** 2 if x[0] >= 0 else np.nan, [0, 1]),
+    "round": (lambda x: x[0] + x[1] if x @ x <= 2 else np.nan, [-1, -1]),
+}
+
+
+@every
+@pytest.mark.parametrize("name", KINKED)
+def test_a_kink_is_not_taken_for_a_minimum(method, name):
+    f, start, solution = KINKED[name]
+    result = minimize(f, start, method=method)
+    assert result.success and result.x == pytest.approx(solution, abs=1e-3)
+
+
+@every
+@pytest.mark.parametrize("name", WALLED)
+def test_the_edge_of_the_domain_is_followed(method, name):
+    f, solution = WALLED[name]
+    result = minimize(f, [0.5, -0.2], method=method)
+    assert result.success and result.x == pytest.approx(solution, abs=1e-3)
+
+
+@every
+def test_a_lone_defined_point_is_no_success(method):
+    result = minimize(lambda x: 1.0 if (x == 1).all() else np.nan, [1, 1], method=method)
+    assert result.status == 2 and "not finite" in result.message
+
+
+@every
+@pytest.mark.parametrize("start", [0, 1e-10, 1e-200])
+def test_noise_does_not_hide_the_way_from_a_tiny_start(method, start):
+    random, f = np.random.default_rng(1), bowl()
+    result = minimize(lambda x: f(x) + 1e-8 * random.normal(), np.full(3, start), method=method)
+    assert result.success and result.x == pytest.approx(CENTRE, abs=1e-2)
+
+
+@every
+def test_units_in_which_the_first_nodes_overflow(method):
+    f = Recorded(lambda x: np.cosh(COUPLING @ (x / 1e-9 - CENTRE)).sum())
+    result = minimize(f, np.zeros(3), method=method)
+    assert result.success and result.x / 1e-9 == pytest.approx(CENTRE, abs=1e-5)
+
+
+@every
+@pytest.mark.parametrize(("width", "share"), [(2, 1.2), (8, 0.6), (32, 0.6)])
+def test_a_batch_size_saves_rounds(method, width, share):
+    rounds = Rounds()
+    serial = minimize(bowl(), START, method=method)
+    result = minimize(
+        bowl(), START, method=method, options={"batch_size": width, "workers": rounds}
+    )
+    assert result.success and result.x == pytest.approx(CENTRE, abs=1e-6)
+    assert rounds.count(result.nfev, width) < share * serial.nfev
+
+
+@every
+def test_rounds_are_fuller_than_with_workers_alone(method):
+    alone, filled = Rounds(), Rounds()
+    serial = minimize(bowl(), START, method=method)
+    spread = minimize(bowl(), START, method=method, options={"workers": alone})
+    result = minimize(bowl(), START, method=method, options={"batch_size": 8, "workers": filled})
+    assert (spread.x.tolist(), spread.nfev) == (serial.x.tolist(), serial.nfev)
+    assert filled.count(result.nfev, 8) < alone.count(spread.nfev, 8)
+
+
+@every
+def test_batches_keep_the_bounds_and_the_budget(method):
+    f, options = bowl(), {"batch_size": 8, "maxfev": 29}
+    result = minimize(f, START, method=method, bounds=[(1.5, 3), (-1, 1), (-1, 0)], options=options)
+    assert result.nfev == len(f.points) == 29 and result.fun == min(f.values)
+    assert (np.array(f.points) >= [1.5, -1, -1]).all() and (np.array(f.points) <= [3, 1, 0]).all()
