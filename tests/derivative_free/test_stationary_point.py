@@ -66,9 +66,9 @@ def test_no_stationary_point_is_no_success(f):
     assert result.status == 2 and result.nfev < 600
 
 
-def test_a_variable_of_far_larger_size_than_its_start_is_no_false_success():
+def test_a_variable_of_far_larger_size_than_its_start_is_found():
     result = stationary_point(lambda x: (x[0] - 1) ** 2 - (x[1] / 1e9 - 1) ** 2, [0, 0])
-    assert not result.success or result.x == pytest.approx([1, 1e9], rel=1e-4)
+    assert result.success and result.x == pytest.approx([1, 1e9], rel=1e-4)
 
 
 def test_bounds_fixed_variables_and_args():

@@ -187,7 +187,8 @@ class StationarySearch:
         return Stop(
             Status.STALLED,
             f"The gradient has norm {np.linalg.norm(model.gradient):.2g}, and no step makes it "
-            "smaller: x is on a bound, at a kink or at an inflection. Start elsewhere, or give x_scale.",
+            "smaller: x is on a bound, at a kink or at an inflection. Start elsewhere, or give "
+            "x_scale.",
             self.report(model.point, model),
         )
 
