@@ -3,7 +3,6 @@
 import functools
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from typing import Annotated, Any, get_type_hints
 
 from numpy.typing import ArrayLike
@@ -120,7 +119,7 @@ def read_options(method: str, declaration: type, given: Mapping[str, Any]) -> di
 
 def take(options: dict[str, Any], kind: type[Settings | Tolerances]) -> dict[str, Any]:
     """Remove and return the options that are fields of `kind`."""
-    return {field.name: options.pop(field.name) for field in fields(kind) if field.name in options}
+    return {name: options.pop(name) for name in options.keys() & kind.__dataclass_fields__}
 
 
 def take_settings(options: dict[str, Any], size: int) -> Settings:

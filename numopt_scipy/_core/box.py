@@ -14,7 +14,7 @@ class Box:
 
     @classmethod
     def whole_space(cls, size: int) -> "Box":
-        return cls(np.broadcast_to(-np.inf, size), np.broadcast_to(np.inf, size))
+        return cls(np.full(size, -np.inf), np.full(size, np.inf))
 
     def clip(self, x: Array) -> Array:
         """The nearest point of the box: `x` itself, not a copy, if there are no bounds."""

@@ -38,7 +38,7 @@ class Evaluator:
     def opened(self) -> ExitStack:
         """Hold the journal and the workers for a `with` block. Of nested ones the outer counts."""
         block = ExitStack()
-        if not self._is_open:
+        if not self._is_open and (self.journal is not None or self._workers is not None):
             with ExitStack() as stack:
                 for resource in (self.journal, self._workers):
                     if resource is not None:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, is_finite, max_norm
 from .box import Box, FreeVariables
 from .constraints import Constraints
 from .evaluator import Evaluator
@@ -126,7 +126,7 @@ class Gate(ABC):
                     raise Halt(Status.LIMIT, _limit_message("maxfev", self.settings.maxfev))
                 if self.nfev:
                     self.check_time()
-                if not np.isfinite(x).all():
+                if not is_finite(x):
                     raise Halt(Status.STALLED, "The next point overflowed. Try bounds or x_scale.")
             except Halt as refusal:
                 refusals.append(refusal)
@@ -159,7 +159,7 @@ class Gate(ABC):
         if best.value <= self.settings.f_target:
             target = self.settings.f_target
             raise Halt(Status.CONVERGED, f"f = {best.value:.6g} has reached f_target={target:g}.")
-        far = np.abs(best.x).max(initial=0.0)
+        far = max_norm(best.x)
         if best.value < -ENDLESS_FALL * max(1.0, abs(self.first_value)) or (
             far > ENDLESS_DISTANCE and far > ENDLESS_DISTANCE * self.scale.max()
         ):

@@ -24,9 +24,8 @@ NEGLIGIBLE_SHARE, FEW_ROUNDINGS = 1e-7, 1e3
 
 def probe_direction(box: Box, x: Array, size: Array, reach: float) -> Array:
     """A fixed, irregular direction of about `size`, with room for `reach` times itself."""
-    generator = np.random.default_rng(0)
-    signs = generator.choice([-1.0, 1.0], x.size)
-    direction: Array = size * signs * generator.uniform(0.5, 1.0, x.size)
+    wave = np.sin(np.arange(1.0, x.size + 1) ** 2)
+    direction: Array = size * (0.5 * wave + np.copysign(0.5, wave))
     if not box.bounded:
         return direction
     ahead, behind = box.breakpoints(x, direction), box.breakpoints(x, -direction)

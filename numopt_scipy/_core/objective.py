@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .arrays import Array, Operator
+from .arrays import Array, Operator, max_norm
 from .differences import Differences
 from .gate import Gate
 from .problem import Problem
@@ -76,8 +76,8 @@ class Objective(Gate):
         """
         variables = self.variables
         gradient = None if last is None else last.gradient
-        at_last = gradient is not None and last is not None and np.array_equal(x, last.x)
-        at_best = self.best is not None and np.array_equal(x, self.best.x)
+        at_last = gradient is not None and last is not None and _same(x, last.x)
+        at_best = self.best is not None and _same(x, self.best.x)
         if self.problem.returns_gradient and at_best:
             return np.array(self.best_result[1])
         if self.problem.jac is not None and at_best and not (at_last and variables.all_free):
@@ -85,7 +85,8 @@ class Objective(Gate):
                 return np.full(variables.mask.size, np.nan)
             self.njev += 1
             return np.array(self.evaluator.call(self.problem.jac, variables.expand(x)))
-        if last is None or gradient is None or (np.abs(x - last.x) > NEAR * self.size(x)).any():
+        near = at_last or (last is not None and max_norm((x - last.x) / self.size(x)) <= NEAR)
+        if gradient is None or not near:
             gradient = np.full(self.n, np.nan)
         return variables.pad(gradient, np.nan)
 
@@ -116,7 +117,11 @@ class Objective(Gate):
 
     def _gradient_with_value(self, x: Array) -> Array:
         for point, gradient in self._gradients:
-            if point is x or np.array_equal(point, x):
+            if _same(point, x):
                 return gradient
         self.value(x)
         return self._gradients[0][1]
+
+
+def _same(x: Array, other: Array) -> bool:
+    return x is other or np.array_equal(x, other)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
+from .._core.arrays import EPS, Array, max_norm
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Point
@@ -38,7 +38,7 @@ class ConvergenceTest:
         return min(self.fall(point), abs(point.value))
 
     def gradient_norm(self, point: Point) -> float:
-        return float(self._slopes(point).max())
+        return max_norm(self._slopes(point))
 
     def passed(self, point: Point, step: Array | None) -> str | None:
         """The measure and its tolerance, if one is met. `step` is the model's whole step."""
@@ -70,8 +70,8 @@ class ConvergenceTest:
         if not 0 <= gain <= FTOL * fall:
             return None
         size = self._objective.size(point.x)
-        change = float(np.abs(step / size).max())
-        flat = self._slopes(point) @ size <= RELATIVE_GTOL * self.value_scale(point)
+        change = max_norm(step / size)
+        flat = np.abs(self._slopes(point)) @ size <= RELATIVE_GTOL * self.value_scale(point)
         vanishing = gain >= VANISHING_SHARE * abs(point.value)
         xtol = SINGULAR_XTOL if vanishing and gain <= EPS * fall else XTOL
         if change <= xtol and (flat or vanishing):
@@ -87,4 +87,4 @@ class ConvergenceTest:
         return None
 
     def _slopes(self, point: Point) -> Array:
-        return np.abs(self._objective.box.projected_gradient(point.x, point.gradient))
+        return self._objective.box.projected_gradient(point.x, point.gradient)

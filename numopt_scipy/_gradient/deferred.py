@@ -13,19 +13,23 @@ from .._core.stop import Point
 from .descent import Model
 from .limited_memory import LimitedMemoryModel
 from .move import Move
+from .pairs import MultipliedPairs, Pairs
 from .quasi_newton import BroydenModel, InverseModel
 
 # After a few pairs for each variable, little is left of the first matrix.
 PAIRS_PER_VARIABLE = 4
 # Beyond this many pairs, a step from the pairs costs more than one from the matrix.
 MOST_PAIRS = 200
+# Up to this many variables the time goes into calling NumPy, not into its arithmetic.
+MOST_MULTIPLIED = 60
 
 
 class DeferredModel(Model):
     def __init__(self, objective: Objective, start: Point) -> None:
         self._objective, self._start = objective, start
         self._most = min(PAIRS_PER_VARIABLE * (objective.n + 2), MOST_PAIRS)
-        self._model: InverseModel = LimitedMemoryModel(objective, False, self._most, start)
+        store = MultipliedPairs if objective.n <= MOST_MULTIPLIED else Pairs
+        self._model: InverseModel = LimitedMemoryModel(objective, False, self._most, start, store)
 
     def step(self, point: Point) -> Array:
         return self._model.step(point)

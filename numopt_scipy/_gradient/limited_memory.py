@@ -11,7 +11,7 @@ from scipy.linalg.blas import daxpy
 from .._core.arrays import Array, Mask
 from .._core.objective import Objective
 from .._core.stop import Point
-from .pairs import InverseHessian, Pairs
+from .pairs import InverseHessian, MultipliedPairs, Pairs
 from .quasi_newton import InverseModel
 from .units import first_length, step_units
 
@@ -30,11 +30,18 @@ def default_memory(n: int) -> int:
 
 
 class LimitedMemoryModel(InverseModel):
-    def __init__(self, objective: Objective, textbook: bool, memory: int, start: Point) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        textbook: bool,
+        memory: int,
+        start: Point,
+        store: type[Pairs | MultipliedPairs] = Pairs,
+    ) -> None:
         super().__init__(objective, textbook)
         units = np.ones(objective.n) if textbook else step_units(objective, start)
         length = 1.0 if textbook else first_length(objective, start, units)
-        self.pairs = Pairs(length * units**2, memory)
+        self.pairs = store(length * units**2, memory)
         self.trusted = memory >= min(objective.n, FEWEST_TRUSTED)
 
     def apply(self, vector: Array) -> Array:

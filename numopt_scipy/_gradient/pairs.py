@@ -11,6 +11,7 @@ the y that came no earlier, and Z = R^-1 S,
 import math
 
 import numpy as np
+from scipy.linalg.blas import dger
 from scipy.sparse.linalg import LinearOperator
 
 from .._core.arrays import Array, Mask
@@ -78,10 +79,47 @@ class Pairs:
         self._inverse = self._all_inverse[:count, :count]
 
 
+class MultipliedPairs:
+    """The same matrix for few variables and no pair forgotten, in a third of the operations.
+
+    H = W' diag(w) W, where W has the rows of I - Y'Z and then those of Z. An update multiplies W
+    by I - y s' and adds the row s.
+    """
+
+    def __init__(self, diagonal: Array, memory: int) -> None:
+        n, self._added = diagonal.size, 0
+        self._rows = np.eye(n + memory, n, order="F")
+        self._weights = np.concatenate([diagonal, np.zeros(memory)])
+        self.diagonal = self._weights[:n]
+
+    def __len__(self) -> int:
+        return self._added
+
+    def add(self, s: Array, y: Array) -> None:
+        row, weight = s.size + self._added, 1 / y.dot(s)
+        dger(-weight, self._rows.dot(y), s, a=self._rows, overwrite_a=True)
+        self._rows[row], self._weights[row] = s, weight
+        self._added += 1
+
+    def apply(self, vector: Array) -> Array:
+        product: Array = (self._rows.dot(vector) * self._weights).dot(self._rows)
+        return product
+
+    def matrix(self) -> Array:
+        return self._gram(self._rows)
+
+    def solve_block(self, held: Mask, right: Array) -> Array:
+        return np.asarray(np.linalg.solve(self._gram(self._rows[:, held]), right))
+
+    def _gram(self, columns: Array) -> Array:
+        root: Array = columns.T * np.sqrt(self._weights)
+        return root @ root.T
+
+
 class InverseHessian(LinearOperator):  # type: ignore[misc]
     """`result.hess_inv`, like that of L-BFGS-B: an operator with a method `todense`."""
 
-    def __init__(self, pairs: Pairs, variables: FreeVariables) -> None:
+    def __init__(self, pairs: Pairs | MultipliedPairs, variables: FreeVariables) -> None:
         super().__init__(float, (variables.mask.size,) * 2)
         self._pairs, self._variables = pairs, variables
 

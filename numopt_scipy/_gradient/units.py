@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, max_norm
 from .._core.objective import Objective
 from .._core.stop import Point
 
@@ -22,14 +22,19 @@ def step_units(objective: Objective, start: Point) -> Array:
     slopes = np.abs(start.gradient)
     raised = np.minimum((slopes * scale).max() / slopes, 1.0)
     units = np.where(slopes > 0, np.maximum(scale, raised), scale)
-    if units.min() == units.max():
-        return units
-    middle = np.median(units)
+    middle = _median(units)
     return np.where((units < CHANCE * middle) & (middle < CHANCE * units), middle, units)
 
 
 def first_length(objective: Objective, start: Point, units: Array) -> float:
     """The multiple of -units² g that moves x by one unit."""
     slopes = objective.box.projected_gradient(start.x, start.gradient) * units
-    steepest = float(np.abs(slopes).max())
+    steepest = max_norm(slopes)
     return 1 / (steepest * float(np.linalg.norm(slopes / steepest))) if steepest else 1.0
+
+
+def _median(values: Array) -> float:
+    """`np.median` would take a tenth of the time of a small run."""
+    places = (values.size - 1) // 2, values.size // 2
+    ordered = np.partition(values, places)
+    return float(ordered[places[0]] + ordered[places[1]]) / 2

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from numopt_scipy._gradient.pairs import Pairs
+from numopt_scipy._gradient.pairs import MultipliedPairs, Pairs
 from numopt_scipy._steps import updates
 from tests.gradient.functions import definite_matrix
 
@@ -47,10 +47,10 @@ def test_the_cholesky_form(seed):
     assert_allclose(factor, np.linalg.cholesky(broyden(matrix, s, y)).T, atol=1e-9)
 
 
-@given(seeds, st.integers(1, 8))
-def test_limited_memory_is_bfgs_on_the_last_pairs(seed, memory):
-    diagonal = np.arange(1.0, 6.0)
-    pairs, matrix = Pairs(diagonal, memory), np.diag(1 / diagonal)
+@given(seeds, st.sampled_from([(Pairs, 1), (Pairs, 3), (Pairs, 8), (MultipliedPairs, 8)]))
+def test_limited_memory_is_bfgs_on_the_last_pairs(seed, kind):
+    diagonal, (store, memory) = np.arange(1.0, 6.0), kind
+    pairs, matrix = store(diagonal, memory), np.diag(1 / diagonal)
     history = [draw(seed + k)[1:] for k in range(7)]
     for s, y in history:
         pairs.add(s, y)
@@ -58,6 +58,7 @@ def test_limited_memory_is_bfgs_on_the_last_pairs(seed, memory):
         matrix = broyden(matrix, s, y)
     vector, held = np.sin(diagonal), np.array([True, False, True, True, False])
     assert_allclose(matrix @ pairs.apply(vector), vector, atol=1e-8)
+    assert_allclose(matrix @ pairs.matrix(), np.eye(5), atol=1e-8)
     block = np.linalg.inv(matrix)[np.ix_(held, held)]
     assert_allclose(block @ pairs.solve_block(held, vector[held]), vector[held], atol=1e-7)
 
