@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Operator
+from .._core.arrays import Array, Indices, Operator
 
 # A sparse product costs some microseconds before it starts, and several times more per entry.
 ALWAYS_DENSE_ENTRIES = 20_000
@@ -58,6 +58,17 @@ def with_entries(matrix: Operator, values: Array) -> Operator:
     if is_dense(matrix):
         return values
     return sparse.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def single_entries(matrix: Operator) -> tuple[Indices, Indices, Array]:
+    """The columns that have just one entry, and the row and the value of each."""
+    counts = np.count_nonzero(matrix, axis=0) if is_dense(matrix) else np.diff(matrix.indptr)
+    columns = np.flatnonzero(counts == 1)
+    if is_dense(matrix):
+        rows = matrix[:, columns].T.nonzero()[1]
+        return columns, rows, matrix[rows, columns]
+    positions = matrix.indptr[columns]
+    return columns, matrix.indices[positions], matrix.data[positions]
 
 
 def rescaled(matrix: Operator, rows: Array, columns: Array) -> Operator:

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._core.arrays import Array, Mask, Operator
-from .matrices import Products, best_storage, entries, is_dense
+from .matrices import Products, best_storage, entries, single_entries
 from .normal_matrix import FactorizationFailed, plan
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]
@@ -105,13 +105,12 @@ class ByColumns:
 
     def __init__(self, matrix: Operator, free: Mask, products: Products) -> None:
         self._products = products
-        counts = np.count_nonzero(matrix, axis=0) if is_dense(matrix) else np.diff(matrix.indptr)
-        single = (counts == 1) & ~free
-        self._singles, self._others = np.flatnonzero(single), np.flatnonzero(~single)
-        singles = sparse.csc_array(matrix[:, self._singles])
-        self._rows, self._entries = singles.indices, singles.data
+        columns, rows, values = single_entries(matrix)
+        bounded = ~free[columns]
+        self._singles, self._rows, self._entries = columns[bounded], rows[bounded], values[bounded]
+        self._others = np.delete(np.arange(len(free)), self._singles)
         self.time, build = plan(
-            (best_storage(matrix[:, self._others]) if single.any() else matrix).T
+            (best_storage(matrix[:, self._others]) if bounded.any() else matrix).T
         )
         self._normal = cache(build)
 

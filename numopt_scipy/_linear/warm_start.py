@@ -9,6 +9,7 @@ import numpy as np
 from .._core.arrays import Array, Indices, Mask
 from .columns import SingularBasis
 from .inverse import MOST_UPDATES
+from .matrices import single_entries
 from .monitor import Monitor
 from .problem import AT_UPPER, BASIC, Basis
 from .tableau import Tableau
@@ -20,8 +21,15 @@ ON_BOUND = 1e-9
 
 
 def start_cold(tableau: Tableau) -> None:
-    lower, upper = tableau.lower, tableau.upper
-    tableau.start(np.arange(tableau.n, tableau.n + tableau.m), np.abs(upper) < np.abs(lower))
+    """From the logicals, except in equalities that bring a slack variable of their own."""
+    basic = np.arange(tableau.n, tableau.n + tableau.m)
+    is_equality = tableau.lower[tableau.n :] == tableau.upper[tableau.n :]
+    if is_equality.any():
+        columns, rows, entries = single_entries(tableau.problem.matrix)
+        is_open = tableau.upper[columns] - tableau.lower[columns] == np.inf
+        chosen = is_equality[rows] & is_open & (np.abs(entries) > SAFE_PIVOT)
+        basic[rows[chosen]] = columns[chosen]
+    tableau.start(basic, np.abs(tableau.upper) < np.abs(tableau.lower))
 
 
 def start_from_basis(tableau: Tableau, basis: Basis, monitor: Monitor) -> None:
