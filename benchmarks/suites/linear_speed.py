@@ -33,9 +33,9 @@ def cases(rng: np.random.Generator) -> Iterator[Case]:
 def timed(
     solve: Callable[..., Any], batch: list[Arguments], chained: bool = False
 ) -> tuple[float, list[Any]]:
-    """The least seconds per problem in up to five passes, or two seconds, and the results."""
+    """The least seconds per problem in up to twenty passes, or two seconds, and the results."""
     times: list[float] = []
-    while len(times) < 5 and sum(times) < 2:
+    while len(times) < 20 and sum(times) < 2:
         results: list[Any] = []
         began = time.process_time()
         for arguments in batch:

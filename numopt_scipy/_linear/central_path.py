@@ -67,31 +67,27 @@ class CentralPath:
         return self.point.v[: self._n]
 
     def advance(self) -> None:
-        """Solves go unrefined until a step fails to remove its share of the errors."""
+        """Take a step, and take it again with more care for as long as it proves inaccurate."""
         before = self.point
-        h = self._to_variables(before.z / before.s)
-        h[self._free] = self.mu / (FREE_REACH * (1 + np.abs(before.v[self._free]))) ** 2
-        self._factorize(h, rough=not self._refines and self.error > ROUGH_ERROR)
-        errors, targets = (self._price_error, self._row_error), self._targets()
-        direction, is_accurate = self._predict_and_correct()
-        if not is_accurate and self._system.turn_careful():
-            return self.advance()
-        primal, dual = self._move(direction)
-        if self._refines:
-            return None
-        expected = (1 - dual) * errors[0] + dual * self._damping(h), (1 - primal) * errors[1]
-        misses = _size(self._price_error - expected[0]), _size(self._row_error - expected[1])
-        if not (misses[0] <= targets[0] and misses[1] <= targets[1]):
+        while not self._step():
             self.point, self._refines = before, True
             self._measure()
-            self.advance()
-        return None
 
-    def _damping(self, h: Array) -> Array:
-        """The price error that a full step leaves, since it damps the free variables."""
-        left = np.zeros(len(h))
-        left[self._free] = -h[self._free] * self.direction.v[self._free]
-        return left
+    def _step(self) -> bool:
+        """Solves go unrefined until a step fails to remove its share of the errors."""
+        v, _, s, z = self.point
+        h = self._to_variables(z / s)
+        h[self._free] = self.mu / (FREE_REACH * (1 + np.abs(v[self._free]))) ** 2
+        self._factorize(h, rough=not self._refines and self.error > ROUGH_ERROR)
+        price_error, row_error, targets = self._price_error, self._row_error, self._targets()
+        direction, is_accurate = self._predict_and_correct()
+        if not is_accurate and self._system.turn_careful():
+            return False
+        primal, dual = self._move(direction)
+        price_miss = self._price_error - (1 - dual) * price_error
+        price_miss[self._free] += dual * (h * direction.v)[self._free]  # the damping's part
+        row_miss = self._row_error - (1 - primal) * row_error
+        return self._refines or (_size(price_miss) <= targets[0] and _size(row_miss) <= targets[1])
 
     def _targets(self) -> tuple[float, float]:
         """The errors that a solve may leave in the dual and in the primal equations."""

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Indices, Operator
+from .._core.arrays import Array, Indices, Mask, Operator
 
 # A sparse product costs some microseconds before it starts, and several times more per entry.
 ALWAYS_DENSE_ENTRIES = 20_000
 DENSE_SHARE = 0.25
+DOMINANT_SHARE = 0.8
 
 
 def is_dense(matrix: Operator) -> bool:
@@ -103,21 +104,32 @@ def column_maxima(magnitudes: Operator, rows: Array) -> Array:
     return maxima
 
 
+def dominant_columns(matrix: Operator) -> Mask | None:
+    """The full columns of a large sparse matrix, if they hold most of its entries."""
+    if is_dense(matrix) or matrix.nnz <= ALWAYS_DENSE_ENTRIES:
+        return None
+    counts = np.diff(matrix.indptr)
+    full: Mask = counts >= DENSE_SHARE * matrix.shape[0]
+    return full if counts[full].sum() > DOMINANT_SHARE * matrix.nnz else None
+
+
+def is_dense_at_heart(matrix: Operator) -> bool:
+    """Whether it is dense, or dense but for a fringe such as the slack variables of a fit."""
+    return is_dense(matrix) or dominant_columns(matrix) is not None
+
+
 class Products:
     """A x and A'y, with the full columns of a sparse A kept apart as an array for speed."""
 
     def __init__(self, matrix: Operator) -> None:
         self._block: Array | None = None
-        if not is_dense(matrix) and matrix.nnz > ALWAYS_DENSE_ENTRIES:
+        if (full := dominant_columns(matrix)) is not None:
             counts = np.diff(matrix.indptr)
-            full = counts >= DENSE_SHARE * matrix.shape[0]
-            if 2 * counts[full].sum() > matrix.nnz:
-                self._full, self._block = np.flatnonzero(full), matrix[:, full].toarray()
-                rest = np.repeat(~full, counts)
-                starts = np.append(0, np.cumsum(counts * ~full))
-                matrix = sparse.csc_array(
-                    (matrix.data[rest], matrix.indices[rest], starts), matrix.shape
-                )
+            self._full, self._block = np.flatnonzero(full), matrix[:, full].toarray()
+            rest, starts = np.repeat(~full, counts), np.append(0, np.cumsum(counts * ~full))
+            matrix = sparse.csc_array(
+                (matrix.data[rest], matrix.indices[rest], starts), matrix.shape
+            )
         self._matrix, self._transposed = matrix, matrix.T
 
     def times(self, x: Array) -> Array:

@@ -108,18 +108,18 @@ class ArrowNormal:
         self._long, self._short = np.flatnonzero(long), np.flatnonzero(~long)
         self._dense = np.ascontiguousarray(matrix[self._long].T.toarray())
         self._sparse = sparse.csr_array(matrix[self._short])
+        self._transposed, self._weighted = self._sparse.T.tocsr(), self._sparse.copy()
         self._squares = self._sparse.multiply(self._sparse)
 
     def factorize(self, weights: Array, diagonal: Array, rough: bool) -> Solve:
         long, short = self._long, self._short
         pivots = self._squares @ weights + diagonal[short]
-        weighted = self._sparse.copy()
-        weighted.data *= weights[weighted.indices]
-        multipliers = weighted @ self._dense
-        multipliers /= pivots[:, None]
+        shares = weights[self._sparse.indices] / np.repeat(pivots, np.diff(self._sparse.indptr))
+        np.multiply(self._sparse.data, shares, out=self._weighted.data)
+        multipliers = self._weighted @ self._dense
         # The complement as a sum of squares, since a difference of them would cancel.
-        rest = self._sparse.T @ multipliers
-        np.subtract(self._dense, rest, out=rest)
+        rest = self._transposed @ multipliers
+        rest -= self._dense
         rest *= np.sqrt(weights)[:, None]
         complement = _gram(rest.T) + _gram(multipliers.T * np.sqrt(diagonal[short]))
         solve_long = _cholesky(complement, diagonal[long])

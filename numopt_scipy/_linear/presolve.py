@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core.arrays import Array, Indices, Mask
-from .matrices import ALWAYS_DENSE_ENTRIES, best_storage, is_dense
+from .matrices import ALWAYS_DENSE_ENTRIES, best_storage, is_dense_at_heart
 from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome
 
 MOST_PASSES = 12
@@ -36,7 +36,7 @@ class Presolve:
     def __init__(self, problem: LinearProgram, enabled: bool = True) -> None:
         self._problem = self.reduced = problem
         m, n = problem.shape
-        if not enabled or (is_dense(problem.matrix) and m * n > ALWAYS_DENSE_ENTRIES):
+        if not enabled or (is_dense_at_heart(problem.matrix) and m * n > ALWAYS_DENSE_ENTRIES):
             return
         self._lower, self._upper = problem.lower.copy(), problem.upper.copy()
         self._kept_rows = np.ones(m, dtype=bool)

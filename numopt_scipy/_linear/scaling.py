@@ -14,7 +14,7 @@ from .matrices import (
     best_storage,
     column_maxima,
     entries,
-    is_dense,
+    is_dense_at_heart,
     rescaled,
     row_maxima,
     with_entries,
@@ -70,7 +70,9 @@ def _matrix_factors(magnitudes: Operator, thorough: bool) -> tuple[Array, Array]
     rows, columns = _equilibrate(magnitudes)
     if thorough:
         balance = partial(_balance, passes=THOROUGH_PASSES, negligible=0.0)
-    elif is_dense(magnitudes) and rows @ magnitudes @ columns >= BALANCED_MEAN * magnitudes.size:
+    elif is_dense_at_heart(magnitudes) and (
+        rows @ (magnitudes @ columns) >= BALANCED_MEAN * entries(magnitudes).size
+    ):
         return rows, columns
     else:
         balance = partial(_balance, passes=QUICK_PASSES, negligible=NEGLIGIBLE_ENTRY)
