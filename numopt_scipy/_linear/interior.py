@@ -15,7 +15,7 @@ from .driver import drive
 from .judge import Judge
 from .matrices import is_dense
 from .monitor import Monitor
-from .normal_matrix import FactorizationFailed
+from .normal_matrix import LARGE_DENSE, FactorizationFailed
 from .presolve import Presolve
 from .problem import LinearProgram, Outcome, Tolerances, Verdict
 from .simplex import cross_over
@@ -29,6 +29,11 @@ NEAR = 1e-5
 # Crossover begins at these errors. On a dense matrix a step costs as much as dozens of pivots, so
 # it begins early, provided that the gap is small beside the objective itself.
 CROSSOVER_ERROR, DENSE_CROSSOVER_ERROR = 1e-8, 5e-4
+# Sifting (Bixby and others, 1992): once the errors and the gap are below these, most rows of a very
+# tall problem are plainly slack. It keeps so many rows per variable, for at most so many steps, and
+# succeeds if its answer breaks so few of the others per variable. Crossover mends those.
+SIFTING_ERROR, SIFTING_GAP = 0.03, 0.3
+SIFTED_ROWS, SIFTING_STEPS, BROKEN_ROWS = 6, 15, 0.1
 # One objective this many times the other suggests that the iterates are running away.
 RUNAWAY = 1e2
 
@@ -64,6 +69,7 @@ class _Run:
 
     def follow(self, problem: LinearProgram, until_near: bool) -> Outcome | None:
         tolerances = self._judge.tolerances
+        may_sift = until_near and _is_very_tall(problem)
         for path in self._steps(problem):
             claim = Outcome(Verdict.OPTIMAL, x=path.x, duals=path.point.y)
             if path.error == self._least_error <= NEAR:
@@ -71,6 +77,10 @@ class _Run:
             if until_near and _is_ripe(path, is_dense(problem.matrix)):
                 self.near = claim
                 return None
+            if may_sift and _has_taken_shape(path):
+                may_sift = False
+                if self._sift(problem, path):
+                    return None
             outcome = None
             if (
                 path.primal_error <= 10 * tolerances.primal
@@ -83,6 +93,32 @@ class _Run:
             if outcome is not None:
                 return outcome
         return None
+
+    def _sift(self, problem: LinearProgram, path: CentralPath) -> bool:
+        """Seek a point to cross over from with only the rows that look tight; true if found."""
+        m, n = problem.shape
+        values = problem.matrix @ path.x
+        room = np.minimum(values - problem.row_lower, problem.row_upper - values)
+        kept = np.argpartition(room, SIFTED_ROWS * n)[: SIFTED_ROWS * n]
+        limits = {"row_lower": problem.row_lower[kept], "row_upper": problem.row_upper[kept]}
+        part = CentralPath(replace(problem, matrix=problem.matrix[kept], **limits))
+        for _ in range(SIFTING_STEPS):
+            self._monitor.begin_iteration()
+            part.advance()
+            self._monitor.report(lambda: part.x, 2)
+            if _is_ripe(part, dense=True):
+                break
+        else:
+            return False
+        values = problem.matrix @ part.x
+        broken = (values < problem.row_lower) | (values > problem.row_upper)
+        broken[kept] = False
+        if np.count_nonzero(broken) > BROKEN_ROWS * n:
+            return False
+        y = np.zeros(m)
+        y[kept] = part.point.y
+        self.near = Outcome(Verdict.OPTIMAL, x=part.x, duals=y)
+        return True
 
     def _steps(self, problem: LinearProgram) -> Iterator[CentralPath]:
         """The iterates, for as long as there is progress."""
@@ -129,6 +165,15 @@ class _Run:
             if outcome is not None:
                 return outcome
         return None
+
+
+def _is_very_tall(problem: LinearProgram) -> bool:
+    m, n = problem.shape
+    return is_dense(problem.matrix) and m * n > LARGE_DENSE and m >= 4 * SIFTED_ROWS * n
+
+
+def _has_taken_shape(path: CentralPath) -> bool:
+    return max(path.primal_error, path.dual_error) <= SIFTING_ERROR and path.gap <= SIFTING_GAP
 
 
 def _is_ripe(path: CentralPath, dense: bool) -> bool:

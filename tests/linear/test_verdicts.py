@@ -94,6 +94,15 @@ def test_every_form_of_the_newton_system(shape):
     assert result.nit <= 25 and result.crossover_nit == 0
 
 
+@pytest.mark.parametrize(("cap", "status"), [(None, 0), (0.1, 2)])
+def test_rows_set_aside_in_a_very_tall_problem_still_count(cap, status):
+    problem = problems.chebyshev_fit(np.random.default_rng(0), 2000, 30)
+    problem["bounds"][-1] = (0, cap)
+    result = linprog(**problem)
+    assert result.status == status and result.crossover_nit <= 20
+    assert_proven(problem, result)
+
+
 @every_method
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 @pytest.mark.parametrize("part", ["c", "b_ub"])
