@@ -7,12 +7,15 @@ import numpy as np
 from .._core.arrays import EPS, Array
 from .._core.settings import Tolerances
 from .derivatives import Derivatives
-from .inside_differences import FORWARD_STEP
 from .site import Plan, Site
 
 # What the next step may still gain, relative to the scale of f. The gain is quadratic in the
 # residual, which may therefore be its square root, and the step this many times that.
 FTOL, STEP_FACTOR = 1e-10, 10.0
+# By default, differences may leave this many times the residual: they are dear and less exact.
+DIFFERENCE_FACTOR = 10.0
+# An exact gradient, by default, leaves no more than this share of f to be gained.
+LAST_DIGITS = 100 * EPS
 # Where the rows carry a large gradient, its entries cancel to no better than this share.
 CANCELLATION = 1e-7
 # At a zero of f nothing is small relative to f. There the model must account for this share of f,
@@ -30,15 +33,24 @@ class ConvergenceTest:
     def __init__(self, derivatives: Derivatives, given: Tolerances) -> None:
         self._derivatives, self.given = derivatives, given
         self._highest, self._lowest = -np.inf, np.inf
+        # Rows can keep f level by trading one variable for another; this is the largest such sum.
+        self._traded = 0.0
+        self._last: Site | None = None
+        self._sloped = np.zeros(derivatives.objective.n, bool)
         self._recent: deque[float] = deque(maxlen=RECENT)
 
     def observe(self, site: Site) -> None:
         self._highest, self._lowest = max(self._highest, site.value), min(self._lowest, site.value)
         self._recent.append(site.value)
+        self._sloped = self._sloped | (site.gradient != 0)
+        if self._last is not None and site.rows.size:
+            slopes = np.minimum(np.abs(site.gradient), np.abs(self._last.gradient))
+            self._traded = max(self._traded, float(slopes @ np.abs(site.x - self._last.x)))
+        self._last = site
 
     @property
     def variation(self) -> float:
-        return self._highest - self._lowest
+        return max(self._highest - self._lowest, self._traded)
 
     def value_scale(self, site: Site) -> float:
         """The smaller of |f| and its variation: no constant and no wild start can inflate it."""
@@ -97,14 +109,24 @@ class ConvergenceTest:
                 f"f has vanished to {abs(site.value):.1e} (tolerance {fall:.1e}), and the last "
                 f"step changed x by {change:.1e} of its size"
             )
+        if self.given == Tolerances():
+            if self._derivatives.estimated:
+                root *= DIFFERENCE_FACTOR
+            elif self._left_over(gain) > LAST_DIGITS * abs(site.value):
+                return None
         allowed = np.maximum(root * scale / size, CANCELLATION * np.abs(site.gradient))
-        share = (np.abs(plan.residual(site)) / np.maximum(allowed, np.finfo(float).tiny)).max()
+        share = (np.abs(plan.residual(site)) / np.maximum(allowed, np.finfo(float).tiny)).sum()
         if not (share <= 1 and self._resolved(site, plan, allowed)):
             return None
         return (
             f"the relative residual of the KKT conditions is {share * root:.1e} "
             f"(tolerance {root:.0e})"
         )
+
+    def _left_over(self, gain: float) -> float:
+        """What the last step will leave of `gain`, at the rate of the step before."""
+        fall = abs(self._recent[-1] - self._recent[-2]) if len(self._recent) > 1 else 0.0
+        return gain * gain / fall if fall > gain else gain
 
     def _resolved(self, site: Site, plan: Plan, allowed: Array | float) -> bool:
         """Whether the gradient is good enough for a claim that the residual is this small."""
@@ -113,8 +135,8 @@ class ConvergenceTest:
             return True
         steps, size = derivatives.steps(site.x), derivatives.region.size(site.x)
         # Steps that had to be widened, or a value in single precision, are signs of a coarse f.
-        coarse = (steps > 10 * FORWARD_STEP * size).any() or np.float32(site.value) == site.value
-        if not site.gradient.all() and (coarse or (size[site.gradient == 0] < TINY).any()):
+        coarse = derivatives.widened(site.x) or float(np.float32(site.value)) == site.value
+        if ((site.gradient == 0) & ((coarse & self._sloped) | (size < TINY))).any():
             return False
         truncation = steps * np.abs(np.diag(plan.hessian)) / plan.unit**2 / 2
         return bool((truncation + EPS * abs(site.value) / steps <= allowed).all())

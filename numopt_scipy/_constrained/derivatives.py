@@ -12,6 +12,7 @@ import numpy as np
 
 from .._core.arrays import EPS, Array
 from .._core.box import Box
+from .._core.differences import Differences
 from .._core.noise import estimate_noise, probe_direction
 from .._core.objective import Objective
 from .._steps.polyhedron import Polyhedron
@@ -33,11 +34,8 @@ class Derivatives:
         #: The gradient of f comes from real differences.
         self.estimated = not objective.has_gradient and objective.differences.scheme != "cs"
         self.keeps_inside = inside and bool(objective.constraints)
-        self._inside: InsideDifferences | None = None
-        self._differences = objective.differences
-        if self.keeps_inside and self.estimated:
-            self._inside = InsideDifferences(objective, region)
-            self._differences = self._inside.differences
+        self._begin_differences()
+        self._sites = 0
         self.jacobian = Jacobian(objective)
         #: The noise in f, once it has been measured.
         self.noise = 0.0
@@ -55,6 +53,10 @@ class Derivatives:
 
     def site(self, x: Array, value: float) -> Site | None:
         """The linearisation at x, where f has this value; None if it is not finite."""
+        self._sites += 1
+        # A slope that happened to be zero at the start must not keep a wide step for good.
+        if self._sites == 2 and self.forward and self.widened(x):
+            self._begin_differences()
         rows = self._constraints.values(x)
         site = Site(x, value, self.gradient(x, value), rows=rows, slopes=self.jacobian.at(x))
         if not all(np.isfinite(part).all() for part in (site.gradient, rows, site.slopes)):
@@ -83,6 +85,10 @@ class Derivatives:
         if self._inside is None:
             return self._differences.steps(x)
         return self._inside.relative_step() * self.region.size(x)
+
+    def widened(self, x: Array) -> bool:
+        """Whether some forward step is longer than a function of double precision needs."""
+        return bool((self.steps(x) > 10 * FORWARD_STEP * self.region.size(x)).any())
 
     def resolution(self, site: Site, weights: Array) -> float:
         """The least change that is real in f plus these multiples of the rows."""
@@ -144,6 +150,13 @@ class Derivatives:
         """A fixed, irregular step of about the size of x, within the bounds and linear rows."""
         wish = probe_direction(self.region.box, x, self.region.size(x), 1.0)
         return max((self.region.feasible_part(x, s * wish) for s in (1, -1)), key=np.count_nonzero)
+
+    def _begin_differences(self) -> None:
+        objective = self.objective
+        inside = self.keeps_inside and self.estimated
+        self._inside = InsideDifferences(objective, self.region) if inside else None
+        objective.differences = Differences(objective.values, objective)
+        self._differences = self._inside.differences if self._inside else objective.differences
 
     def _still_holds(self, last: Site | None, site: Site) -> bool:
         if last is None:

@@ -19,8 +19,8 @@ MOST_PROBES = 40
 PROBE, PROBE_STEPS, LONGEST_PROBE = 1e-6, 10.0, 0.1
 # A probe is left out if there is room for less than this share of it.
 LEAST_ROOM = 1e-2
-# A constraint binds if its multiplier carries this share of the gradient.
-BINDING_SHARE = 1e-7
+# A constraint binds if its multiplier carries this share of the gradient, and it is this near.
+BINDING_SHARE, BINDING_DISTANCE = 1e-7, 1e-4
 # Steps have explored a direction if it has this share in them.
 EXPLORED_SHARE = 1e-6
 
@@ -70,11 +70,16 @@ def _binding_face(derivatives: Derivatives, site: Site, plan: Plan, size: Array)
     """An orthonormal basis, in x / size, of the steps that keep every binding constraint."""
     constraints = derivatives.objective.constraints
     least = BINDING_SHARE * np.abs(site.gradient * size).max()
-    free = np.abs(plan.bound_multipliers) * size <= least
+    # The plan's multipliers may belong to sides that only its step would reach.
+    box = derivatives.region.box
+    free = np.minimum(site.x - box.lower, box.upper - site.x) > BINDING_DISTANCE * size
+    free |= np.abs(plan.bound_multipliers) * size <= least
     normals = site.slopes * size
     lengths = np.linalg.norm(normals, axis=1)
     equal = constraints.lower == constraints.upper
     binding = (np.abs(plan.multipliers) * lengths > least) | (equal & (lengths > 0))
+    slack = np.minimum(site.rows - constraints.lower, constraints.upper - site.rows)
+    binding &= slack <= BINDING_DISTANCE * lengths
     basis: Array = np.eye(size.size)[:, free]
     if binding.any() and free.any():
         held = (normals[binding] / lengths[binding, None])[:, free]

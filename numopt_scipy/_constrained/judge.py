@@ -22,10 +22,12 @@ from .fresh_model import second_opinion, unexplored
 from .merit_search import Landing, MeritSearch
 from .site import Model, Plan, Site
 
-# After this many steps in a row that gain next to nothing, a run counts as stalled.
-MOST_CRAWLS = 4
+# A run has stalled after this many steps in a row that gain only noise, or this share of the plan.
+MOST_CRAWLS, CRAWL_SHARE = 4, 1e-7
 # A fresh model whose step is this share of x has nothing more to find.
 NEGLIGIBLE_STEP = 1e-9
+# The error of differences excuses a promised gain of no more than this share of f's scale.
+MOST_BLUR = 1e-4
 # A lower point within this share of x owes its value to noise or to the feasibility tolerance.
 SAME_PLACE = 1e-4
 # How often a run goes back to a feasible point that was lower than the one it converged to.
@@ -53,7 +55,7 @@ class Judge:
     def note_step(self, old: Site, new: Site, plan: Plan) -> None:
         self._steps.append(new.x - old.x)
         fall = self._search.merit(old) - self._search.merit(new)
-        self._crawls = self._crawls + 1 if fall <= self._resolution(old, plan) else 0
+        self._crawls = self._crawls + 1 if fall <= self._least_progress(old, plan) else 0
 
     def arrival(self, site: Site, plan: Plan) -> str | None:
         """Why the planned step may be the last. A run that has not moved knows too little."""
@@ -87,14 +89,18 @@ class Judge:
         if not infeasible and (reason := self.test.within_noise(site, plan)):
             return self.finish(site, plan, reason)
         last, resolution = self._fresh_at, self._resolution(site, plan)
-        if last is None or abs(last.value - site.value) > MOST_CRAWLS * resolution:
+        if last is None or abs(last.value - site.value) > MOST_CRAWLS * self._least_progress(
+            site, plan
+        ):
             return self._with_fresh_model(site, plan)
         if infeasible:
             return None
         gain = self.test.gain(site, plan)
         change = np.abs(plan.step / derivatives.region.size(site.x)).max()
-        resolution = MOST_CRAWLS * (resolution + derivatives.slope_error(site, plan))
-        if gain > max(resolution, FTOL * self.test.value_scale(site)) and change > NEGLIGIBLE_STEP:
+        scale = self.test.value_scale(site)
+        blur = min(derivatives.slope_error(site, plan), MOST_BLUR * scale)
+        resolution = MOST_CRAWLS * (resolution + blur)
+        if gain > max(resolution, FTOL * scale) and change > NEGLIGIBLE_STEP:
             if derivatives.measure_noise(site):
                 return site
             return self._lower_point_elsewhere(site, plan) or self._stalled(site, plan, gain)
@@ -107,6 +113,9 @@ class Judge:
 
     def _resolution(self, site: Site, plan: Plan) -> float:
         return self._derivatives.resolution(site, plan.multipliers)
+
+    def _least_progress(self, site: Site, plan: Plan) -> float:
+        return max(self._resolution(site, plan), CRAWL_SHARE * self.test.gain(site, plan))
 
     def _last_site(self, site: Site, landing: Landing) -> Site:
         """Differences would show nothing new so close by."""
@@ -123,9 +132,11 @@ class Judge:
         self._search.restart()
         if opinion is None:
             return site
+        for way in () if opinion.escape is None else (opinion.escape, -opinion.escape):
+            if lower := self._escape(site, plan, way):
+                return lower
         self._steps.extend(step for step, _ in opinion.pairs)
-        ways = () if opinion.escape is None else (opinion.escape, -opinion.escape)
-        return next(filter(None, (self._escape(site, plan, way) for way in ways)), site)
+        return site
 
     def _escape(self, site: Site, plan: Plan, direction: Array) -> Site | None:
         """A clearly lower site along this direction."""

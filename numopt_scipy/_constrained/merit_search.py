@@ -67,12 +67,14 @@ class MeritSearch:
             return None
         t = first = min(1.0, np.inf if last else self._radius / length, self._room(plan.step))
         shortest = self._derivatives.shortest_share(site.x, plan.step)
+        # A step that noise hides is taken on trust if the gradient is exact or the rows need it.
+        blind = not self._derivatives.estimated or bool(self._constraints.infeasibility(site.x))
         for failures in range(MOST_TRIALS):
             landing = self._try(site, plan, t * plan.step)
             if landing is None:
                 return None
             fall = start.value - landing.merit
-            hidden = t == 1 and max(-start.slope, -fall) <= noise
+            hidden = t == 1 and blind and max(-start.slope, -fall) <= noise
             if hidden or fall > max(0.0, -ARMIJO * t * start.slope):
                 break
             least = 0.1 ** min(failures + 1, 3) if landing.merit < np.inf else 0.25

@@ -17,6 +17,8 @@ from .site import Opinion, Plan, Site
 
 # The paper's eigenvalues of C that mark a saddle, and its first step away from one.
 CLEARLY_NEGATIVE, FIRST_ESCAPE = (-100.0, -0.01), 0.01
+# The line search needs a slope. Level ways off a saddle are left to the check of the verdict.
+LEAST_COSINE = 1e-8
 # A step that keeps less than this share of the free one shows that the face holds nothing more.
 EXHAUSTED = 1e-10
 
@@ -57,7 +59,10 @@ class ProjectedInverse:
         projected = self._projected(normals[self._kept(normals, equal, gradient)])
         step = -projected @ gradient
         escape = self._escape(projected, gradient, step)
-        self._escaping = escape is not None and not _leaves(normals, escape)
+        least = LEAST_COSINE * FIRST_ESCAPE * np.linalg.norm(steepest.x)
+        self._escaping = (
+            escape is not None and -gradient @ escape > least and not _leaves(normals, escape)
+        )
         if escape is not None and self._escaping:
             step = escape
         stuck = np.linalg.norm(step) <= EXHAUSTED * np.linalg.norm(self.inverse @ steepest.x)
@@ -67,7 +72,7 @@ class ProjectedInverse:
         return Plan(step * unit, steepest.multipliers, bound_multipliers, self._hessian, unit)
 
     def _tight_normals(self, site: Site) -> tuple[Array, Mask]:
-        """The inward unit normals of the tight constraints, and which are equalities."""
+        """The inward unit normals of the tight sides, and which belong to equalities."""
         constraints, box = self._derivatives.objective.constraints, self._derivatives.region.box
         at_lower, at_upper = constraints.tight(site.x)
         margin = EXACT_ROWS * self._unit
@@ -76,7 +81,8 @@ class ProjectedInverse:
         normals = np.vstack([site.slopes, np.eye(site.x.size)]) * self._unit * sides[:, None]
         lengths = np.linalg.norm(normals, axis=1)
         equal = np.append(constraints.lower == constraints.upper, np.zeros(site.x.size, bool))
-        return normals[lengths > 0] / lengths[lengths > 0, None], equal[lengths > 0]
+        normals, equal = normals[lengths > 0] / lengths[lengths > 0, None], equal[lengths > 0]
+        return np.vstack([normals, -normals[equal]]), np.append(equal, equal[equal])
 
     def _kept(self, normals: Array, equal: Mask, gradient: Array) -> Mask:
         """Release each inequality on trial, and put it back if the step would then leave.

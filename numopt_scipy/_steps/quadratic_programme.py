@@ -22,6 +22,8 @@ EXACT_ROWS = 1e-11
 ROUNDING = 50 * EPS
 # After this many steps of length zero the least index decides, which cannot cycle (Bland).
 PATIENCE = 10
+# From this size on, a first face is guessed in a few rounds that each add many constraints.
+MANY_VARIABLES, MOST_ROUNDS = 40, 12
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def solve_quadratic(
         spoilt = firm is not None and _misses(rows, moved)[firm].any()
         if not spoilt and _misses(rows, moved).sum() <= _misses(rows, x).sum():
             x = moved
+    if hessian is not None and x.size >= MANY_VARIABLES:
+        x = _crash(gradient, hessian, rows, box, x, accuracy)
     violation = 0.0
     if _misses(rows, x).any():
         units = np.ones(lengths.size) if firm is None else np.where(firm, 0.0, 1.0)
@@ -111,6 +115,26 @@ def least_violation(
         return x, 0.0, source[:0]
     binding = solution.multipliers > accuracy * solution.multipliers.max()
     return x, left * unit, np.unique(source[binding])
+
+
+def _crash(
+    linear: Array, hessian: Array, rows: LinearRows, box: Box, start: Array, accuracy: float
+) -> Array:
+    """A better start, if holding at once all that a face's minimum violates leads to one."""
+    x = start
+    for _ in range(MOST_ROUNDS):
+        sides = _tight_sides(rows, box, x)
+        face = Face(hessian, rows, box, sides, accuracy)
+        x = face.nearest(x)
+        if (step := face.newton_step(linear + hessian @ x)) is None:
+            break
+        x = x + step
+        if np.array_equal(x, box.clip(x)) and not _misses(rows, x).any():
+            rise = (linear + hessian @ (x + start) / 2) @ (x - start)
+            return x if rise <= 0 or _misses(rows, start).any() else start
+        if np.array_equal(sides, _tight_sides(rows, box, x)):
+            break
+    return start
 
 
 def _descend(

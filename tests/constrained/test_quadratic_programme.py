@@ -111,3 +111,12 @@ def test_the_last_active_set_leaves_nothing_to_change(monkeypatch):
     monkeypatch.delattr(Face, "release")
     warm = solve_quadratic(gradient, np.eye(30), rows, box, active=cold.active)
     np.testing.assert_allclose(warm.x, np.clip(-gradient, -1, 1), atol=1e-14)
+
+
+def test_a_large_programme_from_a_guessed_face():
+    rng = np.random.default_rng(1)
+    matrix, root = rng.normal(size=(15, 80)), rng.normal(size=(90, 80))
+    values = matrix @ rng.uniform(0, 1, 80)
+    rows = LinearRows(matrix, values - (np.arange(15) > 2), values)
+    problem = 30 * rng.normal(size=80), root.T @ root, rows, Box(np.zeros(80), np.ones(80))
+    assert_kkt(solve_quadratic(*problem), *problem)

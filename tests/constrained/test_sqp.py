@@ -1,0 +1,207 @@
+"""Nonlinear constraints: units, verdicts, and the ways in which a linearisation fails."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
+
+from numopt_scipy import auto, sqp
+
+from . import problems as hs
+from .problems import Calls, distance_to, eq, ineq
+
+DISC = ineq(lambda x: 1 - x @ x)
+
+
+def solve(fun, x0, constraints, options=None, **arguments):
+    return minimize(fun, x0, method=sqp, constraints=constraints, options=options, **arguments)
+
+
+def test_hs71_in_few_calls():
+    result = solve(
+        hs.hs71, hs.HS71_START, hs.HS71_ROWS, bounds=hs.HS71_BOUNDS, jac=hs.hs71_gradient
+    )
+    assert result.success
+    assert_allclose(result.x, hs.HS71_ANSWER, atol=1e-6)
+    assert_allclose(result.multipliers, hs.HS71_MULTIPLIERS, atol=1e-6)
+    assert result.nfev + result.njev <= 16
+
+
+@pytest.mark.parametrize(
+    ("factor", "constant", "row_units", "units"),
+    [
+        (1e-8, 0, (1, 1), 1),
+        (1e8, 0, (1, 1), 1),
+        (1, 1e6, (1, 1), 1),
+        (1, 0, (1e-12, 1e12), 1),
+        (1, 0, (1, 1), 1e-9),
+        (1, 0, (1, 1), 1e9),
+        (1, 0, (1e6, 1e-6), np.array([1e-9, 1, 1e9, 1e3])),
+    ],
+)
+def test_units_do_not_matter(factor, constant, row_units, units):
+    rows = [
+        {**row, "fun": lambda x, row=row, k=k: k * row["fun"](x / units)}
+        for row, k in zip(hs.HS71_ROWS, row_units, strict=True)
+    ]
+    result = solve(
+        lambda x: factor * hs.hs71(x / units) + constant,
+        hs.HS71_START * units,
+        rows,
+        bounds=Bounds(units, 5 * units),
+    )
+    assert result.success
+    assert_allclose(result.x / units, hs.HS71_ANSWER, atol=2e-4)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [np.float32, lambda value: value + 1e-7 * np.sin(1e15 * value)],
+    ids=["single precision", "noise"],
+)
+def test_coarse_functions(spoil):
+    rows = [{**row, "fun": lambda x, row=row: spoil(row["fun"](x))} for row in hs.HS71_ROWS]
+    result = solve(lambda x: spoil(hs.hs71(x)), hs.HS71_START, rows, bounds=hs.HS71_BOUNDS)
+    assert result.success
+    assert_allclose(result.x, hs.HS71_ANSWER, atol=1e-2)
+
+
+def test_a_small_objective():
+    result = solve(
+        lambda w: 1e-8 * w**2 @ [1, 2, 4, 8], [0.25] * 4, eq(lambda w: w.sum() - 1), bounds=[(0, 1)]
+    )
+    assert result.success
+    assert_allclose(result.x, np.array([8, 4, 2, 1]) / 15, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", [sqp, auto])
+def test_single_precision_without_constraints(method):
+    def fun(x):
+        x = x.astype(np.float32)
+        return np.float32(1 + (x[0] - 1.5) ** 2 + 3 * (x[1] + 0.5) ** 2)
+
+    result = minimize(fun, [4.0, 3.0], method=method)
+    assert result.success
+    assert_allclose(result.x, [1.5, -0.5], atol=1e-2)
+
+
+def test_a_function_that_is_undefined_outside_the_bounds():
+    fun = Calls(lambda x: x[0] ** 1.5 + x[0] + (1 - x[1]) ** 1.5 - x[1] + (x[2] - 2) ** 2)
+    result = solve(fun, [1, 0, 0.5], ineq(lambda x: 4 - x @ x), bounds=[(0, 1)])
+    assert result.success
+    assert_allclose(result.x, [0, 1, 1], atol=1e-8)
+    assert np.min(fun.points) >= 0
+    assert np.max(fun.points) <= 1
+
+
+def test_redundant_equalities():
+    rows = [
+        eq(lambda x: x.reshape(2, 3).sum(axis=1) - [6, 9]),
+        eq(lambda x: x.reshape(2, 3).sum(axis=0) - [4, 5, 6]),
+    ]
+    for start in np.ones(6), np.random.default_rng(0).uniform(0, 5, 6):
+        result = solve(distance_to(0), start, rows)
+        assert result.success
+        assert_allclose(result.x, [1.5, 2, 2.5, 2.5, 3, 3.5], atol=1e-5)
+
+
+def test_an_equality_that_is_redundant_only_where_it_holds():
+    rows = [eq(lambda x: x @ x - 1), eq(lambda x: np.exp(x @ x) - np.e)]
+    result = solve(distance_to([3, 4]), [2, -1], rows)
+    assert result.success
+    assert_allclose(result.x, [0.6, 0.8], atol=1e-5)
+
+
+def test_more_equalities_than_variables():
+    rows = eq(lambda x: [x @ x - 5, x[0] * x[1] - 2, x[0] ** 3 + x[1] - 3])
+    result = solve(np.sum, [3, 3], rows)
+    assert result.success
+    assert_allclose(result.x, [1, 2], atol=1e-7)
+
+
+@pytest.mark.parametrize("start", [0, 1e-10])
+@pytest.mark.parametrize("jac", [None, lambda x: 2 * x])
+def test_a_start_where_the_constraint_has_no_gradient(start, jac):
+    result = solve(lambda x: x @ [3, 4], [start] * 2, eq(lambda x: x @ x - 1, jac=jac))
+    assert result.success
+    assert_allclose(result.x, [-0.6, -0.8], atol=1e-5)
+
+
+def test_a_start_near_zero_and_far_from_a_row():
+    result = solve(lambda x: x @ [1, 2], [1e-10] * 2, eq(lambda x: x[0] - 800), bounds=[(0, None)])
+    assert result.success
+    assert_allclose(result.x, [800, 0], atol=1e-6)
+
+
+def test_a_symmetric_start_does_not_end_on_a_saddle():
+    result = solve(lambda x: x[0] ** 2 + 4 * x[1] ** 2 + x[2] ** 2 / 4, [2, 1, 0], eq(DISC["fun"]))
+    assert result.success
+    assert_allclose(np.abs(result.x), [0, 0, 1], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("line", "least"),
+    [(ineq(lambda x: x.sum() - 3), 1.0), (LinearConstraint([1, 1], lb=3), 3.5)],
+    ids=["both give way", "a linear row holds"],
+)
+def test_constraints_that_cannot_hold(line, least):
+    fun = distance_to([1, 0])
+    result = solve(fun, [0.2, 0.1], [DISC, ineq(lambda x: x[0] + 9), line])
+    assert result.status == 4
+    assert "No feasible point was found: constraints[0] and constraints[2]" in result.message
+    assert result.maxcv == pytest.approx(least, abs=1e-6)
+    assert result.fun == fun(result.x)
+    assert result.nfev < 30
+
+
+def test_a_row_that_is_undefined_at_a_trial_point_shortens_the_step():
+    row = ineq(lambda x: np.log(x[0]) + np.log(x[1]) if x.min() > 0 else np.nan)
+    result = solve(lambda x: x @ [1, 4], [9, 9], row)
+    assert result.success
+    assert_allclose(result.x, [2, 0.5], atol=1e-4)
+
+
+def test_a_row_that_is_undefined_at_the_start():
+    result = solve(np.sum, [1, 1], [DISC, ineq(lambda x: np.nan)])
+    assert result.status == 3
+    assert "constraints[1]" in result.message
+
+
+def test_a_fall_without_end_along_a_curve():
+    assert solve(lambda x: -x[0], [1, 1], ineq(lambda x: x[0] * x[1] - 1)).status == 5
+
+
+def test_a_wrong_jacobian_is_named():
+    row = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, jac=lambda x: [2 * x[0], x[1]])
+    result = solve(distance_to([3, 4]), [0.1, 0.1], row)
+    assert not result.success
+    assert "`jac` of constraints[0] does not match" in result.message
+
+
+def test_feasibility_tol_is_absolute():
+    rows = [ineq(lambda x: x[0] - 1.001), DISC]
+    assert solve(distance_to([2, 0]), [0, 0], rows).status == 4
+    loose = solve(distance_to([2, 0]), [0, 0], rows, {"feasibility_tol": 0.01})
+    assert loose.status != 4
+    assert loose.maxcv <= 0.01
+
+
+@pytest.mark.parametrize("maxfev", range(1, 30, 4))
+def test_a_limit_returns_the_lowest_feasible_point(maxfev):
+    fun = distance_to([3, 4])
+    result = solve(fun, [0.5, -0.5], DISC, {"maxfev": maxfev})
+    assert result.nfev == len(fun.points) <= maxfev
+    assert result.maxcv <= 1e-8
+    assert result.fun <= min(fun.function(x) for x in fun.points if x @ x <= 1) + 1e-8
+
+
+@pytest.mark.parametrize("tolerance", ["tol", "gtol", "xtol", "ftol"])
+def test_each_tolerance_acts(tolerance):
+    loose, tight = (
+        solve(lambda x: np.cosh(x - [1, 2, 3]).sum(), [0, 0, 0], DISC, {tolerance: value})
+        for value in (1e-2, 1e-14)
+    )
+    assert loose.success
+    assert tight.success
+    assert loose.nfev < tight.nfev
+    assert_allclose(loose.x, tight.x, atol=0.05)
