@@ -15,7 +15,7 @@ import numpy as np
 import scipy.optimize
 from scipy.sparse import diags_array
 
-from numopt_scipy._adapter.fitting import curve_fit, least_squares
+from numopt_scipy import curve_fit, least_squares
 from numopt_scipy._adapter.fitting.arguments import read_fit, read_tolerances
 from numopt_scipy._core.arrays import Array
 from numopt_scipy._core.driver import drive

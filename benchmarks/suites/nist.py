@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from numopt_scipy._adapter.fitting import curve_fit, least_squares
+from numopt_scipy import curve_fit, least_squares
 from numopt_scipy._core.arrays import Array
 
 from ..fitting import nist

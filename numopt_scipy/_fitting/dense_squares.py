@@ -77,10 +77,6 @@ class DenseSquares(SquaresModel):
         factor = np.where((errors < 1) & (self.reach < np.inf), factor / size, 0.0)
         return Reduced(np.nan_to_num(factor), vector / size, errors)
 
-    @cached_property
-    def gradient(self) -> Array:
-        return self._reduced.vector @ self._reduced.factor
-
     @property
     def is_blind(self) -> bool:
         visible = int((self.jacobian.errors < 1).sum())
@@ -88,6 +84,9 @@ class DenseSquares(SquaresModel):
 
     def image(self, change: Array) -> Array:
         return self._reduced.factor @ change
+
+    def slope(self, change: Array) -> Array:
+        return (self._reduced.vector + self.image(change)) @ self._reduced.factor
 
     def drift(self) -> Array:
         _, values, right = self._reduced.face()

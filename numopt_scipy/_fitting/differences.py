@@ -80,14 +80,7 @@ class JacobianDifferences:
         accurate = accurate or self._noise.measured > 0
         order = 2 if accurate or settings.finite_difference == "3-point" else 1
         stencil = Stencil(self._gate, self._layout, point, order)
-        if settings.finite_diff_rel_step is None:
-            scales = self._adapt(stencil, point)
-        else:
-            shares = self._gate.variables.restrict(settings.finite_diff_rel_step)
-            sizes = np.maximum(np.abs(point.x), self._guess(point)[0])
-            steps = np.maximum(shares, SHORTEST_STEP) * sizes
-            stencil.sample(steps, np.ones(steps.size, bool))
-            scales = self._learn(stencil, point)
+        scales = self._adapt(stencil, point)
         self._first = False
         errors = scales.errors(stencil.steps, order, WORST_TRUNCATION)
         errors = np.maximum(np.fmin(errors, 1.0), ROUNDING)
@@ -99,7 +92,8 @@ class JacobianDifferences:
         # A column that was zero last time is searched for again only before a verdict.
         sought = (self._norms > 0) | (self._first or order == 2)
         longest = LONGEST_STEP * np.maximum(np.abs(point.x), self._widest)
-        steps = self._scales(point).best_steps(order, longest)
+        chosen = self._chosen_steps(point)
+        steps = self._scales(point).best_steps(order, longest) if chosen is None else chosen
         # The longest step that has shown nothing.
         blank = np.zeros(point.x.size)
         for _ in range(ATTEMPTS):
@@ -117,12 +111,20 @@ class JacobianDifferences:
             best = np.maximum(scales.best_steps(order, longest), np.minimum(VISIBLE * blank, steps))
             best = np.where(invisible, np.minimum(WIDENING * steps, longest), best)
             limits = np.maximum(GOOD_ENOUGH[order], WORTH_REPEATING * scales.errors(best, order))
-            pending = np.where(invisible, sought & (best > steps), errors > limits)
+            is_poor = (errors > limits) & (chosen is None)
+            pending = np.where(invisible, sought & (best > steps), is_poor)
             pending &= ~(stencil.cramped & (best >= stencil.steps))
             if not pending.any():
                 break
             steps = np.where(pending, best, steps)
         return scales
+
+    def _chosen_steps(self, point: Point) -> Array | None:
+        """The user's steps. They are kept unless they show nothing."""
+        if (shares := self._gate.settings.finite_diff_rel_step) is None:
+            return None
+        sizes = np.maximum(np.abs(point.x), self._guess(point)[0])
+        return np.maximum(self._gate.variables.restrict(shares), SHORTEST_STEP) * sizes
 
     def _learn(self, stencil: Stencil, point: Point) -> Scales:
         noise = self._noise.level(point, stencil.norms)

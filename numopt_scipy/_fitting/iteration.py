@@ -130,15 +130,15 @@ class _Fit:
     def _confirm(self, step: Step) -> Point | None:
         """The answer, if forward differences suffice and the last step bears out their errors."""
         model, residuals = self.model, self._residuals
-        if (
-            not (self._judge.is_sharp(model) and self._may_end_with(step))
-            or self._modeller.held.any()
-        ):
+        if residuals.njev == 1 or self._modeller.held.any() or not self._judge.is_sharp(model):
             return None
-        if residuals.njev == 1 or find_plateaus(residuals, model).any():
+        if find_plateaus(residuals, model).any():
             return None
+        if not self._may_end_with(step):  # the tolerances are loose, or the calls are spent
+            return model.point
         last = take(residuals, model, step.change)
-        allowed = LINEAR_SHARE * length(step.change * model.jacobian.norms)
+        share = max(LINEAR_SHARE, self._judge.change(model, step.change))
+        allowed = share * length(step.change * model.jacobian.norms)
         allowed += NOISES * residuals.noise.level(model.point, model.jacobian.norms)
         if not length(model.deviation(step.change, last)) <= allowed:
             return None

@@ -31,6 +31,10 @@ class LargeSquares(SquaresModel):
     def image(self, change: Array) -> Array:
         return np.asarray(self.matrix @ change / self.point.value)
 
+    def slope(self, change: Array) -> Array:
+        size = self.point.value
+        return np.asarray(self.matrix.T @ (self.vector / size + self.image(change)) / size)
+
     def solve_face(self, free: Mask, held: Array, widths: Array, radius: float) -> Step:
         vector, scales = self.vector / self.point.value + self.image(held), widths * free
         directions = [scales * (self.matrix.T @ vector)]

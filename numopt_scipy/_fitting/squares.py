@@ -22,7 +22,7 @@ from .point import Point
 MOST_NEWTON_STEPS = 60
 RADIUS_ACCURACY = 1e-3
 # Faces of the box that one step may visit. The next iteration goes on from there.
-MOST_FACES = 30
+MOST_FACES, MOST_RELEASES = 30, 5
 
 
 class SquaresModel(Model):
@@ -49,6 +49,10 @@ class SquaresModel(Model):
         """A p, or a vector of the same length."""
 
     @abstractmethod
+    def slope(self, change: Array) -> Array:
+        """A'(c + A p)."""
+
+    @abstractmethod
     def solve_face(self, free: Mask, held: Array, widths: Array, radius: float) -> Step:
         """The best change of the free variables when the others change by `held`."""
 
@@ -59,8 +63,7 @@ class SquaresModel(Model):
     @cached_property
     def gradient(self) -> Array:
         """A'c: half the gradient of the cost, as a share of the cost."""
-        size = self.point.value
-        return np.asarray(self.matrix.T @ (self.vector / size) / size)
+        return self.slope(np.zeros(self.units.size))
 
     def gain(self, change: Array) -> float:
         return -2 * float(self.gradient @ change) - float(np.square(length(self.image(change))))
@@ -69,18 +72,33 @@ class SquaresModel(Model):
         return length(vector)
 
     def step(self, region: Region) -> Step:
+        """Descend to the minimum of a face; then let go of the bounds that hinder, and go on."""
+        box, origin = region.box, np.zeros(region.widths.size)
+        movable = box.lower < box.upper
+        free = movable & ~box.blocks(origin, -self.gradient)
+        best = self._descend(Step(origin, 0.0, free=free), free, region)
+        for _ in range(MOST_RELEASES):
+            if best.free is None or not (held := movable & ~best.free).any():
+                break
+            slope = self.slope(best.change) + best.damping * best.change / region.widths**2
+            released = held & ~box.blocks(best.change, -slope) & (slope != 0)
+            if not released.any():
+                break
+            before, best = best, self._descend(best, best.free | released, region)
+            if not best.gain > before.gain:
+                break
+        return best
+
+    def _descend(self, best: Step, free: Mask, region: Region) -> Step:
         """Go towards the minimiser; a variable that meets a side stays there for the next try."""
-        box, widths, radius = region.box, region.widths, region.radius
-        change = np.zeros(widths.size)
-        free = (box.lower < box.upper) & ~box.blocks(change, -self.gradient)
-        best = Step(change, 0.0, free=free)
+        change, widths, radius = best.change, region.widths, region.radius
         for _ in range(MOST_FACES):
             held = np.where(free, 0.0, change)
-            room = radius * math.sqrt(max(0.0, 1 - (length(held / widths) / radius) ** 2))
-            if not (room > 0 and free.any()):
+            used = min(1.0, length(held / widths) / radius)
+            if not (used < 1 and free.any()):
                 break
-            goal = self.solve_face(free, held, widths, room)
-            change, met = self._towards(change, goal.change, box)
+            goal = self.solve_face(free, held, widths, radius * math.sqrt(1 - used * used))
+            change, met = self._towards(change, goal.change, region.box)
             if not met.any():
                 return goal if goal.gain >= best.gain else best
             free = free & ~met
@@ -90,11 +108,10 @@ class SquaresModel(Model):
 
     def _towards(self, start: Array, goal: Array, box: Box) -> tuple[Array, Mask]:
         """The better of the goal's projection and the way to the first side, and the sides met."""
-        projected = box.clip(goal)
         outside = (goal < box.lower) | (goal > box.upper)
         if not outside.any():
             return goal, outside
-        times = box.breakpoints(start, goal - start)
+        projected, times = box.clip(goal), box.breakpoints(start, goal - start)
         first = outside & (times <= times[outside].min())
         partial = np.where(first, projected, box.clip(start + times[first][0] * (goal - start)))
         if self.gain(partial) > self.gain(projected):

@@ -29,6 +29,8 @@ LEAST_HOPE = 0.1
 POWER_SHARES, SAME_SHARE = (0.2, 0.4), 0.03
 # A step covers this share of the way to a bound, until so many in a row have pressed towards it.
 APPROACH, PATIENCE = 0.9, 2
+# A bound within this share of a variable's size is stepped on at once.
+NEAR_BOUND = 1e-3
 # A start this far below the change that doubles the residuals stands for zero, and not for a size.
 NEGLIGIBLE_START = 1e-5
 # A first radius of 1 would put variables on exactly zero, where many models have a saddle.
@@ -68,7 +70,8 @@ class TrustRegion(Strategy):
         return model
 
     def propose(self, model: Model) -> Step:
-        widths, box = self._widths(model), self._inner_box(model)
+        widths = self._widths(model)
+        box = self._inner_box(model, widths)
         if math.isnan(self._radius):
             self._radius = self._last_good_radius = self._start_radius(model, widths)
         self._region = Region(box, widths, self._radius)
@@ -126,12 +129,11 @@ class TrustRegion(Strategy):
         Moré's scaling by the columns alone would let a variable of little effect run away.
         """
         residuals = self.residuals
-        if residuals.settings.x_scale is not None:
-            return residuals.scale
         if self.textbook:
-            return np.ones(residuals.n)
+            return np.ones(residuals.n) if residuals.settings.x_scale is None else residuals.scale
         if self._typical is None:
             is_zero = (residuals.scale < NEGLIGIBLE_START * model.reach) & (model.reach < np.inf)
+            is_zero &= residuals.settings.x_scale is None
             self._typical = np.where(is_zero, np.maximum(residuals.scale, 1.0), residuals.scale)
         return np.maximum(np.abs(model.point.x), np.minimum(model.reach, self._typical))
 
@@ -142,8 +144,9 @@ class TrustRegion(Strategy):
         radius = FIRST_RADIUS * max(1.0, model.length(model.point.x / widths))
         return max(radius, least) if least < math.inf else radius
 
-    def _inner_box(self, model: Model) -> Box:
+    def _inner_box(self, model: Model, widths: Array) -> Box:
         if self.textbook or not model.box.bounded:
             return model.box
-        shares = np.where(self._presses < PATIENCE, APPROACH, 1.0)
-        return Box(shares * model.box.lower, shares * model.box.upper)
+        sides = np.array([model.box.lower, model.box.upper])
+        is_far = (self._presses < PATIENCE) & (np.abs(sides) > NEAR_BOUND * widths)
+        return Box(*np.where(is_far, APPROACH * sides, sides))

@@ -68,7 +68,8 @@ class Judge:
 
     def change(self, model: Model, change: Array) -> float:
         """The largest relative change of a variable."""
-        sizes = np.maximum(np.abs(model.point.x), LEAST_SIZE * model.reach)
+        sizes = np.minimum(LEAST_SIZE * model.reach, self._residuals.scale)
+        sizes = np.maximum(np.abs(model.point.x), sizes)
         return float(np.fmax(np.abs(change) / sizes, 0.0).max())
 
     def sizes(self, model: Model) -> Array:
@@ -82,7 +83,7 @@ class Judge:
     def is_sharp(self, model: Model) -> bool:
         """The errors of the Jacobian, as estimated, could not overturn a verdict."""
         drift = model.drift()
-        limit = max(SETTLED * self._ftol, self._xtol)
+        limit = max(SETTLED * self._ftol, self._xtol, self._gtol)
         return bool(np.isfinite(drift).all()) and self.change(model, drift) <= limit
 
     def is_creeping(self) -> bool:

@@ -1,4 +1,4 @@
-"""The examples of Werner (1992), chapter 7, and a function that records its calls."""
+"""The examples of Werner (1992), chapter 7, a noisy decay, and a recorder of calls."""
 
 import numpy as np
 
@@ -45,3 +45,16 @@ class Recorded:
     def __call__(self, x):
         self.points.append(x.copy())
         return self.fun(x)
+
+
+def decay(t, height, rate, level):
+    with np.errstate(over="ignore", invalid="ignore"):
+        return height * np.exp(-rate * t) + level
+
+
+T, CURVE = np.linspace(0, 4, 50), np.array([2.5, 1.3, 0.5])
+DATA = decay(T, *CURVE) + 0.03 * np.random.default_rng(0).standard_normal(T.size)
+
+
+def misfit(x):
+    return decay(T, *x) - DATA

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from numopt_scipy._adapter.fitting import gauss_newton, least_squares, levenberg_marquardt, madsen
+from numopt_scipy import gauss_newton, least_squares, levenberg_marquardt, madsen
 from numopt_scipy._fitting.madsen import Madsen
 
 from .examples import (

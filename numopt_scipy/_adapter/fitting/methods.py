@@ -61,7 +61,7 @@ def levenberg_marquardt(
     fun, x0, **options
         As for `least_squares`.
     initial_trust_radius : float, optional
-        The longest first step, in units of `x_scale`: by default, of each parameter's size.
+        The longest first step, relative to each parameter's size; with `textbook`, to `x_scale`.
     textbook : bool
         No scaling other than `x_scale`, no corrected steps and no secant term.
 
@@ -101,7 +101,7 @@ def madsen(
     fun, x0, **options
         As for `least_squares`.
     initial_trust_radius : float, optional
-        The longest first step, in units of `x_scale`: by default, of each parameter's size.
+        The longest first step, relative to each parameter's size; with `textbook`, to `x_scale`.
     textbook : bool
         No scaling other than `x_scale`, no corrected steps, and Madsen's own rule for the radius.
 
