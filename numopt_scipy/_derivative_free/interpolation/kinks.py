@@ -20,7 +20,7 @@ from .goal import Goal
 from .search import Search
 
 # The proof: the combined gradient, and the drop of its planes, as shares of the gradients.
-BALANCED, LEVEL = 1e-5, 1e-9
+BALANCED, LEVEL = 1e-6, 1e-9
 # The balance that will do once there is nothing left to gain.
 NEARLY_BALANCED = 1e-4
 FIRST_STRIDE, SHORTEST_STRIDE = 1e-3, 1e-9

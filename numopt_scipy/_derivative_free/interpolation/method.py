@@ -1,6 +1,6 @@
 """Set a run up, and report its iterations."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..._core.settings import Tolerances
 from ..._core.sizes import require_size
 from ..._core.stop import Iterate, Status, Steps, Stop
 from ..._steps.polyhedron import Polyhedron
+from . import report
 from .domain import Domain
 from .goal import Goal
 from .search import Search
@@ -37,12 +38,7 @@ def interpolation_newton(
     domain = Domain(polyhedron, start.x, unit)
     search = Search(objective, domain, domain.region(unit, 1.0), start, noise)
 
-    def details() -> dict[str, Any]:
-        fields = {"noise": search.noise}
-        if objective.constraints:
-            fields |= polyhedron.details((objective.best or start).x, search.gradient)
-        return fields
-
+    details = partial(report.details, search, polyhedron)
     yield Iterate(start.x, start.value, details=details)
     if not search.region.dimension:
         return Stop(Status.CONVERGED, "The constraints leave only one point.")

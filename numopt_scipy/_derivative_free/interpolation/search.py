@@ -1,6 +1,7 @@
 """What the parts of a run share: the points, the region around the best, and the noise."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -34,19 +35,19 @@ class Search:
     ) -> None:
         self.objective, self.domain, self.region = objective, domain, region
         self.sample = Sample(start)
+        self.batch_size = objective.settings.batch_size or 1
+        self.generator = np.random.default_rng(0)
         #: The size of a variable that is at zero.
         self.least_size = domain.size(np.zeros(objective.n))
         self.sizes_are_guessed = objective.settings.x_scale is None
-        self._prior, self._fits = Prior(), 0
-        #: The last model's gradient, in the units of x and within the equalities.
-        self.gradient: Array | None = None
-        self.generator = np.random.default_rng(0)
-        self.batch_size = objective.settings.batch_size or 1
         #: The noise is what limits the model, so the fit is to average over many points.
         self.noisy = False
         self.noise_is_given = noise is not None
         # The noise, and the size of f where it was measured.
         self._noise, self._noise_at = noise or 0.0, 0.0
+        self._prior, self._fits = Prior(), 0
+        # The last model's centre, and its gradient there in the units of x.
+        self._tangent: tuple[Array, Array] | None = None
 
     @property
     def noise(self) -> float:
@@ -90,18 +91,29 @@ class Search:
         points, rises = self.sample.nearest(region, count)
         if not rises.size:
             return None
-        priors = self._prior.neighbours(self._fits) if self.noisy else [Prior()]
-        models = [Model(points, rises, region.hessian, self.noise, prior) for prior in priors]
-        model = min(models, key=Model.surprise) if self.noisy else models[0]
+        fit = partial(Model, points, rises, region.hessian, self.noise)
+        if self.noisy:
+            model = min(map(fit, self._prior.neighbours(self._fits)), key=Model.surprise)
+        else:
+            model = fit(Prior())
         self._prior, self._fits = model.prior, self._fits + 1
         if not math.isfinite(model.variation):
             region.forget_curvature()
             return None
-        region.hessian, self.gradient = model.hessian, model.gradient @ region.inverse
-        usual = max(model.variation, float(np.median(np.abs(rises))))
-        clear = (
-            model.variation > CLEAR_OF_NOISE * self.noise
-            and 2 * np.count_nonzero(rises) > rises.size
-        )
-        self.sample.ceiling = self.sample.value + CLIFF * usual if clear else math.inf
+        region.hessian = model.hessian
+        self._tangent = self.sample.x, model.gradient @ region.inverse
+        self.sample.ceiling = self.sample.value + self._cliff(model, rises)
         return model
+
+    def gradient(self) -> Array | None:
+        """The last model's gradient at the centre, within the equalities."""
+        if self._tangent is None:
+            return None
+        (x, gradient), region = self._tangent, self.region
+        return gradient + region.local(self.sample.x - x) @ region.hessian @ region.inverse
+
+    def _cliff(self, model: Model, rises: Array) -> float:
+        usual = float(np.sort(np.abs(rises))[rises.size // 2])
+        if usual == 0 or model.variation <= CLEAR_OF_NOISE * self.noise:
+            return math.inf
+        return CLIFF * max(model.variation, usual)

@@ -12,7 +12,7 @@ from ..._core.arrays import Array, Indices
 from .search import Search
 
 # A change of f says little if it is below this share of that along another axis,
-SLIGHT = 1e-5
+SLIGHT = 1e-4
 # or below this many times the noise.
 CLEAR_OF_NOISE = 30.0
 # A rise of this many times |f| shows a step far too long.
@@ -43,12 +43,18 @@ def survey(search: Search, first: bool = False) -> None:
     # An axis along which f never changed has shown nothing about its size.
     _stretch(search, np.where(changes == 0, 1 / np.maximum(stretched, 1.0), 1.0))
     if search.sizes_are_guessed:
-        sizes = np.maximum(search.least_size, np.minimum(region.reach / WIDEST, 1.0))
-        # A step that only just escapes `STEEP` is still long for a variable that starts at zero.
-        small = (
-            first & (search.objective.x0 == 0) & (region.reach > 0) & (region.reach < 0.5 * reach)
-        )
-        search.least_size = np.where(small, region.reach / RESCALING**2, sizes)
+        _revise_sizes(search, reach, first)
+
+
+def _revise_sizes(search: Search, reach_before: Array, first: bool) -> None:
+    """Let the size of a variable near zero follow the step that it has proved to need."""
+    reach, sizeless = search.region.reach, first & (search.objective.x0 == 0)
+    needed = np.where(sizeless, reach / WIDEST, np.minimum(reach / WIDEST, 1.0))
+    # A step that only just escapes `STEEP` is still long.
+    shrunk = sizeless & (reach > 0) & (reach < 0.5 * reach_before)
+    search.least_size = np.where(
+        shrunk, reach / RESCALING**2, np.maximum(search.least_size, needed)
+    )
 
 
 def _stretch(search: Search, factors: Array) -> None:
