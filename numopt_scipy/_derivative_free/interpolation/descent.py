@@ -25,7 +25,7 @@ from .survey import survey
 # Ratios of the actual to the predicted decrease: below the first a step has failed.
 FAILED, VERY_GOOD = 0.1, 0.7
 # Factors of the radius. It hardly shrinks while the points may be to blame.
-GROWTH, SLIGHT, MILD, SHARP = 2.5, 0.9, 0.6, 0.15
+GROWTH, SLIGHT, MILD, SHARP = 2.5, 0.9, 0.6, 0.3
 # The region is as small as it may be if it could shrink by no more than this factor.
 AT_FLOOR = 0.7
 # The points are poor if the model's uncertainty is above this.
@@ -97,7 +97,7 @@ class Descent:
             return None
         if idle:
             self.failed = False
-            return self._shrink(model, min(SHARP, max(AROUND_TINY * length, LEAST_SHARE)))
+            return self._shrink(model, _to_fit(length, SHARP))
         trial = self._try(model, sides, step)
         self.failed = trial.ratio < FAILED
         if self.failed:

@@ -88,7 +88,7 @@ class Model:
         self.hessian: Array = hessian + (points.T * (2 * QUADRATIC * shares)) @ points
         self.hessian.flat[:: len(hessian) + 1] += 2 * BOWL * len(hessian) * (shares @ _bowl(points))
         #: By how much noise has lowered the value at the centre.
-        self.offset = -(self.blur**2) * float(shares.sum())
+        self.offset = self.blur**2 * float(shares.sum())
         #: About how much the model changes across the region.
         self.variation = _magnitude(self.gradient) + _magnitude(self.hessian)
 

@@ -26,7 +26,7 @@ LONGEST_PROBE = 0.1
 # In a region of less than this relative size, noise is measured on a shorter line.
 SHORT_LINE = 1e-4
 # Noise may be relative to f only if f is this many times larger.
-CLEAR_OF_ZERO = 5.0
+CLEAR_OF_ZERO = 20.0
 # Noise is suspected if the region has shrunk by this factor and the errors by less than its root.
 SHRUNK = 10.0
 # A descent that has taken this many calls for each axis, in so small a region, is tested.

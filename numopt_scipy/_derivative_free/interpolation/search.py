@@ -53,14 +53,17 @@ class Search:
     def noise(self) -> float:
         """The standard deviation of f at the centre.
 
-        Measured noise is taken to fall with |f|. If it does not, it is soon measured again.
+        Measured noise is taken to fall with a positive f. If it does not, it is soon measured again.
         """
-        size = abs(self.sample.value)
-        share = size / self._noise_at if size < self._noise_at else 1.0
-        return max(EPS * size, share * self._noise)
+        value = self.sample.value
+        share = value / self._noise_at if 0 < value < self._noise_at else 1.0
+        return max(EPS * abs(value), share * self._noise)
 
-    def learn_noise(self, noise: float, value: float) -> None:
-        self._noise, self._noise_at = noise, abs(value)
+    def learn_noise(self, noise: float, size: float) -> None:
+        """Take the noise measured where |f| has this size; 0 if it cannot be relative to f."""
+        if size < self._noise_at and noise > 3 * self._noise * math.sqrt(size / self._noise_at):
+            size = 0.0  # it has not fallen with f
+        self._noise, self._noise_at = noise, size
 
     def size(self) -> Array:
         return np.maximum(np.abs(self.sample.x), self.least_size)
