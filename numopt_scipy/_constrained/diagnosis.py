@@ -22,12 +22,12 @@ def wrong_derivative(derivatives: Derivatives, site: Site, plan: Plan, scale: fl
     step = PROBE * derivatives.way(site.x)
     if not step.any():
         return None
-    return _wrong_row(derivatives, site, step) or _wrong_gradient(
+    return _wrong_row(derivatives, site, plan, step) or _wrong_gradient(
         derivatives, site, plan, step, scale
     )
 
 
-def _wrong_row(derivatives: Derivatives, site: Site, step: Array) -> str | None:
+def _wrong_row(derivatives: Derivatives, site: Site, plan: Plan, step: Array) -> str | None:
     constraints = derivatives.objective.constraints
     given = np.array([part.jac is not None for part in constraints.given], bool)[constraints.owner]
     if not given.any():
@@ -38,8 +38,8 @@ def _wrong_row(derivatives: Derivatives, site: Site, step: Array) -> str | None:
         for t in (1, LONGER)
     )
     least = WRONG_SHARE * PROBE * constraints.reach(site.x) + constraints.rounding(site.x)
-    wrong = given & np.logical_or(*constraints.tight(site.x)) & (np.abs(near) > least)
-    wrong &= _grows_linearly(near, far)
+    matters = (plan.multipliers != 0) | np.logical_or(*constraints.tight(site.x))
+    wrong = given & matters & (np.abs(near) > least) & _grows_linearly(near, far)
     if not wrong.any():
         return None
     return (
