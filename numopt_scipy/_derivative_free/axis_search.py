@@ -14,6 +14,10 @@ from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.sizes import require_size
 from .._core.stop import Iterate, Status, Steps, Stop
+from .divided.models import MOST_MODELLED, Surveyor
+from .divided.schemes import SCHEMES, Plan
+from .divided.slopes import GRIDS
+from .divided.verdict import under_noise
 from .escape import Escape
 from .gauge import Gauge
 from .region import Region
@@ -55,13 +59,20 @@ def checked_steps(
         _take_bearings(gauge, point)
         outcome = yield from escape.descend(point, message)
         if isinstance(outcome, Stop):
-            return outcome
+            return _verdict_under_noise(region, gauge, point) if gauge.is_noisy(point) else outcome
         point, steps = outcome, escape.move * gauge.unit(outcome)
 
 
 def _take_bearings(gauge: Gauge, point: Iterate) -> None:
     gauge.measure_noise(point)
     gauge.calibrate(point, np.arange(point.x.size))
+
+
+def _verdict_under_noise(region: Region, gauge: Gauge, point: Iterate) -> Stop:
+    """Single values prove little under heavy noise, so a quadratic model judges."""
+    surveyor = Surveyor(region, Plan(SCHEMES["three_point"], GRIDS["star"], 0), gauge)
+    model = surveyor.model(point) if point.x.size <= MOST_MODELLED else None
+    return under_noise(region, gauge, model, gauge.noise(point.value))
 
 
 def _settled(gauge: Gauge, point: Iterate) -> str:

@@ -40,6 +40,8 @@ DEFAULT_XTOL, LEAST_XTOL = 1e-8, 4 * EPS
 SINGULAR_XTOL = 1e-5
 # A change of f within this many times the noise proves nothing.
 NOISE_MARGIN = 10.0
+# Noise is heavy above this share of f, if it calls for a spacing above this share of x.
+HEAVY_NOISE, NOISY_SPACING = 1e-5, 1e-4
 
 
 class Gauge:
@@ -63,6 +65,14 @@ class Gauge:
         """Measured noise may be relative, so it is taken to fall with |f| until measured again."""
         shrink = abs(value) / self._measured_level if abs(value) < self._measured_level else 1.0
         return max(EPS * abs(value), shrink * self._measured_noise)
+
+    def is_noisy(self, point: Iterate) -> bool:
+        """Whether the noise is far more than rounding, and forces the nodes far apart."""
+        noise, size = self.noise(point.value), self._region.size(point.x)
+        heavy = noise > HEAVY_NOISE * abs(point.value) > 0 and noise > 100 * EPS * self._extent(
+            point
+        )
+        return heavy and float(np.median(self._resolving(point, RESOLVED) / size)) > NOISY_SPACING
 
     def least_change(self, value: float) -> float:
         """The change of f that is negligible: lost in the noise, or within the user's `ftol`."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import minimize, rosen
 
 from numopt_scipy._adapter.direct_search import coordinate_search, hooke_jeeves
 from numopt_scipy._adapter.divided_differences import divided_difference_newton
@@ -55,6 +55,32 @@ def test_noise_does_not_hide_the_way_from_a_tiny_start(method, start):
     random, f = np.random.default_rng(1), bowl()
     result = minimize(lambda x: f(x) + 1e-8 * random.normal(), np.full(3, start), method=method)
     assert result.success and result.x == pytest.approx(CENTRE, abs=1e-2)
+
+
+@every
+@pytest.mark.parametrize("seed", range(3))
+def test_heavy_noise_in_a_valley_is_no_false_success(method, seed):
+    random = np.random.default_rng(seed)
+    result = minimize(lambda x: rosen(x) * (1 + 1e-3 * random.normal()), [-12, 10], method=method)
+    assert rosen(result.x) < 1e-2 or (result.status == 2 and "Noise" in result.message)
+
+
+@every
+def test_heavy_noise_in_a_bowl_is_no_false_failure(method):
+    random, f = np.random.default_rng(0), bowl(constant=1.0)
+    result = minimize(lambda x: f(x) * (1 + 1e-4 * random.normal()), START, method=method)
+    assert result.success and result.x == pytest.approx(CENTRE, abs=0.1)
+
+
+def test_noise_does_not_make_a_batched_run_crawl():
+    random, options = np.random.default_rng(1), {"batch_size": 8}
+    result = minimize(
+        lambda x: rosen(x) + 1e-8 * random.normal(),
+        [-1.2, 1],
+        method=divided_difference_newton,
+        options=options,
+    )
+    assert result.x == pytest.approx(1, abs=1e-2) and result.nfev < 2000
 
 
 @every

@@ -2,21 +2,21 @@
 
 from collections import deque
 from collections.abc import Generator
-from dataclasses import replace
-
-import numpy as np
 
 from ..._core.settings import Tolerances
-from ..._core.stop import Iterate, Status, Steps, Stop
+from ..._core.stop import Iterate, Steps, Stop
 from ..escape import Escape
 from ..gauge import DEFAULT_XTOL, NOISE_MARGIN, Gauge
 from ..region import Region
 from .models import Model, Surveyor
 from .schemes import Plan
-from .trust import TrustRegion, least_point
+from .trust import TrustRegion
+from .verdict import converged, under_noise
 
 # After a stall, the trust region is opened to this radius at least.
 RETRY_RADIUS = 1e-2
+# Unknown noise can make a run crawl without stalling, so it is measured every so many outer steps.
+NOISE_PERIOD = 8
 
 NO_WAY_DOWN = (
     "No quadratic fits f at x, which may be a kink, but the gradients sampled around it leave no "
@@ -37,7 +37,10 @@ class Descent:
     def steps(self) -> Steps:
         point = self._region.start
         yield self._region.iterate(point)
+        outer = 0
         while True:
+            if (outer := outer + 1) % NOISE_PERIOD == 0:
+                self._gauge.measure_noise(point)
             stalled, model = True, self._surveyor.model(point, self._earlier)
             if model is not None:
                 point, stalled = yield from self._outer_step(model)
@@ -94,21 +97,12 @@ class Descent:
         gauge = self._gauge
         if gauge.reconsider(point):
             return point
+        if gauge.is_noisy(point):
+            verdict = under_noise(self._region, gauge, model, gauge.noise(point.value))
+            return point if verdict.status and gauge.refine() else verdict
         if model is not None and not self._surveyor.sees_kink(model):
-            if (verdict := converged(self._region, gauge, model)) is not None:
-                return verdict
+            if (success := converged(self._region, gauge, model)) is not None:
+                return success
             if gauge.refine():
                 return point
         return (yield from self._escape.descend(point, NO_WAY_DOWN))
-
-
-def converged(region: Region, gauge: Gauge, model: Model) -> Stop | None:
-    """Success, if the model's slope promises nothing. Negative curvature is the caller's to try."""
-    scale = np.outer(model.unit, model.unit)
-    values, vectors = np.linalg.eigh(model.hessian * scale)
-    convex = replace(
-        model, hessian=(vectors * np.abs(values)) @ vectors.T / scale, interpolant=None
-    )
-    x = least_point(region, convex, 1.0)
-    why = gauge.negligible(model.point, model.unit, x - model.point.x, convex.decrease(x))
-    return Stop(Status.CONVERGED, f"The Newton step of a fresh model {why}.") if why else None

@@ -11,14 +11,13 @@ from ..._steps.polyhedron import Polyhedron
 from ..gauge import Gauge
 from ..region import PolyhedralRegion, Region
 from .descent import Descent
+from .models import MOST_MODELLED, MOST_MODELLED_CUBIC
 from .printed import Rule, SchulzRule, newton_rule
 from .schemes import SCHEMES, Plan
 from .slopes import GRIDS
 from .stationary import StationarySearch
 from .textbook import printed_run, programme_rule, unfinished
 
-# At these sizes one grid has some 20,000 nodes.
-MOST_VARIABLES, MOST_VARIABLES_CUBIC = 200, 50
 # The printed iteration takes differences between its iterates, so it cannot get as close.
 PRINTED_XTOL = 1e-6
 
@@ -36,7 +35,7 @@ class Variant:
     start_points: Array | None = None
 
     def require_size(self, n: int) -> None:
-        most = MOST_VARIABLES_CUBIC if SCHEMES[self.scheme].cubic else MOST_VARIABLES
+        most = MOST_MODELLED_CUBIC if SCHEMES[self.scheme].cubic else MOST_MODELLED
         require_size(f"scheme={self.scheme!r}", n, most)
 
     def plan(self, d: int) -> Plan:

@@ -14,6 +14,8 @@ from ..gauge import MISFIT, RESOLVED, WIDEST_SPACING, Gauge
 from ..region import Region
 from .schemes import Interpolant, Plan
 
+# With so many variables, one grid has some 20,000 nodes.
+MOST_MODELLED, MOST_MODELLED_CUBIC = 200, 50
 # A third difference needs this much more room than a second one.
 CUBIC_WIDENING = 10.0
 # Nodes astride a kink show a curvature that falls with their distance. It is tested this many
