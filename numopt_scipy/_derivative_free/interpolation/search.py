@@ -53,7 +53,7 @@ class Search:
     def noise(self) -> float:
         """The standard deviation of f at the centre.
 
-        Measured noise is taken to fall with a positive f. If it does not, it is soon measured again.
+        Measured noise is taken to fall with a positive f. If not, it is soon measured again.
         """
         value = self.sample.value
         share = value / self._noise_at if 0 < value < self._noise_at else 1.0
