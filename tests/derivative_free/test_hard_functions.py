@@ -72,6 +72,14 @@ def test_heavy_noise_in_a_bowl_is_no_false_failure(method):
     assert result.success and result.x == pytest.approx(CENTRE, abs=0.1)
 
 
+@pytest.mark.parametrize("name", ["six equal largest", "minimax fit"])
+def test_a_kink_does_not_make_a_batched_run_crawl(name):
+    f, start, solution = KINKED[name]
+    options = {"batch_size": 8, "maxfev": 10_000}
+    result = minimize(f, start, method=divided_difference_newton, options=options)
+    assert result.success and result.x == pytest.approx(solution, abs=1e-3)
+
+
 def test_noise_does_not_make_a_batched_run_crawl():
     random, options = np.random.default_rng(1), {"batch_size": 8}
     result = minimize(

@@ -83,8 +83,8 @@ def test_order_and_values_per_step(scheme, grid, k, order, values):
 
 @pytest.mark.parametrize("k", [0, 1, 2])
 def test_schulzs_iteration_keeps_the_order(k):
-    order, _ = measure("three_point", "staircase", k, SchulzRule(k, invert))
-    assert order == pytest.approx(three_point_order(k), rel=0.04)
+    order, values = measure("three_point", "staircase", k, SchulzRule(k, invert))
+    assert order == pytest.approx(three_point_order(k), rel=0.04) and values == 6 + 3 * k
 
 
 def test_the_tables_of_orders():

@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Generator
 
+import numpy as np
+
 from ..._core.settings import Tolerances
 from ..._core.stop import Iterate, Steps, Stop
 from ..escape import Escape
@@ -17,6 +19,8 @@ from .verdict import converged, under_noise
 RETRY_RADIUS = 1e-2
 # Unknown noise can make a run crawl without stalling, so it is measured every so many outer steps.
 NOISE_PERIOD = 8
+# An outer step that moves x by less than this share of its size may be crawling.
+CRAWL = 1e-3
 
 NO_WAY_DOWN = (
     "No quadratic fits f at x, which may be a kink, but the gradients sampled around it leave no "
@@ -44,6 +48,7 @@ class Descent:
             stalled, model = True, self._surveyor.model(point, self._earlier)
             if model is not None:
                 point, stalled = yield from self._outer_step(model)
+                stalled = stalled or self._crawls_on_kink(model, point)
             if stalled:
                 outcome = yield from self._examine(model, point)
                 if isinstance(outcome, Stop):
@@ -89,6 +94,11 @@ class Descent:
             return True
         small = gauge.negligible(start, model.unit, lower.x - start.x, gain)
         return bool(small and converged(self._region, gauge, model))
+
+    def _crawls_on_kink(self, model: Model, point: Iterate) -> bool:
+        """Along a kink a model gains a little at every step, and so never stalls."""
+        move = np.abs(point.x - model.point.x) / self._region.size(point.x)
+        return bool(move.max() < CRAWL) and self._surveyor.sees_kink(model)
 
     def _examine(
         self, model: Model | None, point: Iterate
