@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from .._adapter.linear import dual_simplex, interior_point, karmarkar, linprog, read_mps, simplex
 from .._adapter.linear.mps import MpsModel
 from .._adapter.linear.results import empty_bounds
+from .._core.text import printable
 
 OURS = {method.__name__: method for method in (simplex, dual_simplex, interior_point, karmarkar)}
 SCIPYS = ("highs", "highs-ds", "highs-ipm")
@@ -83,7 +84,5 @@ def _table(title: str, pairs: Iterable[tuple[str, float]]) -> list[str]:
 
 def _plain(line: str) -> str:
     """Escape what a terminal would obey, or could not show."""
-    if not line.isprintable():
-        line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)
     encoding = sys.stdout.encoding or "utf-8"
-    return line.encode(encoding, "backslashreplace").decode(encoding)
+    return printable(line).encode(encoding, "backslashreplace").decode(encoding)

@@ -169,7 +169,7 @@ class Differences:
         if not variation:
             return np.inf
         widest = WIDEST_SHARE * variation
-        if self.noise or self._precision > EPS:
+        if noise and (self.noise or self._precision > EPS):
             # The two errors cost the same in f at a bend of about 3 (noise² variation)^(1/3).
             widest = min(widest, 300 * noise * min(np.cbrt(variation / noise), 1 / EPS ** (1 / 2)))
         return max(widest, 300 * RESOLVED * noise)

@@ -167,8 +167,8 @@ class Gate(ABC):
                 return
             raise Halt(
                 Status.UNBOUNDED,
-                f"f seems unbounded below: it is {best.value:.3g} and still falling at "
-                f"max|x| = {far:.3g}. Check its sign, or add bounds.",
+                f"f seems unbounded below, or least at infinity: it is {best.value:.3g} and "
+                f"still falling at max|x| = {far:.3g}. Check its sign, or add bounds.",
             )
 
 

@@ -109,5 +109,5 @@ def natural_units(matrix: Array, size: Array) -> Array:
     rows = np.abs(matrix * size * size[:, None])
     # A diagonal entry far below the rest of its row, or zero, is no measure of the variable.
     reach = rows.max(axis=1)
-    diagonal = np.maximum(np.diag(rows), reach**2 / (rows.max() or 1.0))
+    diagonal = np.maximum(np.diag(rows), reach * (reach / (rows.max() or 1.0)))
     return np.asarray(size / np.sqrt(np.where(diagonal > 0, diagonal, rows.max() or 1.0)))

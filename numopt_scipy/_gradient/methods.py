@@ -24,6 +24,8 @@ from .quasi_newton import BroydenModel, CholeskyModel, Scaling
 
 # DFP and conjugate gradients, unlike BFGS, recover badly from inexact steps.
 ACCURATE_C2 = 0.1
+# When a gradient costs n values, a nearly exact step saves an eighth of all calls.
+AIM_WITH_DIFFERENCES = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,13 @@ class Search:
             rule = partial(rule, **constants)
             rule(lambda t: (t - 1) ** 2, lambda t: 2 * (t - 1))  # bad constants raise now
         return rule
+
+    def for_model(self, objective: Objective, in_the_book: str) -> Rule:
+        """Powell's rule, for a method whose t = 1 is usually good."""
+        rule = self.rule("powell", in_the_book)
+        if objective.has_gradient or self.line_search or self.textbook:
+            return rule
+        return partial(rule, aim=AIM_WITH_DIFFERENCES)  # type: ignore[call-arg]
 
     def accurate(self) -> "Search":
         chosen = self.line_search or self.c2 or self.textbook
@@ -75,18 +84,18 @@ def broyden(
     textbook = search.textbook
     first = None if hess_inv0 is None else _first_matrix(objective, hess_inv0)
     if phi == 0 and not (textbook or scaling or form == "cholesky") and first is None:
-        rule = search.rule("powell", "armijo")
+        rule = search.for_model(objective, "armijo")
         return descend(objective, tolerances, partial(DeferredModel, objective), rule, textbook)
     scaling = scaling or ("none" if textbook else "up")
     if form == "cholesky" or (form is None and textbook and phi == 0):
         model = partial(CholeskyModel, objective, textbook, scaling, first)
-        rule = search.rule("powell", "armijo")
+        rule = search.for_model(objective, "armijo")
         return descend(objective, tolerances, model, rule, textbook)
     inverse = partial(BroydenModel, objective, textbook, scaling, first, phi=phi)
     if phi > 0.5:
         rule = search.accurate().rule("strong_wolfe", "exact")
     else:
-        rule = search.rule("powell", "armijo")
+        rule = search.for_model(objective, "armijo")
     return descend(objective, tolerances, inverse, rule, textbook)
 
 
@@ -96,7 +105,9 @@ def limited_memory(
     search = Search(**options)
     memory = memory or (10 if search.textbook else default_memory(objective.n))
     model = partial(LimitedMemoryModel, objective, search.textbook, memory)
-    return descend(objective, tolerances, model, search.rule("powell", "powell"), search.textbook)
+    return descend(
+        objective, tolerances, model, search.for_model(objective, "powell"), search.textbook
+    )
 
 
 def conjugate_gradient(
@@ -118,7 +129,9 @@ def conjugate_gradient(
 def newton(objective: Objective, tolerances: Tolerances, **options: Any) -> Steps:
     search = Search(**options)
     model = partial(NewtonModel, objective, search.textbook)
-    return descend(objective, tolerances, model, search.rule("powell", "armijo"), search.textbook)
+    return descend(
+        objective, tolerances, model, search.for_model(objective, "armijo"), search.textbook
+    )
 
 
 def _first_matrix(objective: Objective, matrix: Array) -> Array:

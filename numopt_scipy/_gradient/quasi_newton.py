@@ -136,11 +136,11 @@ class DenseModel(InverseModel):
             growth = 1.0
         self._factor *= growth
         self._guessed = False
-        self._update(s / self._factor, y, model_curvature / growth / self._factor)
+        self._update(s, self._factor * y, self._factor * model_curvature / growth)
 
     def absorb(self, step: Array, change: Array) -> None:
         self._guessed = False
-        self._update(step / self._factor, change, float(step @ change) / self._factor)
+        self._update(step, self._factor * change, self._factor * float(step @ change))
 
     def details(self) -> dict[str, Any]:
         matrix = self._factor * self._block(np.ones(self._objective.n, dtype=bool))

@@ -73,6 +73,7 @@ def powell(
     c1: float = 1e-4,
     c2: float = 0.9,
     longest: float = math.inf,
+    aim: float = math.inf,
     textbook: bool = False,
 ) -> float:
     """Powell's (weak Wolfe) step: Armijo's condition, and ``slope(t) >= c2 slope(0)``.
@@ -86,6 +87,9 @@ def powell(
         With ``0 < c1 < c2 < 1``.
     longest : float
         No longer step is tried; this one needs only Armijo's condition.
+    aim : float
+        Refine the step by values alone until its slope seems within this share of the first.
+        That pays where a slope costs many values.
     textbook : bool
         Double a step that is too short, and ask for the slope at each that falls enough.
 
@@ -94,7 +98,7 @@ def powell(
     float
         The length. If none meets both conditions, the best that meets Armijo's, or 0.0.
     """
-    return _wolfe(Line(phi, slope, longest), c1, c2, math.inf, longest, textbook)
+    return _wolfe(Line(phi, slope, longest), c1, c2, math.inf, aim, longest, textbook)
 
 
 def strong_wolfe(
@@ -104,10 +108,12 @@ def strong_wolfe(
 
     The arguments and the result are those of `powell`.
     """
-    return _wolfe(Line(phi, slope, longest), c1, c2, c2, longest, textbook=False)
+    return _wolfe(Line(phi, slope, longest), c1, c2, c2, c2, longest, textbook=False)
 
 
-def _wolfe(line: Line, c1: float, c2: float, rise: float, longest: float, textbook: bool) -> float:
+def _wolfe(
+    line: Line, c1: float, c2: float, rise: float, aim: float, longest: float, textbook: bool
+) -> float:
     """Find a sufficient decrease where the slope is between c2 and -rise times the first."""
     _check_constants(c1, c2, "c2")
     if not c2 < 1:
@@ -120,7 +126,7 @@ def _wolfe(line: Line, c1: float, c2: float, rise: float, longest: float, textbo
         trial, previous = line.at(t), low
         acceptable = line.falls_enough(trial, c1) and (textbook or trial.value < low.value)
         if acceptable and low.t == 0 and not textbook:
-            wanted = max(steepest, PROMISING * line.start.slope), highest
+            wanted = min(c2, aim, PROMISING) * line.start.slope, -aim * line.start.slope
             trial, high = _improve_by_values(line, trial, high, c1, wanted, longest)
         if acceptable:
             trial = line.with_slope(trial)

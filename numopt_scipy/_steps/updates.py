@@ -21,7 +21,7 @@ def update_inverse(
     or 1, `model_curvature` must be s'Bs.
     """
     image = dsymv(1.0, upper, y)
-    a, h = float(y @ s), float(y @ image)
+    a, h = y @ s, y @ image
     dsyr2(1.0, s / a, 0.5 * (1 + h / a) * s - image, a=upper, overwrite_a=True)
     if phi and h > 0:
         weight = phi / (phi * h / a + (1 - phi) * a / model_curvature)

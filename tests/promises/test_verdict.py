@@ -85,6 +85,17 @@ def test_a_variable_that_f_does_not_use(solve):
     assert result.x[0] == pytest.approx(1, abs=1e-4)
 
 
+@every_method
+@pytest.mark.parametrize(
+    "fun",
+    [lambda x: np.sum(np.exp(-x)), lambda x: np.floor(10 * np.sum((x - 2) ** 2)), bowl(1e-200).fun],
+    ids=["underflow", "staircase", "tiny"],
+)
+def test_values_that_reach_zero_break_no_arithmetic(solve, fun):
+    result = solve(Recorded(fun), START, {"maxfev": 400})
+    assert result.fun == fun(result.x) <= fun(START)
+
+
 @every_variant
 def test_a_start_on_a_maximum_is_no_answer(solve):
     problem = Recorded(lambda x: np.sum((x**2 - 1) ** 2), lambda x: 4 * x * (x**2 - 1))

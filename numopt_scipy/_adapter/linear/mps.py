@@ -122,10 +122,12 @@ def read_mps(path: str | os.PathLike[str]) -> MpsModel:
 
     Examples
     --------
-    >>> model = read_mps("afiro.mps.gz")
-    >>> result = linprog(**model.linprog_args())
-    >>> model.objective(result.x)
-    -464.753142857...
+    >>> from pathlib import Path
+    >>> lines = ["ROWS", " N cost", " G need", "COLUMNS", " x cost 3 need 1", "RHS", " b need 2"]
+    >>> _ = Path("small.mps").write_text("\\n".join([*lines, "ENDATA"]))
+    >>> model = read_mps("small.mps")
+    >>> model.objective(linprog(**model.linprog_args()).x)
+    6.0
     """
     try:
         text, is_guessed = _decode(_read_bytes(path))
