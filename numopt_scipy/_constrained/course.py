@@ -33,15 +33,17 @@ class Course:
 
     def steps(self, probe_start: bool = False) -> Steps:
         site = self._first_site()
-        shown = None
+        shown = np.empty(0)
         while isinstance(site, Site):
             self.units.observe(site)
             self.judge.test.observe(site)
             if site.x is not shown:
                 yield site
-            if probe_start and shown is None:
+            if probe_start and not shown.size:
                 self._probe(site)
             shown, site = site.x, self._advance(site)
+        if site.status == Status.CONVERGED and site.at and not np.array_equal(site.at.x, shown):
+            yield site.at  # the last step is an iteration too
         return site
 
     def _first_site(self) -> Site | Stop:

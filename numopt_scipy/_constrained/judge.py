@@ -99,7 +99,11 @@ class Judge:
         change = np.abs(plan.step / derivatives.region.size(site.x)).max()
         scale = self.test.value_scale(site)
         blur = min(derivatives.slope_error(site, plan), MOST_BLUR * scale)
-        resolution = MOST_CRAWLS * (resolution + blur)
+        in_f = derivatives.resolution(site, 0 * plan.multipliers)
+        # Huge multipliers of degenerate rows would excuse anything.
+        terms = float(np.abs(site.gradient) @ derivatives.region.size(site.x))
+        in_rows = min(resolution - in_f, max(MOST_BLUR * self.test.variation, FTOL * terms))
+        resolution = MOST_CRAWLS * (in_f + in_rows + blur)
         if gain > max(resolution, FTOL * scale) and change > NEGLIGIBLE_STEP:
             if derivatives.measure_noise(site):
                 return site

@@ -107,10 +107,9 @@ class Restoration:
         """Large enough for the violated rows, whatever f suggests."""
         constraints, region = self._constraints, self._region
         misses = constraints.misses(constraints.values(x))
-        sizes = np.maximum(region.scale, np.abs(x))
-        return revised_scale(
-            sizes, constraints.slopes[misses > 0], misses[misses > 0], region.box, 1
-        )
+        sizes, violated = np.maximum(region.scale, region.size(x)), misses > 0
+        most = region.most_size(sizes)
+        return revised_scale(sizes, constraints.slopes[violated], misses[violated], most, 1.0)
 
     def _least_violation(self, x: Array, units: Array) -> Restored:
         constraints = self._constraints

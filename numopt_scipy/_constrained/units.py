@@ -16,7 +16,7 @@ class Units:
 
     def __init__(self, objective: Objective, region: Polyhedron) -> None:
         self._objective, self._region = objective, region
-        self._guess = region.scale
+        self._guess = region.least_size
         # The steepest slope so far of f and of each row, in each variable.
         self._steepest = np.zeros((1 + objective.constraints.lower.size, objective.n))
 
@@ -27,8 +27,9 @@ class Units:
             self._steepest = np.maximum(self._steepest, slopes)
             gaps = np.append(0.0, objective.constraints.misses(site.rows))
             sizes = np.maximum(self._guess, np.abs(site.x))
-            revised = revised_scale(sizes, self._steepest, gaps, objective.box, 1.0)
-            self._region.scale = np.where(revised > sizes, revised, self._guess)
+            most = self._region.most_size(sizes)
+            revised = revised_scale(sizes, self._steepest, gaps, most, 1.0)
+            self._region.least_size = np.where(revised > sizes, revised, self._guess)
 
     def at(self, x: Array) -> Array:
         size = self._region.size(x)

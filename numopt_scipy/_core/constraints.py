@@ -70,6 +70,7 @@ class Constraints:
         self.tolerance: float | None = None
         self.size: Callable[[Array], Array] = np.abs
         self.noise = np.zeros(self.lower.size)
+        self._most_reach = np.zeros(self.lower.size)
         self._known = [dict(part.known) for part in given]
 
     def __bool__(self) -> bool:
@@ -115,7 +116,10 @@ class Constraints:
         """By how much each row may miss near x."""
         if self.tolerance is not None:
             return np.full(self.lower.size, self.tolerance)
-        wanted = np.minimum(FEASIBILITY * self.reach(x), PLAINLY_SMALL)
+        reach = self.reach(x)
+        # The gradient of a row such as c² = 0 vanishes on the way to it.
+        self._most_reach = np.fmax(self._most_reach, reach)
+        wanted = np.minimum(np.maximum(FEASIBILITY * reach, EPS * self._most_reach), PLAINLY_SMALL)
         return np.asarray(np.maximum(wanted, self.rounding(x)))
 
     def rounding(self, x: Array) -> Array:

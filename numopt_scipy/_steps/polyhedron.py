@@ -31,13 +31,21 @@ class Polyhedron:
         if objective.settings.x_scale is None:
             values = rows.matrix @ objective.x0
             gaps = np.minimum(np.abs(rows.lower - values), np.abs(rows.upper - values))
-            self.scale = revised_scale(self.scale, rows.matrix, gaps, self.box, SLIGHT_SHARE)
+            most = self.most_size(self.scale)
+            self.scale = revised_scale(self.scale, rows.matrix, gaps, most, SLIGHT_SHARE)
+        #: No size is taken to be smaller. A method may revise it.
+        self.least_size = np.minimum(self.scale, 1.0)
         objective.constraints.tolerance = feasibility_tol
         objective.constraints.size = self.size
 
     def size(self, x: Array) -> Array:
         """What a relative change of each variable is relative to."""
-        return np.maximum(self._objective.size(x), np.minimum(self.scale, 1.0))
+        return np.maximum(self._objective.size(x), self.least_size)
+
+    def most_size(self, sizes: Array) -> Array:
+        """How large a variable may turn out to be: 1, its start or, from 0, the largest size."""
+        most = np.maximum(np.where(self._objective.x0 == 0, sizes.max(), self.scale), 1.0)
+        return np.asarray(np.minimum(most, self.box.upper - self.box.lower))
 
     def contains(self, x: Array) -> bool:
         """Whether the linear rows hold at x, a point of the box."""
@@ -181,8 +189,8 @@ def step_box(box: Box, x: Array, unit: Array, radius: float = np.inf) -> Box:
     return Box(np.maximum(lower, -radius), np.minimum(upper, radius))
 
 
-def revised_scale(scale: Array, slopes: Array, gaps: Array, box: Box, share: float) -> Array:
-    """Enlarge, up to 1, the sizes of variables that merely start near zero.
+def revised_scale(scale: Array, slopes: Array, gaps: Array, most: Array, share: float) -> Array:
+    """Enlarge, up to `most`, the sizes of variables that merely start near zero.
 
     `slopes` has a function's gradient in each row, and `gaps` the change that is expected of it.
     A variable is enlarged until it has `share` of the largest effect on some function.
@@ -192,7 +200,7 @@ def revised_scale(scale: Array, slopes: Array, gaps: Array, box: Box, share: flo
     totals = np.maximum(effects.max(axis=1), np.where(np.isfinite(gaps), gaps, 0.0))
     shares = (effects[totals > 0] / totals[totals > 0, None]).max(axis=0, initial=0.0)
     enlarged = scale * share / np.where(shares > 0, shares, np.inf)
-    return np.maximum(scale, np.minimum(enlarged, np.minimum(1.0, box.upper - box.lower)))
+    return np.maximum(scale, np.minimum(enlarged, most))
 
 
 def _cone(at_lower: Mask, at_upper: Mask) -> tuple[Array, Array]:

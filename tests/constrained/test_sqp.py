@@ -66,6 +66,13 @@ def test_coarse_functions(spoil):
     assert_allclose(result.x, hs.HS71_ANSWER, atol=1e-2)
 
 
+def test_the_callback_sees_the_last_step():
+    seen = []
+    result = solve(distance_to([3, 4]), [0.1, 0.2], DISC, callback=seen.append)
+    assert len(seen) == result.nit
+    assert np.array_equal(seen[-1], result.x)
+
+
 def test_a_small_objective():
     result = solve(
         lambda w: 1e-8 * w**2 @ [1, 2, 4, 8], [0.25] * 4, eq(lambda w: w.sum() - 1), bounds=[(0, 1)]

@@ -166,6 +166,21 @@ def test_a_start_that_is_projected_onto_the_answer(jac):
     assert_allclose(result.x, 0.5, atol=1e-7)
 
 
+def test_a_variable_in_large_units_is_not_left_on_its_bound():
+    """HS76 in units of 1e9, where x = 0 must not be taken for a sign of the unit 1."""
+    hessian = np.array([[2.0, 0, -1, 0], [0, 1, 0, 0], [-1, 0, 2, 1], [0, 0, 1, 1]])
+    matrix = np.array([[1, 2, 1, 1], [3, 1, 2, -1], [0, -1, -4, 0]])
+    result = minimize(
+        lambda x: x @ hessian @ x / 2e18 + x @ [-1, -3, 1, -1] / 1e9,
+        [0.5e9] * 4,
+        method=zettl,
+        bounds=[(0, None)],
+        constraints=LinearConstraint(matrix, ub=[5e9, 4e9, -1.5e9]),
+    )
+    assert result.success
+    assert_allclose(result.x / 1e9, np.array([3, 23, 0, 6]) / 11, atol=1e-5)
+
+
 def test_a_wrong_gradient_is_no_success_on_a_row():
     rows = LinearConstraint([1, 1, 1], 1, 1)
     result = minimize(
