@@ -21,8 +21,8 @@ PROBE, PROBE_STEPS, LONGEST_PROBE = 1e-6, 10.0, 0.1
 LEAST_ROOM = 1e-2
 # A constraint binds if its multiplier carries this share of the gradient, and it is this near.
 BINDING_SHARE, BINDING_DISTANCE = 1e-7, 1e-4
-# Steps have explored a direction if it has this share in them.
-EXPLORED_SHARE = 1e-6
+# Steps have explored a direction if it has this share in them; errors alone give it less.
+EXPLORED_SHARE = 1e-3
 
 
 def second_opinion(derivatives: Derivatives, site: Site, plan: Plan) -> Opinion | None:
