@@ -98,6 +98,12 @@ class JacobianDifferences:
         blank = np.zeros(point.x.size)
         for _ in range(ATTEMPTS):
             stencil.sample(steps, pending)
+            if blank.any():
+                # A wide step from a plateau may hit a cliff, which says nothing of the slope here.
+                magnitude = self._noise.magnitude(point, self._norms)
+                cliffs = (self._norms == 0) & (stencil.norms * stencil.steps > magnitude)
+                steps, sought = np.where(cliffs & (blank > 0), blank, steps), sought & ~cliffs
+                stencil.sample(steps, cliffs)
             scales = self._learn(stencil, point)
             if _looks_noisy(stencil, blank, scales) and self._noise.measure(point, stencil.norms):
                 self._span_factors = np.ones(point.x.size)

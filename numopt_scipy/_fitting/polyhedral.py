@@ -97,8 +97,10 @@ class PolyhedralModel(Model):
             least, most, rows = np.full(m, -1.0), np.ones(m), (-charges, charges)
         else:  # y is the difference of two parts, which sum to at most 1
             costs = np.concatenate([costs, -costs])
-            least, most = np.zeros(2 * m), np.full(2 * m, np.inf)
+            least, most = np.zeros(2 * m), np.full(2 * m, 2.0)
             rows = np.append(-charges, -np.inf), np.append(charges, 1.0)
+        # No entry of J'y exceeds m. With such idle bounds on all columns, any basis is dual
+        # feasible after flips, so a warm start never needs the primal method.
         closed = np.isfinite(sides)
         solution, duals = self._solver(
             _linear.LinearProgram(
@@ -106,7 +108,7 @@ class PolyhedralModel(Model):
                 self._matrix,
                 *rows,
                 np.concatenate([least, np.zeros(2 * n)]),
-                np.concatenate([most, np.where(closed, np.inf, 0.0)]),
+                np.concatenate([most, np.where(closed, 2.0 * m, 0.0)]),
             )
         )
         change = duals[:n] * self._step_units

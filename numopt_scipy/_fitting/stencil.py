@@ -66,7 +66,7 @@ class Stencil:
         members, rows, columns = layout.groups[group], layout.rows(group), layout.columns(group)
         base, slope = self._point.residuals[rows], layout.storage[layout.places(group)]
         np.subtract(values[0][rows], base, out=slope)
-        slope /= first[columns]
+        slope *= 1 / first[columns]
         if self.order == 2:  # the slope at x of the parabola through all three values
             turn = values[1][rows] - base
             turn /= last[columns]

@@ -178,3 +178,12 @@ def test_a_start_on_a_bound_where_the_model_is_undefined():
 def test_the_users_difference_step_is_widened_if_it_shows_nothing():
     result = least_squares(misfit, [1e-12, 1, 1], diff_step=1e-6)
     assert_allclose(result.x, least_squares(misfit, [1, 1, 1]).x, rtol=1e-5)
+
+
+def test_a_cliff_beside_a_plateau_does_not_pass_for_noise():
+    def fun(p):
+        return [p[0] - 1, p[0] ** 2 - 4, 1 + np.exp(4000 * (p[1] - 1.05))]
+
+    result = least_squares(fun, [3.0, 1.0], bounds=([0, 0], [9, 1.2]))
+    alone = least_squares(lambda p: [p[0] - 1, p[0] ** 2 - 4], 3.0)
+    assert result.x[0] == pytest.approx(alone.x[0], rel=1e-6)

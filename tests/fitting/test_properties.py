@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import linprog, lsq_linear
 
-from numopt_scipy import gauss_newton, least_squares
+from numopt_scipy import _linear, gauss_newton, least_squares
 from numopt_scipy._fitting.jacobian import triangle
 from numopt_scipy._fitting.layouts import colour_columns
 from numopt_scipy._fitting.measure import LOSSES
@@ -127,3 +127,18 @@ def test_columns_of_one_colour_share_no_row(generator):
 def test_a_loss_has_the_derivatives_that_it_gives(name):
     z, loss = np.array([0.01, 0.5, 1.7, 30.0]), LOSSES[name]
     assert_allclose((loss(z + 1e-6) - loss(z - 1e-6))[:2] / 2e-6, loss(z)[1:], rtol=1e-5, atol=1e-9)
+
+
+def test_warm_starts_take_few_pivots_however_many_points(monkeypatch):
+    pivots, solve = [], _linear.dual_simplex
+
+    def counted(*args, **options):
+        outcome = solve(*args, **options)
+        pivots.append(outcome.iterations)
+        return outcome
+
+    monkeypatch.setattr(_linear, "dual_simplex", counted)
+    t = np.linspace(0, 4, 10**4)
+    y = 2 * np.exp(-t) + 0.1 * np.random.default_rng(1).normal(size=t.size)
+    assert least_squares(lambda p: p[0] * np.exp(-p[1] * t) + p[2] - y, [1, 2, 1], norm=1).success
+    assert max(pivots) < 50
