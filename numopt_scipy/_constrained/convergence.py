@@ -91,6 +91,10 @@ class ConvergenceTest:
         residual = np.abs(plan.residual(site))
         if (residual > 3 * derivatives.noise / derivatives.steps(site.x)).any():
             return None
+        # Differences whose error is of the order of f's own changes prove nothing.
+        spread = self._highest - self._lowest
+        if (residual * derivatives.region.size(site.x)).max() > LOOSE_RESIDUAL * spread:
+            return None
         if self.gain(site, plan) > derivatives.resolution(site, plan.multipliers):
             return None
         return (

@@ -12,11 +12,11 @@ import numpy as np
 
 from .._core.arrays import EPS, Array
 from .._core.box import Box
-from .._core.differences import Differences
+from .._core.differences import FORWARD_STEP, Differences
 from .._core.noise import estimate_noise, probe_direction
 from .._core.objective import Objective
 from .._steps.polyhedron import Polyhedron
-from .inside_differences import FORWARD_STEP, InsideDifferences
+from .inside_differences import InsideDifferences
 from .jacobian import Jacobian
 from .site import Plan, Site
 
@@ -126,6 +126,9 @@ class Derivatives:
             return False
         self._measured_at = site
         self.noise = self._noise_along(site.x, self.way(site.x), self.objective.values, site.value)
+        # Steps that were fitted before took the noise for curvature, and are far too short.
+        if self.estimated and self.noise > NOISE_MARGIN * self._fitted_noise(site):
+            self._begin_differences()
         self._differences.allow_for(self.noise)
         return True
 
@@ -157,6 +160,9 @@ class Derivatives:
         self._inside = InsideDifferences(objective, self.region) if inside else None
         objective.differences = Differences(objective.values, objective)
         self._differences = self._inside.differences if self._inside else objective.differences
+
+    def _fitted_noise(self, site: Site) -> float:
+        return self._differences.noise or EPS * abs(site.value)
 
     def _still_holds(self, last: Site | None, site: Site) -> bool:
         if last is None:

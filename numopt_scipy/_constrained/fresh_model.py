@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.linalg import null_space
 
-from .._core.arrays import EPS, Array
+from .._core.arrays import Array
+from .._core.differences import CENTRAL_STEP
 from .._core.noise import probe_direction
 from .derivatives import Derivatives
 from .site import Opinion, Plan, Site
@@ -94,7 +95,7 @@ def _probes(
     region, face = derivatives.region, _binding_face(derivatives, site, plan, size)
     length = PROBE
     if derivatives.estimated or derivatives.jacobian.estimated:
-        step = max((derivatives.steps(site.x) / size).max(), EPS ** (1 / 3))
+        step = max((derivatives.steps(site.x) / size).max(), CENTRAL_STEP)
         length = min(max(PROBE_STEPS * step, derivatives.row_accuracy**0.5), LONGEST_PROBE)
     base, whole = site.lagrangian_gradient(plan.multipliers), face.shape[1] <= MOST_PROBES
     wish = plan.residual(site) * size

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import null_space, qr
 
-from .._core.arrays import EPS, Array
+from .._core.arrays import Array
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .._core.differences import Differences
+from .._core.differences import FORWARD_STEP, Differences
 from .._core.objective import Objective
 from .._core.problem import Problem
 from .._core.settings import Settings
@@ -21,7 +21,6 @@ from .._steps.polyhedron import Polyhedron
 from .._steps.quadratic_programme import solve_quadratic
 from .site import Site
 
-FORWARD_STEP = EPS ** (1 / 2)
 # A side is in the way if it is nearer than this many steps.
 NEAR_STEPS = 4.0
 # A corner so sharp that the way inward is this long leaves no room worth having.

@@ -1,5 +1,7 @@
 """Nonlinear constraints: units, verdicts, and the ways in which a linearisation fails."""
 
+import zlib
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -64,6 +66,25 @@ def test_coarse_functions(spoil):
     result = solve(lambda x: spoil(hs.hs71(x)), hs.HS71_START, rows, bounds=hs.HS71_BOUNDS)
     assert result.success
     assert_allclose(result.x, hs.HS71_ANSWER, atol=1e-2)
+
+
+def test_noise_that_was_taken_for_curvature_at_the_start():
+    """HS61: f is 0 at the start, and the rows have dependent gradients there."""
+
+    def noisy(value, x):
+        noise = np.random.default_rng(zlib.crc32(x.tobytes())).normal()
+        return value + 1e-8 * noise * (1 + np.abs(value))
+
+    def fun(x):
+        return x**2 @ [4, 2, 2] + x @ [-33, 16, -24]
+
+    def rows(x):
+        return np.array([3 * x[0] - 2 * x[1] ** 2 - 7, 4 * x[0] - x[2] ** 2 - 11])
+
+    result = solve(lambda x: noisy(fun(x), x), np.zeros(3), eq(lambda x: noisy(rows(x), x)))
+    assert result.success
+    exact = solve(fun, result.x, eq(rows))
+    assert result.fun == pytest.approx(exact.fun, abs=1e-3)
 
 
 def test_the_callback_sees_the_last_step():
