@@ -23,9 +23,9 @@ from .survey import survey
 # one of them changes the number of calls by a few per cent.
 
 # Ratios of the actual to the predicted decrease: below the first a step has failed.
-FAILED, VERY_GOOD = 0.1, 0.7
+FAILED, VERY_GOOD = 0.1, 0.5
 # Factors of the radius. It hardly shrinks while the points may be to blame.
-GROWTH, SLIGHT, MILD, SHARP = 2.5, 0.9, 0.6, 0.3
+GROWTH, SLIGHT, MILD, SHARP = 3.0, 0.9, 0.6, 0.3
 # The region is as small as it may be if it could shrink by no more than this factor.
 AT_FLOOR = 0.7
 # The points are poor if the model's uncertainty is above this.

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.objective import Objective
+from ..._core.scale import BOX_WIDTHS, ORDINARY
 from ..._core.settings import Tolerances
 from ..._core.sizes import require_size
 from ..._core.stop import Iterate, Status, Steps, Stop
@@ -61,7 +62,10 @@ def _first_steps(
     if objective.settings.x_scale is not None:
         return (radius or FIRST_RADIUS) * polyhedron.scale
     width = objective.box.upper - objective.box.lower
-    if radius is None:
-        # The feasible point may be far from x0, and of another size.
-        return FIRST_RADIUS * np.maximum(polyhedron.scale, np.minimum(np.abs(x), width))
-    return np.minimum(radius, 0.5 * width)
+    if radius is not None:
+        return np.minimum(radius, 0.5 * width)
+    # The feasible point may be far from x0, and of another size.
+    sizes = np.maximum(polyhedron.scale, np.minimum(np.abs(x), width))
+    # Entries that differ less than units would may differ by chance, so they meet half-way.
+    evened = np.minimum(np.sqrt(sizes * sizes.max()), BOX_WIDTHS * width)
+    return FIRST_RADIUS * np.where(ORDINARY * sizes > sizes.max(), evened, sizes)

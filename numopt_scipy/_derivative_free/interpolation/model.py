@@ -16,11 +16,11 @@ from ..._core.arrays import EPS, Array
 
 # The variances of the terms of degree 2, 3 and 4 at the region's edge. Halving or doubling the
 # last two changes the number of calls by a few per cent.
-QUADRATIC, CUBIC, QUARTIC = 0.25, 1.4e-4, 4e-7
+QUADRATIC, CUBIC, QUARTIC = 0.25, 5e-5, 2e-7
 # The variance, times |s|^8, of what no polynomial of degree 4 explains.
-REMAINDER = 4e-12
-# With many axes the curvatures tend to change together, with this deviation for each axis.
-BOWL = 0.022
+REMAINDER = 1e-12
+# With many axes the curvatures tend to change together: by this much for each beyond the first few.
+BOWL, FEW_AXES = 0.03, 10
 # The range of a `Prior`. The Hessian was fitted to the same values, which makes it look certain.
 MOST_AMPLITUDE, WILDNESS = 1e3, (1e-3, 1e4)
 # Added to the unit diagonal, and raised as needed, so that coinciding points do no harm.
@@ -48,7 +48,8 @@ class Prior(NamedTuple):
         covariance += QUADRATIC
         covariance *= products
         covariance *= products
-        covariance += np.outer(_bowl(left), _bowl(right))
+        if bowl := _bowl(left.shape[1]):
+            covariance += np.outer(bowl * _squares(left), _squares(right))
         return covariance
 
     def neighbours(self, turn: int) -> list["Prior"]:
@@ -86,7 +87,8 @@ class Model:
         self._residual = target - self._design @ self.gradient
         shares = self._weights * dtrtrs(self._factor, self._residual, lower=1, trans=1)[0]
         self.hessian: Array = hessian + (points.T * (2 * QUADRATIC * shares)) @ points
-        self.hessian.flat[:: len(hessian) + 1] += 2 * BOWL * len(hessian) * (shares @ _bowl(points))
+        together = 2 * _bowl(len(hessian)) * (shares @ _squares(points))
+        self.hessian.flat[:: len(hessian) + 1] += together
         #: By how much noise has lowered the value at the centre.
         self.offset = self.blur**2 * float(shares.sum())
         #: About how much the model changes across the region.
@@ -128,8 +130,9 @@ def _squares(points: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", points, points))
 
 
-def _bowl(points: Array) -> Array:
-    return _squares(points) * (BOWL * float(points.shape[1]))
+def _bowl(dimension: int) -> float:
+    """The variance of the term in |s|^2."""
+    return (BOWL * max(0, dimension - FEW_AXES)) ** 2
 
 
 def _magnitude(array: Array) -> float:

@@ -10,7 +10,7 @@ from ..._core.arrays import Array
 
 # One reshaping evens out this power of the curvatures, for up to `FEW_AXES` axes. With more, the
 # Hessian takes longer to learn, and the shape must not run ahead of it.
-RESHAPING, FEW_AXES = 0.05, 4
+RESHAPING, FEW_AXES = 0.04, 4
 # A batch learns faster, but half would even them out at once.
 MOST_RESHAPING = 0.25
 # A curvature below this share of the largest is not known well enough to stretch an axis for.

@@ -15,7 +15,7 @@ from .sample import Sample
 from .subproblem import Sides
 
 # A model uses this many times the points that determine a quadratic, and a few more.
-OVERSAMPLING, SPARE_POINTS = 2.0, 4
+OVERSAMPLING, SPARE_POINTS = 1.5, 4
 # Its cost grows with the cube of their number, which is held to the larger of these.
 MOST_POINTS, POINTS_PER_AXIS = 150, 4
 # A rise of this many times the model's is no part of the same smooth function.

@@ -25,7 +25,9 @@ KINK_SIZE = 1e-4
 # The relative size of the region with which a descent starts again.
 RESTART = 1e-3
 # Walls that bring no decrease, beyond one for each axis, before the run gives up.
-SPARE_WALLS = 3
+SPARE_WALLS = 6
+# Each of them narrows the region by this factor, so that the next is located more closely.
+NARROWING = 2.0
 
 
 class Run:
@@ -137,7 +139,7 @@ class Run:
                 "Stalled where each step downhill makes f undefined or huge; x may not be a "
                 "minimum. Give `bounds` or `constraints` that keep x where f is defined.",
             )
-        search.widen(2.0, 0.1)
+        search.region.resize(1 / NARROWING if self._idle_walls else 1.0)
         return None
 
     def _is_loud(self) -> bool:
