@@ -59,8 +59,8 @@ def interpolation_newton(
     Returns
     -------
     OptimizeResult
-        With `x`, `fun`, `success`, `status`, `message`, `method`, `nit`, `nfev`, `maxcv`, and
-        `noise`, the error in f that was given or found. With constraints also `multipliers`
-        and `active`.
+        With `x`, `fun`, `success`, `status`, `message`, `method`, `nit`, `nfev` and `maxcv`;
+        `noise`, the error in f that was given or found; and the last model's `jac` and (rough)
+        `hess_inv`. With constraints also `active` and `multipliers`, which are NaN for equalities.
     """
     return INTERPOLATION_NEWTON.solve(fun, x0, args, options)

@@ -44,8 +44,8 @@ def test_a_right_hessian_is_kept_and_n_points_give_the_gradient(seed, n):
 def test_the_least_known_slope_is_across_the_points():
     points = np.array([[1.0, 1.0], [-0.5, -0.5], [0.3, 0.3001]])
     model = Model(points, points @ [1.0, 2.0], np.zeros((2, 2)), 0.0, Prior())
-    assert model.uncertainty > 1
-    assert_allclose(model.least_known, np.array([1, -1]) / np.sqrt(2), atol=1e-3)
+    assert model.doubt().variance > 1
+    assert_allclose(model.doubt().direction, np.array([1, -1]) / np.sqrt(2), atol=1e-3)
 
 
 def test_a_model_is_certain_only_where_it_has_points():

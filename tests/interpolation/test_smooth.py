@@ -134,3 +134,11 @@ def test_the_gradient_at_a_bound_and_of_a_fixed_variable():
     result = solve(lambda x: np.sum((x - CENTRE) ** 2), START, [(1, 2), (1, 1), (None, None)])
     assert_allclose(result.jac, [1, np.nan, 0], atol=1e-4)
     assert result.hess_inv.shape == (3, 3)
+
+
+def test_a_bound_that_f_presses_on_is_not_taken_for_a_kink():
+    result = solve(
+        lambda x: x[1] + 1e-5 * (x[1] - x[0]) ** 2, [10.0, 1.0], [(None, None), (0, None)]
+    )
+    assert_right(result, [0, 0])
+    assert "kink" not in result.message

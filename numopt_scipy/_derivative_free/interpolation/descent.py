@@ -25,7 +25,7 @@ from .survey import survey
 # Ratios of the actual to the predicted decrease: below the first a step has failed.
 FAILED, VERY_GOOD = 0.1, 0.5
 # Factors of the radius. It hardly shrinks while the points may be to blame.
-GROWTH, SLIGHT, MILD, SHARP = 3.0, 0.9, 0.6, 0.3
+GROWTH, SLIGHT, MILD, SHARP = 3.0, 0.97, 0.6, 0.3
 # The region is as small as it may be if it could shrink by no more than this factor.
 AT_FLOOR = 0.7
 # The points are poor if the model's uncertainty is above this.
@@ -64,6 +64,8 @@ class Descent:
         #: The noise, and not the goal, keeps the region from shrinking.
         self.lost_in_noise = False
         self._repairs = 0
+        # Slopes across the sides that hold the step matter only for the verdict.
+        self._all_slopes = False
         self._watch = Watch(search)
 
     def run(self) -> Generator[None, None, Ending]:
@@ -78,11 +80,16 @@ class Descent:
             calls = search.objective.nfev - calls
             if calls:
                 yield
-            if ending:
+            if ending is Ending.SETTLED and model and self._has_skipped_slopes(model):
+                self._all_slopes = True
+            elif ending:
                 return ending
             enough = POINTS_BEFORE_RESHAPING * search.region.dimension + 1
             if calls and search.sample.values.size > enough:
                 search.region.reshape(search.size(), math.sqrt(search.batch_size))
+
+    def _has_skipped_slopes(self, model: Model) -> bool:
+        return not (self._all_slopes or self.search.noisy) and model.doubt().variance > POOR
 
     def _iterate(self, model: Model) -> Ending | None:
         search, sides = self.search, self.search.sides()
@@ -90,10 +97,11 @@ class Descent:
         length, self.promise = math.sqrt(step @ step), -model.change(step)
         idle = self.promise <= max(search.noise, 10 * EPS * abs(search.sample.value))
         # The sides may keep any point from helping, so the repairs are counted.
-        poor = model.uncertainty > POOR and self._repairs <= 2 * step.size
+        doubt = model.doubt(None if self._all_slopes else sides.followed_by(step))
+        poor = doubt.variance > POOR and self._repairs <= 2 * step.size
         # A batch carries its own repairs, and need not spend a round on them after a failure.
         if poor and (idle or length < SHORT or (self.failed and search.batch_size == 1)):
-            self._repair(model, sides, [] if idle else [step])
+            self._repair(model, sides, doubt.direction, [] if idle else [step])
             return None
         if idle:
             self.failed = False
@@ -129,9 +137,9 @@ class Descent:
         spread = batch.SPREAD * max(math.sqrt(step @ step), SHORT, model.blur)
         return self._evaluate(model, sides, trials, step, spread)
 
-    def _repair(self, model: Model, sides: Sides, trials: list[Array]) -> None:
+    def _repair(self, model: Model, sides: Sides, direction: Array, trials: list[Array]) -> None:
         """Evaluate in the direction of the least known slope."""
-        search, direction = self.search, model.least_known
+        search = self.search
         distance = min(1.0, max(REPAIR, 3 * model.blur))
         step = sides.along(direction, distance)
         self.failed, self._repairs = False, self._repairs + 1

@@ -16,6 +16,8 @@ LAST_STRETCH = 0.1
 # As shares of that fall: a region in which f varies less is small enough, since a minimum that
 # flat has no sharper place; and a decrease that is smaller is not worth going on for.
 FLAT, NEGLIGIBLE = 1e-9, 1e-12
+# Along a level valley f has no such fall. Its digits beyond this share are not worth it either.
+LAST_DIGITS = 1e-10
 # Users read `fun` as it stands, so an f in large units that tends to zero is held to this.
 PLAINLY_SMALL = 1e-6
 # A slope that would change f by this share over the size of x may be that of a long valley,
@@ -47,6 +49,7 @@ class Goal:
         size, limit = abs(self._search.sample.value), self._decrease_limit()
         if limit is None:
             limit = min(NEGLIGIBLE * self.fall(), max(PLAINLY_SMALL, FLAT * size))
+            limit = max(limit, LAST_DIGITS * self._value_scale())
         return max(limit, self._search.noise, FINEST * size)
 
     def least_factor(self, variation: float) -> float:
@@ -78,5 +81,9 @@ class Goal:
         return self._search.extent() > 2 * FINEST
 
     def _decrease_limit(self) -> float | None:
+        return self._tolerances.decrease_limit(self._value_scale())
+
+    def _value_scale(self) -> float:
+        """The lesser of |f| and its whole fall, which neither a constant nor the start inflates."""
         value = self._search.sample.value
-        return self._tolerances.decrease_limit(min(abs(value), abs(self._first_value - value)))
+        return min(abs(value), abs(self._first_value - value))

@@ -27,6 +27,8 @@ MOST_AMPLITUDE, WILDNESS = 1e3, (1e-3, 1e4)
 NUGGET = 1e-12
 # The expected change of the Hessian, as a share of its size. It is what noise is weighed against.
 HESSIAN_CHANGE = 0.1
+# A multiplier is clearly positive if the Hessian may be wrong by this share of itself.
+CLEARLY = 0.3
 
 
 class Prior(NamedTuple):
@@ -65,6 +67,13 @@ class Prior(NamedTuple):
         return 1 <= self.amplitude <= MOST_AMPLITUDE and least <= self.wildness <= most
 
 
+class Doubt(NamedTuple):
+    # In units of the expected change of the Hessian.
+    variance: float
+    # It points downhill.
+    direction: Array
+
+
 class Model:
     """f(s) - f(0) is about `offset + gradient @ s + s @ hessian @ s / 2`."""
 
@@ -94,16 +103,19 @@ class Model:
         #: About how much the model changes across the region.
         self.variation = _magnitude(self.gradient) + _magnitude(self.hessian)
 
-    @property
-    def uncertainty(self) -> float:
-        """The largest variance of a slope, in units of the expected change of the Hessian."""
-        return float(1 / self._information[0])
-
-    @property
-    def least_known(self) -> Array:
-        """The direction that has this variance, pointing downhill."""
-        direction: Array = self._directions[:, 0]
-        return -direction if direction @ self.gradient > 0 else direction
+    def doubt(self, normals: Array | None = None) -> Doubt:
+        """The least known slope, leaving out those across the sides that f clearly presses on."""
+        variance, direction = 1 / self._information[0], self._directions[:, 0]
+        if normals is not None and normals.size:
+            root = self._directions / np.sqrt(self._information)
+            to_multipliers = -np.linalg.pinv(normals.T)
+            errors = _magnitude(self.hessian) * np.linalg.norm(to_multipliers @ root, axis=1)
+            pressed = normals[to_multipliers @ self.gradient > CLEARLY * errors]
+            if pressed.size:
+                root -= np.linalg.pinv(pressed) @ (pressed @ root)
+                variances, directions = np.linalg.eigh(root @ root.T)
+                variance, direction = variances[-1], directions[:, -1]
+        return Doubt(float(variance), -direction if direction @ self.gradient > 0 else direction)
 
     def surprise(self) -> float:
         """Minus the logarithm of the values' likelihood under this prior, but for a constant."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from . import batch
-from .descent import AT_FLOOR, FAILED, GROWTH, MILD, POOR, SLIGHT, VERY_GOOD, Descent
+from .descent import AT_FLOOR, FAILED, GROWTH, MILD, POOR, VERY_GOOD, Descent
 from .goal import Goal
 from .model import Model
 from .roughness import Ending
@@ -24,6 +24,8 @@ EXPLAINED, WORTHWHILE = 3.0, 0.3
 PATIENCE = 10
 # The region grows by this factor while the model is right but for the noise, and else shrinks.
 WIDENING = 1.3
+# A step shorter than this ends at the model's own minimum.
+INSIDE = 0.9
 
 
 class NoisyDescent(Descent):
@@ -38,7 +40,7 @@ class NoisyDescent(Descent):
             self.lost_in_noise = True
             return Ending.SETTLED
         step = sides.best_step(model.gradient, model.hessian)
-        self.promise, poor = -model.change(step), model.uncertainty > POOR
+        self.promise, poor = -model.change(step), model.doubt().variance > POOR
         if self.promise < WORTHWHILE * noise or (self.failed and (poor or self._explained)):
             self._explore(model, sides, poor)
             return None
@@ -57,9 +59,9 @@ class NoisyDescent(Descent):
         elif ending := self._watch.after_failure(model, trial.error):
             return ending
         else:
-            self._shrink(model, SLIGHT if poor else MILD)
+            self._shrink(model, 1 / WIDENING**0.5 if poor else MILD)
         # Noise that falls with f may let the run reach its goal after all.
-        small = not poor and trial.length < SLIGHT and goal.least_factor(model.variation) > AT_FLOOR
+        small = not poor and trial.length < INSIDE and goal.least_factor(model.variation) > AT_FLOOR
         if small and (goal.accepts(self.promise) or not goal.tighten()):
             self.lost_in_noise = False
             return Ending.SETTLED

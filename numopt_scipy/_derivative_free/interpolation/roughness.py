@@ -19,6 +19,8 @@ from .search import Search
 NEAR, FARTHER = 6.0, 20.0
 # Roughness counts above these multiples of the known noise and of f's rounding error.
 ABOVE_NOISE, ABOVE_ROUNDING = 10.0, 1e3
+# Nor does it below this share of the rise, which at a bound is almost all slope.
+SLOPE_ERROR = 1e-4
 # Noise explains an error of which it is at least this share.
 NOISE_SHARE = 0.01
 # No probe changes a variable by more than this share of its size.
@@ -96,6 +98,7 @@ def _roughness(search: Search, model: Model) -> float:
         return model.variation if search.noise < NOISE_SHARE * model.variation else 0.0
     near, far = np.abs(values - value - search.region.local(moves) @ model.gradient)
     least = max(ABOVE_NOISE * search.noise, ABOVE_ROUNDING * EPS * abs(value))
+    least += SLOPE_ERROR * abs(values[0] - value)
     return float(near) if far / FARTHER**1.5 + least < near < math.inf else 0.0
 
 

@@ -63,6 +63,10 @@ class Sides:
         direction = direction / np.linalg.norm(direction)
         return 0.75 * self.towards(direction, radius) + 0.25 * self.towards(-direction, radius)
 
+    def followed_by(self, step: Array) -> Array:
+        """The normals of the sides on which both the centre and `step` lie."""
+        return self.normals[(self.distances <= TOUCHING) & (self.normals @ step >= -INDEPENDENT)]
+
     def room(self, step: Array, move: Array) -> float:
         """The largest multiple of `move` that can be added to `step`."""
         rates = self.normals @ move

@@ -45,7 +45,7 @@ class Run:
             if outcome is Ending.SETTLED:
                 outcome = self._judge_noisy(descent) if search.noisy else self._judge(descent)
             if outcome is Ending.NOISE:
-                self._face_noise()
+                outcome = self._face_noise()
             elif outcome is Ending.KINK:
                 outcome = yield from self._follow_kink()
             elif outcome is Ending.WALL:
@@ -86,9 +86,11 @@ class Run:
         if self._has_gained(Ending.SETTLED):
             reopen(self._search, 1.0)
             return None
-        return self._converged(
-            f"no step lowers f by more than its rounding error, {self._search.noise:.1e}"
-        )
+        return self._at_rounding()
+
+    def _at_rounding(self) -> Stop:
+        error = self._search.noise
+        return self._converged(f"no step lowers f by more than its rounding error, {error:.1e}")
 
     def _judge_noisy(self, descent: Descent) -> Stop | None:
         search, expected = self._search, self._search.noise
@@ -103,12 +105,15 @@ class Run:
             "so x is only as accurate as that allows"
         )
 
-    def _face_noise(self) -> None:
+    def _face_noise(self) -> Stop | None:
         search = self._search
         search.noisy = self._is_loud()
+        if not (search.noisy or self._has_gained(Ending.NOISE)):
+            return self._at_rounding()
         if not search.noise_is_given:
             search.region.forget_curvature()
         reopen(search, REOPENING)
+        return None
 
     def _follow_kink(self) -> Generator[None, None, Stop | None]:
         search, bundle = self._search, Bundle(self._search, self._goal)
