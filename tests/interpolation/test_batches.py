@@ -6,7 +6,7 @@ from scipy.optimize import rosen
 
 from .helpers import assert_right, solve
 
-X0 = np.resize([-1.2, 1.0], 4)
+X0 = np.array([0.2, -1.0, 2.0, -0.5])
 
 
 class Rounds:

@@ -92,3 +92,10 @@ def test_reshaping_evens_out_the_curvatures_and_keeps_the_quadratic():
     assert np.linalg.cond(region.hessian) < 1.01
     assert_allclose(region.inverse.T @ region.hessian @ region.inverse, in_x)
     assert np.linalg.det(region.axes) == pytest.approx(1e-6)
+
+
+def test_points_very_near_the_centre_do_not_make_another_slope_look_known():
+    points = np.array([[1e-7, 0.0], [-3e-7, 0.0], [5e-6, 0.0], [0.0, 1e3]])
+    doubt = Model(points, points @ [0.0, 1.0], np.zeros((2, 2)), 0.0, Prior()).doubt()
+    assert doubt.variance > 10
+    assert_allclose(doubt.direction, [0, -1], atol=1e-6)

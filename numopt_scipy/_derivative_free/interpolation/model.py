@@ -23,6 +23,8 @@ REMAINDER = 1e-12
 BOWL, FEW_AXES = 0.03, 10
 # The range of a `Prior`. The Hessian was fitted to the same values, which makes it look certain.
 MOST_AMPLITUDE, WILDNESS = 1e3, (1e-3, 1e4)
+# No value is surer than this, or what the nearest points say would round all else away.
+LEAST_VARIANCE = 1e-12
 # Added to the unit diagonal, and raised as needed, so that coinciding points do no harm.
 NUGGET = 1e-12
 # The expected change of the Hessian, as a share of its size. It is what noise is weighed against.
@@ -156,7 +158,7 @@ def _factorise(points: Array, prior: Prior, noise_variance: float) -> tuple[Arra
     covariance = prior.kernel(points, points)
     # The centre's noise is in every difference.
     covariance += noise_variance
-    own = REMAINDER * prior.wildness**2 * _squares(points) ** 4 + noise_variance
+    own = REMAINDER * prior.wildness**2 * _squares(points) ** 4 + noise_variance + LEAST_VARIANCE
     weights = 1 / np.sqrt(covariance.diagonal() + own)
     covariance *= weights
     covariance *= weights[:, None]
