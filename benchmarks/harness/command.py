@@ -95,7 +95,7 @@ def benchmark(
         raise SystemExit(f"--only {','.join(arguments.only)} leaves no problem of {title}")
     if arguments.plot and importlib.util.find_spec("matplotlib") is None:
         raise SystemExit("--plot needs matplotlib: pip install '.[benchmarks]'")
-    methods = arguments.methods or [name for name in line_up.methods if hasattr(numopt_scipy, name)]
+    methods = arguments.methods or line_up.methods
     peers = arguments.peers
     if peers is None:
         peers = [name for name in line_up.peers if PEERS[name].installed]

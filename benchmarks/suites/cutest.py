@@ -9,6 +9,7 @@ dfo        unconstrained and bounded problems; values only, budget 200(n+1)
 grad       the same problems; exact gradients, budget 2000 values and gradients together
 linear     as grad, on problems with linear constraints
 nonlinear  as grad, with nonlinear constraints, whose calls and exact Jacobians are free
+dfo-linear, dfo-nonlinear   as dfo, on those two kinds of problem
 """
 
 from collections.abc import Sequence
@@ -29,6 +30,10 @@ PARTS = {
     "grad": Part({"unconstrained", "bounds"}, True, command.WITH_GRADIENT),
     "linear": Part({"linear"}, True, LineUp(["zettl", "sqp"], ["SLSQP", "trust-constr"])),
     "nonlinear": Part({"nonlinear"}, True, LineUp(["sqp"], ["SLSQP", "trust-constr"])),
+    "dfo-linear": Part(
+        {"linear"}, False, LineUp(["interpolation_newton", "zettl"], ["SLSQP", "COBYQA"])
+    ),
+    "dfo-nonlinear": Part({"nonlinear"}, False, LineUp(["sqp"], ["SLSQP", "COBYQA"])),
 }
 
 

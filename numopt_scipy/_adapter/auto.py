@@ -39,13 +39,13 @@ def auto(
 ) -> OptimizeResult:
     """Choose a method from the derivatives, the size, the constraints and the options.
 
-    ==================================  =========================================
-    Nonlinear or dict constraints       `sqp`
-    Linear constraints                  `zettl`
-    `hess` or `hessp`                   `trust_region`
-    No `jac`, at most 30 variables      `interpolation_newton`
-    Otherwise                           `bfgs`, and `lbfgs` above 1,000 variables
-    ==================================  =========================================
+    The first rule that fits decides:
+
+    1. A dict or a NonlinearConstraint: `sqp`.
+    2. No derivatives, no equalities and at most 30 variables: `interpolation_newton`.
+    3. Linear constraints: `zettl`.
+    4. `hess` or `hessp`: `trust_region`.
+    5. Otherwise `bfgs`, and `lbfgs` above 1,000 variables.
 
     An option that only another suitable method knows picks that method: `gtol` without `jac`
     picks `bfgs`, and `noise` picks `interpolation_newton`.
@@ -92,7 +92,9 @@ def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:
     if problem.jac or problem.returns_gradient:
         return by_gradient
     maxiter = checks.limit(0)("maxiter", options.get("maxiter", np.inf))
-    if n <= MOST_FOR_INTERPOLATION and maxiter >= FEWEST_CALLS_PER_VARIABLE * (n + 1):
+    few = n <= MOST_FOR_INTERPOLATION and maxiter >= FEWEST_CALLS_PER_VARIABLE * (n + 1)
+    # `interpolation_newton` never leaves an equality, so it cannot report its multiplier.
+    if few and not any((rows.lower == rows.upper).any() for rows in problem.constraints):
         return [INTERPOLATION_NEWTON, *by_gradient]
     return [*by_gradient, INTERPOLATION_NEWTON]
 

@@ -26,6 +26,8 @@ PLANE = LinearConstraint(np.ones(3), 3, 3)
         (3, JAC | {"hessp": lambda x, p: 2 * p}, "trust_region"),
         (3, JAC | {"hess": "2-point"}, "bfgs"),
         (3, JAC | {"constraints": PLANE}, "zettl"),
+        (3, {"constraints": PLANE}, "zettl"),
+        (3, {"constraints": LinearConstraint(np.ones(3), ub=5)}, "interpolation_newton"),
         (3, {"constraints": {"type": "ineq", "fun": np.sum}}, "sqp"),
         (3, JAC | {"constraints": [PLANE, NonlinearConstraint(square, 0, 9)]}, "sqp"),
         (3, {"jac": "3-point"}, "bfgs"),
