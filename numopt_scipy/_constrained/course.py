@@ -58,7 +58,20 @@ class Course:
             return self.restore(site)
         reason = judge.arrival(site, plan)
         found = judge.finish(site, plan, reason) if reason else self._step(site, plan)
-        return found or judge.review(site, plan) or self.restore(site)
+        found = found or judge.review(site, plan) or self.restore(site)
+        ended = isinstance(found, Stop) and found.status in (Status.CONVERGED, Status.STALLED)
+        return site if ended and self._woken(site, plan) else found
+
+    def _woken(self, site: Site, plan: Plan) -> bool:
+        if self.judge.test.given.gtol is not None:  # the user has said which slopes matter
+            return False
+        woken = self.units.enlarge_idle(
+            site, plan, self.derivatives.resolution(site, plan.multipliers)
+        )
+        if woken:
+            self.model.restart(None)
+            self.search.restart()
+        return woken
 
     def _step(self, site: Site, plan: Plan) -> Site | None:
         landing = self.search.along(site, plan) if self.judge.patient else None

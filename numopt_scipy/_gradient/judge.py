@@ -90,8 +90,8 @@ class Judge:
                 return finding
             reason = finding
         return (
-            self._lower_elsewhere(point)
-            or self._idle_variable(point)
+            self._idle_variable(point)
+            or self._lower_elsewhere(point)
             or (self._wrong_gradient(point) if arrived else None)
             or self._converged(point, reason)
         )

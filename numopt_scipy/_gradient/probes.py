@@ -32,7 +32,9 @@ def off_saddle(objective: Objective, point: Point, direction: Array, gain: float
         points = objective.box.clip(point.x + np.outer([length, -length], direction))
         values = objective.values(points)
         if values.min() < point.value - gain:
-            return with_gradient(objective, points[values.argmin()], float(values.min()))
+            lower = with_gradient(objective, points[values.argmin()], float(values.min()))
+            further = search(objective, lower, lower.x - point.x, powell) if lower else None
+            return further[1] if further else lower
     return None
 
 

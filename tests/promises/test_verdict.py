@@ -43,7 +43,9 @@ def test_the_units_of_x_do_not_matter(solve, units, constant):
 
 
 @every_variant
-@pytest.mark.parametrize("units", [1e-6, 1e6, (1e-4, 1.0, 1e6)], ids=str)
+@pytest.mark.parametrize(
+    "units", [1e-6, 1e6, (1e-4, 1.0, 1e6), (1.0, 1.0, 1e7), (1e9, 1.0, 1.0)], ids=str
+)
 def test_a_start_at_zero_hides_the_units_but_not_the_answer(solve, units):
     units = np.array(units)
     assert_right(solve(bowl(constant=1, units=units), np.zeros(3)), units=units)
