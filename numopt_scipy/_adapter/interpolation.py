@@ -47,7 +47,7 @@ def interpolation_newton(
         is called only where they hold, and `x0` need not be feasible.
     initial_trust_radius : float, optional
         The length of the first steps, in units of x, or of `x_scale` if that is given. By
-        default it is a tenth of each variable's size.
+        default it is about 0.15 of each variable's size.
     noise : float, optional
         The standard deviation of the error in f. By default it is measured when it shows.
     xtol, xatol : float, optional

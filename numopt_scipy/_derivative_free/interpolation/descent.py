@@ -19,8 +19,8 @@ from .search import Search
 from .subproblem import Sides
 from .survey import survey
 
-# The constants were chosen on the Moré-Wild and CUTEst problems, where halving or doubling any
-# one of them changes the number of calls by a few per cent.
+# The constants were chosen on the Moré-Wild and CUTEst problems. The number of calls changed by
+# only a few per cent with each of those that were varied.
 
 # Ratios of the actual to the predicted decrease: below the first a step has failed.
 FAILED, VERY_GOOD = 0.1, 0.5
@@ -43,7 +43,7 @@ CRAMPED = 0.1
 # The model must change by this many times the noise across the region.
 SIGNAL = 100.0
 # The region keeps its shape until there are this many points for each axis.
-POINTS_BEFORE_RESHAPING = 3
+POINTS_BEFORE_RESHAPING = 4
 
 
 class Trial(NamedTuple):

@@ -21,7 +21,7 @@ from .verdict import Run
 # An iteration takes of the order of n^3 operations, and a run at least n iterations.
 MOST_VARIABLES = 200
 # The first steps, as a share of each variable's size.
-FIRST_RADIUS = 0.1
+FIRST_RADIUS = 0.15
 
 
 def interpolation_newton(

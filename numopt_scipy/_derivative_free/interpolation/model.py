@@ -14,8 +14,8 @@ from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from ..._core.arrays import EPS, Array
 
-# The variances of the terms of degree 2, 3 and 4 at the region's edge. Halving or doubling the
-# last two changes the number of calls by a few per cent.
+# The variances of the terms of degree 2, 3 and 4 at the region's edge. A fivefold change in one of
+# the last two moves the number of calls by a few per cent.
 QUADRATIC, CUBIC, QUARTIC = 0.25, 5e-5, 2e-7
 # The variance, times |s|^8, of what no polynomial of degree 4 explains.
 REMAINDER = 1e-12
@@ -24,7 +24,7 @@ BOWL, FEW_AXES = 0.03, 10
 # The range of a `Prior`. The Hessian was fitted to the same values, which makes it look certain.
 MOST_AMPLITUDE, WILDNESS = 1e3, (1e-3, 1e4)
 # No value is surer than this, or what the nearest points say would round all else away.
-LEAST_VARIANCE = 1e-12
+LEAST_VARIANCE = 1e-13
 # Added to the unit diagonal, and raised as needed, so that coinciding points do no harm.
 NUGGET = 1e-12
 # The expected change of the Hessian, as a share of its size. It is what noise is weighed against.

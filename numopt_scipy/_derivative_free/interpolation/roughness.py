@@ -23,6 +23,8 @@ ABOVE_NOISE, ABOVE_ROUNDING = 10.0, 1e3
 SLOPE_ERROR = 1e-4
 # Noise explains an error of which it is at least this share.
 NOISE_SHARE = 0.01
+# A slope that was fitted to noise amplifies it, along the short axes by up to this factor.
+AMPLIFICATION = 1e4
 # No probe changes a variable by more than this share of its size.
 LONGEST_PROBE = 0.1
 # In a region of less than this relative size, noise is measured on a shorter line.
@@ -52,7 +54,7 @@ def diagnose(search: Search, model: Model) -> Ending | None:
     if not rough:
         return None
     measure_noise(search)
-    return Ending.NOISE if search.noise > NOISE_SHARE * rough else Ending.KINK
+    return Ending.NOISE if search.noise * AMPLIFICATION > rough else Ending.KINK
 
 
 def measure_noise(search: Search) -> bool:
