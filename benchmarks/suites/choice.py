@@ -1,6 +1,7 @@
 """The evidence for the rules of `auto`: which method is best with a Hessian, and at which size."""
 
 import argparse
+import itertools
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -85,10 +86,25 @@ def contest(title: str, cases: Sequence[Case], methods: Sequence[Any], order: in
         print(f"  {name:22} solved {solved[i].sum():2} calls {paid:5.0f} {spent:7.3f} s")
 
 
+def rounds(method: Any, case: Case, width: int) -> int:
+    """How many rounds of `width` calls a run on values alone takes until it returns."""
+    sizes = []
+
+    def workers(function: Callable[[Array], float], points: Iterator[Array]) -> list[float]:
+        values = [function(x) for x in points]
+        sizes.append(len(values))
+        return values
+
+    minimize(case.fun, case.x0, method=method, options={"workers": workers, "batch_size": width})
+    return sum(-(-size // width) for size in sizes)
+
+
 def main(argv: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(prog="choice", description=__doc__)
-    parser.add_argument("parts", nargs="*", help="of hessian, values, gradient; default: all")
-    parts = parser.parse_args(argv).parts or ["hessian", "values", "gradient"]
+    parser.add_argument(
+        "parts", nargs="*", help="of hessian, values, gradient, rounds; default: all"
+    )
+    parts = parser.parse_args(argv).parts or ["hessian", "values", "gradient", "rounds"]
     warnings.simplefilter("ignore")
     if "hessian" in parts:
         cases = [Case(p.fun, p.gradient, p.x0) for p in more_wild.problems()]
@@ -101,3 +117,10 @@ def main(argv: Sequence[str]) -> None:
     if "gradient" in parts:
         for n in (30, 300, 1000, 2000):
             contest(f"With a gradient, n = {n}", list(scalable(n)), [no.bfgs, no.lbfgs], order=1)
+    if "rounds" in parts:
+        for n, width in itertools.product((5, 15, 30, 50), (2, 8, 64)):
+            print(f"Rounds of {width} calls, n = {n}:", end="")
+            for method in (no.interpolation_newton, no.divided_difference_newton, no.bfgs):
+                counts = [rounds(method, case, width) for case in scalable(n)]
+                print(f"  {method.__name__} {np.exp(np.mean(np.log(counts))):.0f}", end="")
+            print(flush=True)

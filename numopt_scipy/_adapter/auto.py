@@ -21,8 +21,9 @@ from .options import SPELLINGS, Arguments, DerivativeOptions, option_checks, rea
 from .recipe import Recipe, minimize_method
 
 # Beyond these sizes the next method needs nearly as few calls, and much less time.
-MOST_FOR_INTERPOLATION = 30
-MOST_FOR_BFGS = 1_000
+MOST_FOR_INTERPOLATION, MOST_FOR_BFGS = 30, 1_000
+# Who runs calls in parallel has costly ones, and up to here `interpolation_newton` saves rounds.
+MOST_FOR_BATCHES = 50
 # An iteration of `interpolation_newton` is one call. A `maxiter` below this many for each variable
 # was meant for a method whose iterations take a whole gradient.
 FEWEST_CALLS_PER_VARIABLE = 100
@@ -42,7 +43,7 @@ def auto(
     The first rule that fits decides:
 
     1. A dict or a NonlinearConstraint: `sqp`.
-    2. No derivatives, no equalities and at most 30 variables: `interpolation_newton`.
+    2. No derivatives, no equalities and at most 30 variables (50 with batches): `interpolation_newton`.
     3. Linear constraints: `zettl`.
     4. `hess` or `hessp`: `trust_region`.
     5. Otherwise `bfgs`, and `lbfgs` above 1,000 variables.
@@ -92,7 +93,9 @@ def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:
     if problem.jac or problem.returns_gradient:
         return by_gradient
     maxiter = checks.limit(0)("maxiter", options.get("maxiter", np.inf))
-    few = n <= MOST_FOR_INTERPOLATION and maxiter >= FEWEST_CALLS_PER_VARIABLE * (n + 1)
+    batch_size = checks.whole(1)("batch_size", options.get("batch_size", 1))
+    most = MOST_FOR_BATCHES if batch_size > 1 else MOST_FOR_INTERPOLATION
+    few = n <= most and maxiter >= FEWEST_CALLS_PER_VARIABLE * (n + 1)
     # `interpolation_newton` never leaves an equality, so it cannot report its multiplier.
     if few and not any((rows.lower == rows.upper).any() for rows in problem.constraints):
         return [INTERPOLATION_NEWTON, *by_gradient]

@@ -20,6 +20,7 @@ PLANE = LinearConstraint(np.ones(3), 3, 3)
         (3, {"bounds": [(0, 2)]}, "interpolation_newton"),
         (31, {}, "bfgs"),
         (31, {"bounds": [(1, 1)] * 28 + [(0, 2)] * 3}, "interpolation_newton"),
+        (31, {"options": {"batch_size": 32}}, "interpolation_newton"),
         (3, JAC, "bfgs"),
         (1001, JAC, "lbfgs"),
         (3, JAC | {"hess": lambda x: 2 * np.eye(3)}, "trust_region"),
