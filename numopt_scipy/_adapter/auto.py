@@ -43,7 +43,8 @@ def auto(
     The first rule that fits decides:
 
     1. A dict or a NonlinearConstraint: `sqp`.
-    2. No derivatives, no equalities and at most 30 variables (50 with batches): `interpolation_newton`.
+    2. No derivatives, no equalities and at most 30 variables, or 50 with a `batch_size`:
+       `interpolation_newton`.
     3. Linear constraints: `zettl`.
     4. `hess` or `hessp`: `trust_region`.
     5. Otherwise `bfgs`, and `lbfgs` above 1,000 variables.
