@@ -182,7 +182,7 @@ def test_unused_derivatives_get_scipys_warning():
         {"method": "no such method"},
         {"fun": None},
     ],
-    ids=str,
+    ids="".join,
 )
 def test_bad_input_raises_scipys_class(arguments):
     arguments = {"fun": distance, "x0": [0.5, 0.5]} | arguments
