@@ -30,7 +30,7 @@ FEWEST_CALLS_PER_VARIABLE = 100
 
 
 class AutoOptions(DerivativeOptions, total=False):
-    noise: Annotated[float | None, checks.non_negative]
+    noise: Annotated[float | None, checks.finite_non_negative]
     feasibility_tol: Annotated[float | None, checks.positive]
 
 

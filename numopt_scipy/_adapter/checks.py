@@ -31,6 +31,8 @@ def number(expected: str, holds: Callable[[float], bool]) -> Callable[[str, Any]
 real = number("a number", lambda value: not math.isnan(value))
 non_negative = number("a number >= 0", lambda value: value >= 0)
 positive = number("a number > 0", lambda value: value > 0)
+finite_non_negative = number("a finite number >= 0", lambda value: 0 <= value < math.inf)
+finite_positive = number("a finite number > 0", lambda value: 0 < value < math.inf)
 fraction = number("a number between 0 and 1", lambda value: 0 < value < 1)
 
 

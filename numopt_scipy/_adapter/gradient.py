@@ -40,7 +40,7 @@ class BfgsOptions(DenseOptions, total=False):
 
 
 class BroydenOptions(DenseOptions, total=False):
-    phi: Annotated[float, checks.number("a finite number >= 0", lambda phi: 0 <= phi < 1e300)]
+    phi: Annotated[float, checks.finite_non_negative]
 
 
 class LbfgsOptions(SearchOptions, total=False):
@@ -54,7 +54,7 @@ class ConjugateOptions(SearchOptions, total=False):
 
 
 class TrustRegionOptions(DerivativeOptions, total=False):
-    initial_trust_radius: Annotated[float | None, checks.positive]
+    initial_trust_radius: Annotated[float | None, checks.finite_positive]
     max_trust_radius: Annotated[float | None, checks.positive]
     eta: Annotated[float, checks.number("in [0, 0.25)", lambda eta: 0 <= eta < 0.25)]
     textbook: Annotated[bool, checks.flag]

@@ -12,13 +12,10 @@ from . import checks
 from .options import CommonOptions
 from .recipe import Recipe, minimize_method
 
-_finite_positive = checks.number("a finite number > 0", lambda value: 0 < value < 1e300)
-_finite_size = checks.number("a finite number >= 0", lambda value: 0 <= value < 1e300)
-
 
 class InterpolationOptions(CommonOptions, total=False):
-    initial_trust_radius: Annotated[float | None, _finite_positive]
-    noise: Annotated[float | None, _finite_size]
+    initial_trust_radius: Annotated[float | None, checks.finite_positive]
+    noise: Annotated[float | None, checks.finite_non_negative]
 
 
 INTERPOLATION_NEWTON = Recipe(

@@ -1,6 +1,7 @@
 """Our methods inside the libraries that call `minimize`. None may run another method unseen."""
 
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -23,6 +24,10 @@ def camel(x):
     """The six-hump camel, with two global minima among six."""
     a, b = x
     return (4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + (4 * b**2 - 4) * b**2
+
+
+def needs(package):
+    return pytest.mark.skipif(not find_spec(package), reason=f"needs {package}")
 
 
 @pytest.fixture(autouse=True)
@@ -104,6 +109,7 @@ def test_rv_continuous_fit(method):
     assert_allclose(ours, theirs, rtol=1e-2)
 
 
+@needs("statsmodels")
 @pytest.mark.filterwarnings("ignore:Method bfgs does not use Hessian:RuntimeWarning")
 @pytest.mark.parametrize("method", [no.bfgs, no.newton, no.trust_region, no.auto])
 def test_statsmodels(method):
@@ -116,6 +122,7 @@ def test_statsmodels(method):
     assert_allclose(fit.params, model.fit(disp=False).params, atol=1e-5)
 
 
+@needs("lmfit")
 @METHODS
 def test_lmfit(method):
     lmfit = pytest.importorskip("lmfit")
