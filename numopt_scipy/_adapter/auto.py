@@ -96,7 +96,7 @@ def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:
     maxiter = checks.limit(0)("maxiter", options.get("maxiter", np.inf))
     batch_size = checks.whole(1)("batch_size", options.get("batch_size", 1))
     most = MOST_FOR_BATCHES if batch_size > 1 else MOST_FOR_INTERPOLATION
-    few = n <= most and maxiter >= FEWEST_CALLS_PER_VARIABLE * (n + 1)
+    few = 0 < n <= most and maxiter >= FEWEST_CALLS_PER_VARIABLE * (n + 1)
     # `interpolation_newton` never leaves an equality, so it cannot report its multiplier.
     if few and not any((rows.lower == rows.upper).any() for rows in problem.constraints):
         return [INTERPOLATION_NEWTON, *by_gradient]

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 from typing_extensions import Unpack
 
+from .._core.box import Box, FreeVariables
 from .._gradient import methods
 from .._gradient.conjugate import Variant
+from .._gradient.pairs import InverseHessian, Pairs
 from .._gradient.quasi_newton import Scaling
 from .._gradient.trust_region import trust_region as trust_region_steps
 from .._steps.line import Rule
@@ -60,13 +63,25 @@ class TrustRegionOptions(DerivativeOptions, total=False):
     textbook: Annotated[bool, checks.flag]
 
 
-BFGS = Recipe("bfgs", BfgsOptions, partial(methods.broyden, "bfgs", phi=0.0), order=1)
-DFP = Recipe("dfp", DenseOptions, partial(methods.broyden, "dfp", phi=1.0), order=1)
-BROYDEN = Recipe("broyden", BroydenOptions, partial(methods.broyden, "broyden", phi=0.5), order=1)
-LBFGS = Recipe("lbfgs", LbfgsOptions, methods.limited_memory, order=1)
-MEMORYLESS = Recipe(
-    "memoryless_bfgs", SearchOptions, partial(methods.limited_memory, memory=1), order=1
-)
+def _identity_operator(n: int) -> InverseHessian:
+    return InverseHessian(Pairs(np.ones(n), 1), FreeVariables(Box.whole_space(n)))
+
+
+def _dense(name: str, options: type, phi: float) -> Recipe:
+    steps = partial(methods.broyden, name, phi=phi)
+    return Recipe(name, options, steps, order=1, first_inverse=np.eye)
+
+
+def _limited(name: str, options: type, memory: int | None) -> Recipe:
+    steps = partial(methods.limited_memory, memory=memory)
+    return Recipe(name, options, steps, order=1, first_inverse=_identity_operator)
+
+
+BFGS = _dense("bfgs", BfgsOptions, phi=0.0)
+DFP = _dense("dfp", DenseOptions, phi=1.0)
+BROYDEN = _dense("broyden", BroydenOptions, phi=0.5)
+LBFGS = _limited("lbfgs", LbfgsOptions, memory=None)
+MEMORYLESS = _limited("memoryless_bfgs", SearchOptions, memory=1)
 CONJUGATE = Recipe("conjugate_gradient", ConjugateOptions, methods.conjugate_gradient, order=1)
 ARMIJO = Recipe(
     "armijo_descent", SearchOptions, partial(methods.gradient_method, "armijo"), order=1
@@ -204,6 +219,7 @@ def lbfgs(
     {arguments}
     memory : int, optional
         The number of steps kept (SciPy's `maxcor`): by default 50, or down to 10 for large n.
+        At most 1,000, and at most 10⁹ / n.
     {search}
     {tolerances}
     {common_options}

@@ -35,6 +35,8 @@ class Recipe:
     tol_sets: tuple[str, ...] = ("gtol",)
     # The default of `maxiter` for n variables, when no limit at all is given.
     default_maxiter: Callable[[int], float] = lambda n: 1000 * (n + 10)
+    # `hess_inv` for n variables, if the result has that field, when nothing has been learnt.
+    first_inverse: Callable[[int], Any] | None = None
 
     def solve(self, fun: Any, x0: Any, args: Any, given: Mapping[str, Any]) -> OptimizeResult:
         options = read_options(self.name, self.options, given)
@@ -93,9 +95,15 @@ class Recipe:
             result.nhev = objective.nhev
         if objective.constraints or self.constraints != "none":
             result.maxcv = objective.constraints.violation(answer.x)
-        if source := stop.at or outcome.last:
-            with np.errstate(all="ignore"):
-                result.update(source.details())
+        with np.errstate(all="ignore"):
+            sources = (point.details() for point in (stop.at, outcome.last) if point)
+            result.update(next(filter(None, sources), {}))
+        # A run that ended before it had a model still has all its fields.
+        if objective.constraints and "multipliers" not in result:
+            unknown = np.full(objective.constraints.lower.size, np.nan)
+            result.update(objective.constraints.fields(answer.x, unknown))
+        if self.first_inverse and "hess_inv" not in result:
+            result.hess_inv = self.first_inverse(result.x.size)
         result.update(outcome.fields)
         if objective.settings.return_all:
             result.allvecs = outcome.path or [result.x.copy()]

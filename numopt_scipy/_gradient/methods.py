@@ -26,6 +26,8 @@ from .quasi_newton import BroydenModel, CholeskyModel, Scaling
 ACCURATE_C2 = 0.1
 # When a gradient costs n values, a nearly exact step saves an eighth of all calls.
 AIM_WITH_DIFFERENCES = 0.1
+# The most pairs, and the most entries in all their steps: 16 GB with the changes of the gradient.
+MOST_MEMORY, MOST_PAIR_ENTRIES = 1_000, 10**9
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,11 @@ def limited_memory(
 ) -> Steps:
     search = Search(**options)
     memory = memory or (10 if search.textbook else default_memory(objective.n))
+    most = min(MOST_MEMORY, max(default_memory(objective.n), MOST_PAIR_ENTRIES // objective.n))
+    if memory > most:
+        raise ValueError(
+            f"`memory` must be at most {most:,} for this many variables, not {memory}."
+        )
     model = partial(LimitedMemoryModel, objective, search.textbook, memory)
     return descend(
         objective, tolerances, model, search.for_model(objective, "powell"), search.textbook

@@ -44,6 +44,12 @@ def test_the_choice_is_named_and_solves_the_problem(n, arguments, expected):
     assert result.x == pytest.approx(np.ones(n), abs=1e-4)
 
 
+def test_multipliers_are_nan_before_the_first_gradient():
+    result = minimize(square, np.zeros(3), constraints=PLANE, options={"maxfev": 1})
+    assert result.status == 1
+    assert np.isnan(result.multipliers).tolist() == [True]
+
+
 def test_a_number_of_workers_is_the_batch_size():
     by_workers, by_size, serial = (
         minimize(square, np.zeros(3), options=options)

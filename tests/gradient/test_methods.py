@@ -149,6 +149,7 @@ def test_each_option_changes_the_path_and_not_the_answer(method, options):
         (no.armijo_descent, {"c2": 0.5}, "no constant `c2`"),
         (no.bfgs, {"hess_inv0": -np.eye(2)}, "positive definite"),
         (no.bfgs, {"hess_inv0": np.eye(3)}, "`hess_inv0` must have shape"),
+        (no.lbfgs, {"maxcor": 10**9}, "`memory` must be at most 1,000"),
         (no.broyden, {"phi": -1}, "`phi` must be"),
         (no.conjugate_gradient, {"preconditioner": np.eye(3)}, "`preconditioner` must have shape"),
     ],
@@ -204,6 +205,12 @@ def test_hess_inv_and_jac_leave_room_for_a_fixed_variable(method):
 def test_the_trust_region_method_returns_its_hessian():
     result = minimize(rosen, [-1.2, 30], jac=rosen_der, hess=rosen_hess, method=no.trust_region)
     assert_allclose(result.hess, rosen_hess(result.x))
+
+
+@pytest.mark.parametrize("method", [no.bfgs, no.lbfgs])
+def test_hess_inv_is_the_identity_before_the_first_gradient(method):
+    result = minimize(rosen, [-1.2, 1], method=method, options={"maxfev": 2})
+    assert_allclose(result.hess_inv @ np.array([3.0, 4.0]), [3, 4])
 
 
 def test_a_warm_start_from_hess_inv_takes_one_step():
