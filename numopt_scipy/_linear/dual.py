@@ -11,8 +11,9 @@ import numpy as np
 
 from .._core.arrays import Array, Indices
 from .monitor import Monitor
+from .pivoting import SimplexMethod
 from .problem import Outcome, Verdict
-from .progress import Progress, perturbations
+from .progress import perturbations
 from .tableau import (
     PASSED_PIVOT_SHARE,
     SMALLEST_PIVOT,
@@ -44,16 +45,13 @@ def seek_dual_feasibility(tableau: Tableau, monitor: Monitor) -> None:
         tableau.set_bounds(lower, upper)
 
 
-class DualSimplex:
+class DualSimplex(SimplexMethod):
     """Ends at a feasible basis or with a Farkas vector. It may leave the costs shifted."""
 
     def __init__(self, tableau: Tableau, monitor: Monitor, phase: int = 2) -> None:
-        self._tableau = tableau
-        self._monitor = monitor
+        super().__init__(tableau, monitor)
         self._phase = phase
-        self._progress = Progress(tableau)
         self._has_boxes = bool(((tableau.width > 0) & (tableau.width < np.inf)).any())
-        self._shunned: list[int] = []  # rows that offered only a poor pivot or a weak proof
 
     def run(self) -> Outcome:
         tableau = self._tableau
@@ -136,16 +134,6 @@ class DualSimplex:
         tableau.inverse.exchange(position, column, row)
         self._finish_iteration()
         return None
-
-    def _puts_off(self, position: int, is_sound: bool) -> bool:
-        """Before a drastic step, try a fresh factorisation and, if in doubt, the other rows."""
-        if not self._tableau.is_fresh:
-            self._refresh()
-        elif is_sound or position in self._shunned:
-            return False
-        else:
-            self._shunned.append(position)
-        return True
 
     def _step_in_the_dual(self, entering: int, pivot_row: Array) -> None:
         tableau = self._tableau

@@ -10,8 +10,9 @@ import numpy as np
 from .._core.arrays import Array, Indices
 from .monitor import Monitor
 from .pivot_rules import Blockers, PivotRule
+from .pivoting import SimplexMethod
 from .problem import Outcome, Verdict
-from .progress import Progress, perturbations
+from .progress import perturbations
 from .tableau import (
     PASSED_PIVOT_SHARE,
     SMALLEST_PIVOT,
@@ -22,15 +23,12 @@ from .tableau import (
 )
 
 
-class PrimalSimplex:
+class PrimalSimplex(SimplexMethod):
     """Ends at an optimal basis, a ray or a Farkas vector. It may leave the bounds shifted."""
 
     def __init__(self, tableau: Tableau, monitor: Monitor, rule: type[PivotRule]) -> None:
-        self._tableau = tableau
-        self._monitor = monitor
+        super().__init__(tableau, monitor)
         self._rule = rule(tableau)
-        self._progress = Progress(tableau)
-        self._shunned: list[int] = []  # columns that offered only a poor pivot
         # In phase one the cost of each basic variable: -1 below its bounds, 1 above, else 0.
         self._penalties: Array | None = None
 
@@ -172,16 +170,6 @@ class PrimalSimplex:
             shifted = np.array([min(lower, value)]), np.array([max(upper, value)])
             tableau.shift_bounds(np.array([position]), *shifted)
         return bool(abs(room) <= tableau.primal_tolerance and lower < upper)
-
-    def _puts_off(self, entering: int, is_sound: bool) -> bool:
-        """Before a drastic step, try a fresh factorisation and, if in doubt, the other columns."""
-        if not self._tableau.is_fresh:
-            self._refresh()
-        elif is_sound or entering in self._shunned:
-            return False
-        else:
-            self._shunned.append(entering)
-        return True
 
     def _finish_iteration(self) -> None:
         tableau = self._tableau
