@@ -83,15 +83,15 @@ def auto(
 def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:
     """The methods that can take the problem, the best first."""
     n = int(np.count_nonzero(problem.box.lower < problem.box.upper))
-    if any(constraint.matrix is None for constraint in problem.constraints):
+    if problem.has_nonlinear_rows:
         return [SQP]
     if problem.constraints:
         by_gradient = [ZETTL, SQP]
-    elif problem.hess or problem.hessp:
+    elif problem.has_hessian:
         return [TRUST_REGION, NEWTON]
     else:
         by_gradient = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
-    if problem.jac or problem.returns_gradient:
+    if problem.has_gradient:
         return by_gradient
     maxiter = checks.limit(0)("maxiter", options.get("maxiter", np.inf))
     batch_size = checks.whole(1)("batch_size", options.get("batch_size", 1))

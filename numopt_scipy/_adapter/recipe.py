@@ -58,19 +58,18 @@ class Recipe:
             return self._result(objective, drive(objective, steps, watcher))
 
     def _check_fit(self, problem: Problem) -> None:
-        nonlinear = any(constraint.matrix is None for constraint in problem.constraints)
         if problem.constraints and self.constraints == "none":
             raise ValueError(
                 f"`{self.name}` takes bounds but no `constraints`. Use `sqp` or `auto`; "
                 "`zettl` and `interpolation_newton` take linear ones."
             )
-        if nonlinear and self.constraints == "linear":
+        if problem.has_nonlinear_rows and self.constraints == "linear":
             raise ValueError(
                 f"`{self.name}` takes only linear `constraints`, and cannot tell that a dict or a "
                 "NonlinearConstraint is linear. Write lb <= A @ x <= ub as "
                 "scipy.optimize.LinearConstraint(A, lb, ub), or use `sqp` or `auto`."
             )
-        if self.order == 0 and (problem.jac or problem.returns_gradient):
+        if self.order == 0 and problem.has_gradient:
             warn(f"Method {self.name} does not use gradient information (jac).", RuntimeWarning)
         if self.order < 2 and (given := problem.hess or problem.hessp):
             message = f"Method {self.name} does not use Hessian information ({given.name})."

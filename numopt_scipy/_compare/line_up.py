@@ -27,10 +27,9 @@ def default_methods(problem: Problem) -> list[str | Callable[..., Any]]:
     n = problem.x0.size
     dense, models = n <= MOST_FOR_MATRICES, n <= MOST_FOR_MODELS
     cobyqa = models and NumpyVersion(scipy.__version__) >= "1.14.0"
-    has_gradient = problem.jac is not None or problem.returns_gradient
-    has_hessian = problem.hess is not None or problem.hessp is not None
+    has_gradient, has_hessian = problem.has_gradient, problem.has_hessian
     constrained, bounded = bool(problem.constraints), problem.box.bounded
-    linear = all(constraint.matrix is not None for constraint in problem.constraints)
+    linear = not problem.has_nonlinear_rows
     free = not (constrained or bounded)
     choices: list[tuple[str | Callable[..., Any], bool]] = [
         (interpolation_newton, models and linear and not has_gradient),

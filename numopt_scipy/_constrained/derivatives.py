@@ -12,19 +12,16 @@ import numpy as np
 
 from .._core.arrays import EPS, Array
 from .._core.box import Box
-from .._core.differences import FORWARD_STEP, Differences
-from .._core.noise import estimate_noise, probe_direction
+from .._core.differences import FORWARD_REACH, FORWARD_STEP, Differences
+from .._core.noise import NOISE_MARGIN, estimate_noise, probe_direction
 from .._core.objective import Objective
 from .._steps.polyhedron import Polyhedron
 from .inside_differences import InsideDifferences
 from .jacobian import Jacobian
 from .site import Plan, Site
 
-# A change is real once it is this many times the noise.
-NOISE_MARGIN = 10.0
-# Forward differences say nothing about steps shorter than this many of their own, and a step that
-# has to shrink to this share was planned on noise.
-FORWARD_REACH, LEAST_SHARE = 100.0, 1e-5
+# A step that has to shrink to this share was planned on noise.
+LEAST_SHARE = 1e-5
 
 
 class Derivatives:

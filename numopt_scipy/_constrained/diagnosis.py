@@ -4,7 +4,8 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.gradient_check import WRONG_SHARE, describe_mismatch
-from .derivatives import NOISE_MARGIN, Derivatives
+from .._core.noise import NOISE_MARGIN
+from .derivatives import Derivatives
 from .site import Plan, Site
 
 # The probe, relative to the size of x. A second one, this many times as long, tells a wrong slope

@@ -6,14 +6,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .._core.arrays import Array
-from .._core.differences import CENTRAL_STEP
+from .._core.differences import CENTRAL_STEP, CLEARLY_NEGATIVE, FLAT
 from .._core.noise import probe_direction
 from .derivatives import Derivatives
 from .site import Opinion, Plan, Site
 
-# Relative to the largest curvature: below FLAT one is lost in the error of the differences, and
-# below -CLEARLY_NEGATIVE it marks a saddle.
-FLAT, CLEARLY_NEGATIVE = 1e-12, 1e-6
 # A larger face is measured along this many Lanczos vectors of the residual.
 MOST_PROBES = 40
 # The length of a probe relative to the size of x; on differences, a number of their steps.

@@ -21,9 +21,14 @@ SHORTEST_STEP, LONGEST_STEP = 1e3 * EPS, 0.1
 # A difference means something once it is this many times the noise.
 RESOLVED = 100.0
 FORWARD_WIDENING = 100.0
+# Forward differences say nothing about steps shorter than this many of their own.
+FORWARD_REACH = 100.0
 # Until the noise is known, a second difference may be this share of all the change seen in f.
 WIDEST_SHARE = 1e-4
 ATTEMPTS = 8
+# Relative to the largest curvature that differences show: below FLAT one is lost in their error,
+# and below -CLEARLY_NEGATIVE it marks a saddle.
+FLAT, CLEARLY_NEGATIVE = 1e-12, 1e-6
 
 
 class Differences:

@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Array
 from .functions import Escape
 from .gate import Gate
-from .stop import Halt, Iterate, Status, Steps, Stop
+from .stop import Halt, Iterate, Status, Steps, Stop, limit_message
 
 # Told of each iteration: the user's x, f there, and the count. StopIteration ends the run.
 Watcher = Callable[[Array, float, int], None]
@@ -96,11 +96,7 @@ class _Run:
             if started and not self._watcher_agrees(point):
                 return Stop(Status.CALLBACK, "`callback` raised `StopIteration`.")
             if self.iterations >= settings.maxiter:
-                return Stop(
-                    Status.LIMIT,
-                    f"Stopped at maxiter={settings.maxiter:.10g}; x is the best point seen. "
-                    "Raise `maxiter` to go on.",
-                )
+                return Stop(Status.LIMIT, limit_message("maxiter", settings.maxiter))
             self.gate.check_time()
 
     def _watcher_agrees(self, point: Iterate) -> bool:

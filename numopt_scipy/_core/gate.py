@@ -22,7 +22,7 @@ from .problem import Problem
 from .progress import Progress
 from .scale import typical_sizes
 from .settings import Settings
-from .stop import Halt, Iterate, Status
+from .stop import Halt, Iterate, Status, limit_message
 
 # f counts as unbounded once it still falls this far from the start, or has fallen this much.
 ENDLESS_DISTANCE = 1e20
@@ -104,7 +104,7 @@ class Gate(ABC):
 
     def check_time(self) -> None:
         if time.monotonic() >= self._deadline:
-            raise Halt(Status.LIMIT, _limit_message("maxtime", self.settings.maxtime))
+            raise Halt(Status.LIMIT, limit_message("maxtime", self.settings.maxtime))
 
     def describe_best(self) -> str | None:
         """The best point in words, with every digit, so that a run can be started from it."""
@@ -123,7 +123,7 @@ class Gate(ABC):
         for x in points:
             try:
                 if self.calls_left < 1:
-                    raise Halt(Status.LIMIT, _limit_message("maxfev", self.settings.maxfev))
+                    raise Halt(Status.LIMIT, limit_message("maxfev", self.settings.maxfev))
                 if self.nfev:
                     self.check_time()
                 if not is_finite(x):
@@ -170,7 +170,3 @@ class Gate(ABC):
                 f"f seems unbounded below, or least at infinity: it is {best.value:.3g} and "
                 f"still falling at max|x| = {far:.3g}. Check its sign, or add bounds.",
             )
-
-
-def _limit_message(name: str, limit: float) -> str:
-    return f"Stopped at {name}={limit:.10g}; x is the best point seen. Raise `{name}` to go on."

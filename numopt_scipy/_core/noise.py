@@ -11,6 +11,8 @@ import numpy as np
 from .arrays import EPS, Array
 from .box import Box
 
+# A change of f is real once it is this many times the noise.
+NOISE_MARGIN = 10.0
 # Uneven, so that rounding errors do not repeat; on one side, so that a kink at x is not crossed.
 NODES = np.array([1.0, 2.3, 3.1, 4.4, 5.2, 6.7, 7.6, 9.0])
 DEGREE = 3

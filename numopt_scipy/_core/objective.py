@@ -27,7 +27,7 @@ class Objective(Gate):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
         #: The gradient is the user's own, not an estimate.
-        self.has_gradient = problem.jac is not None or problem.returns_gradient
+        self.has_gradient = problem.has_gradient
         self.differences = Differences(self.values, self)
         self._gradients: deque[tuple[Array, Array]] = deque(maxlen=GRADIENTS_KEPT)
 

@@ -19,3 +19,15 @@ class Problem:
     constraints: tuple[Constraint, ...] = ()
     # `fun` returns the pair (value, gradient).
     returns_gradient: bool = False
+
+    @property
+    def has_gradient(self) -> bool:
+        return self.jac is not None or self.returns_gradient
+
+    @property
+    def has_hessian(self) -> bool:
+        return self.hess is not None or self.hessp is not None
+
+    @property
+    def has_nonlinear_rows(self) -> bool:
+        return any(constraint.matrix is None for constraint in self.constraints)

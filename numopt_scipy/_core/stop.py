@@ -57,3 +57,7 @@ class Halt(Exception):
 
 # A running method: it yields its start, then the point after each iteration, and returns a verdict.
 Steps: TypeAlias = Generator[Iterate, None, Stop]
+
+
+def limit_message(name: str, limit: float) -> str:
+    return f"Stopped at {name}={limit:.10g}; x is the best point seen. Raise `{name}` to go on."

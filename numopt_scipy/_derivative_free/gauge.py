@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.arrays import EPS, Array, Indices
 from .._core.box import Box
-from .._core.noise import estimate_noise
+from .._core.noise import NOISE_MARGIN, estimate_noise
 from .._core.settings import Tolerances
 from .._core.stop import Iterate
 from .region import Region
@@ -38,8 +38,6 @@ DEFAULT_XTOL, LEAST_XTOL = 1e-8, 4 * EPS
 # So is a step below this share, if it gains nothing beside the whole fall of f. That ends the slow
 # approach to a singular minimum.
 SINGULAR_XTOL = 1e-5
-# A change of f within this many times the noise proves nothing.
-NOISE_MARGIN = 10.0
 # Noise is heavy above this share of f, if it calls for a spacing above this share of x.
 HEAVY_NOISE, NOISY_SPACING = 1e-5, 1e-4
 

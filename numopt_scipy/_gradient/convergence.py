@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._core.arrays import EPS, Array, max_norm
+from .._core.noise import NOISE_MARGIN
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Point
-from .resolution import NOISE_MARGIN
 
 # By default all three must hold. The model's step, relative to the size of x:
 XTOL = 1e-6

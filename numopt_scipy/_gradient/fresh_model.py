@@ -6,14 +6,12 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._core.arrays import Array, Mask, Operator
+from .._core.differences import CLEARLY_NEGATIVE, FLAT
 from .._core.objective import Objective
 from .._core.stop import Point
 from .._steps.trust_subproblem import restricted, truncated_step
 from .curvature import densified, difference_steps, hessian_at, natural_units, scaled
 
-# Relative to the largest eigenvalue: below FLAT one is lost in the error of the differences, and
-# below -CLEARLY_NEGATIVE it marks a saddle.
-FLAT, CLEARLY_NEGATIVE = 1e-12, 1e-6
 # What conjugate gradients may spend on a large problem, and the residual at which they stop.
 MOST_PRODUCTS, RESIDUAL = 100, 1e-3
 
@@ -40,7 +38,7 @@ def second_opinion(objective: Objective, point: Point) -> Opinion:
     if isinstance(hessian, np.ndarray):
         found = _by_eigenvalues(hessian, gradient[free], size)
     else:
-        cheap = objective.problem.hess is not None or objective.problem.hessp is not None
+        cheap = objective.problem.has_hessian
         found = _by_iteration(scaled(hessian, size), gradient[free], size, cheap)
     step[free] = found.step
     escape = None

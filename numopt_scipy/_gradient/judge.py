@@ -11,7 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._core.arrays import EPS, Array
+from .._core.differences import FORWARD_REACH
 from .._core.gradient_check import describe_mismatch
+from .._core.noise import NOISE_MARGIN
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Point, Status, Stop
@@ -22,11 +24,9 @@ from .convergence import FTOL, ConvergenceTest
 from .curvature import difference_steps
 from .fresh_model import second_opinion
 from .move import Move
-from .resolution import NOISE_MARGIN, Resolution
+from .resolution import Resolution
 from .step_watch import StepWatch
 
-# Forward differences say nothing about steps shorter than this many of their own.
-FORWARD_REACH = 100.0
 # Differences across a kink show a huge curvature, and so give a step about as short as their own.
 # One below this share of theirs is short because the gradient is small.
 SMOOTH_SHARE = 0.03

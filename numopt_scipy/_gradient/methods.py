@@ -1,5 +1,6 @@
 """The line-search methods. Each is a model and a step rule, by default and as the book has it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from inspect import signature
@@ -12,12 +13,12 @@ from .._core.functions import UserFunction, read_vector
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.sizes import MOST_DENSE_VARIABLES, require_size
-from .._core.stop import Steps
+from .._core.stop import Point, Steps
 from .._steps.line import Rule
 from .._steps.ray import RULES, TEXTBOOK_RULES
 from .conjugate import ConjugateGradient, SteepestDescent, Variant
 from .deferred import DeferredModel
-from .descent import descend
+from .descent import Model, descend
 from .limited_memory import LimitedMemoryModel, default_memory
 from .newton import NewtonModel
 from .quasi_newton import BroydenModel, CholeskyModel, Scaling
@@ -85,20 +86,19 @@ def broyden(
     search = Search(**options)
     textbook = search.textbook
     first = None if hess_inv0 is None else _first_matrix(objective, hess_inv0)
-    if phi == 0 and not (textbook or scaling or form == "cholesky") and first is None:
-        rule = search.for_model(objective, "armijo")
-        return descend(objective, tolerances, partial(DeferredModel, objective), rule, textbook)
-    scaling = scaling or ("none" if textbook else "up")
+    chosen_scaling = scaling or ("none" if textbook else "up")
+    model: Callable[[Point], Model]
     if form == "cholesky" or (form is None and textbook and phi == 0):
-        model = partial(CholeskyModel, objective, textbook, scaling, first)
-        rule = search.for_model(objective, "armijo")
-        return descend(objective, tolerances, model, rule, textbook)
-    inverse = partial(BroydenModel, objective, textbook, scaling, first, phi=phi)
+        model = partial(CholeskyModel, objective, textbook, chosen_scaling, first)
+    elif phi == 0 and not (textbook or scaling) and first is None:
+        model = partial(DeferredModel, objective)
+    else:
+        model = partial(BroydenModel, objective, textbook, chosen_scaling, first, phi=phi)
     if phi > 0.5:
         rule = search.accurate().rule("strong_wolfe", "exact")
     else:
         rule = search.for_model(objective, "armijo")
-    return descend(objective, tolerances, inverse, rule, textbook)
+    return descend(objective, tolerances, model, rule, textbook)
 
 
 def limited_memory(

@@ -1,12 +1,9 @@
 """The least change of f that means something."""
 
 from .._core.arrays import EPS
-from .._core.noise import estimate_noise
+from .._core.noise import NOISE_MARGIN, estimate_noise
 from .._core.objective import Objective
 from .._core.stop import Iterate
-
-# A change of f is real once it is this many times the noise.
-NOISE_MARGIN = 10.0
 
 
 class Resolution:

@@ -152,7 +152,7 @@ def trust_region(
     eta: float = ACCEPT,
     textbook: bool = False,
 ) -> Steps:
-    given = objective.problem.hess is not None or objective.problem.hessp is not None
+    given = objective.problem.has_hessian
     if not given:
         require_size("trust_region", objective.n, MOST_RANK_ONE_VARIABLES, "`lbfgs`, or `hessp`")
     point = first_point(objective)

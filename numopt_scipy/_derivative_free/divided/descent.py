@@ -5,10 +5,11 @@ from collections.abc import Generator
 
 import numpy as np
 
+from ..._core.noise import NOISE_MARGIN
 from ..._core.settings import Tolerances
 from ..._core.stop import Iterate, Steps, Stop
 from ..escape import Escape
-from ..gauge import DEFAULT_XTOL, NOISE_MARGIN, Gauge
+from ..gauge import DEFAULT_XTOL, Gauge
 from ..region import Region
 from .models import Model, Surveyor
 from .schemes import Plan
