@@ -38,12 +38,12 @@ _HOMES = {
         "karmarkar",
         "linprog",
         "matrix_game",
-        "read_mps",
         "simplex",
     ),
     "._adapter.patch": ("patch_scipy",),
     "._adapter.scalar": ("fibonacci", "golden_section"),
     "._compare.run": ("compare",),
+    "._mps": ("read_mps",),
 }
 _MODULES = ("eigen", "line_search")
 
@@ -76,12 +76,12 @@ if _typing.TYPE_CHECKING:
         karmarkar,
         linprog,
         matrix_game,
-        read_mps,
         simplex,
     )
     from ._adapter.patch import patch_scipy
     from ._adapter.scalar import fibonacci, golden_section
     from ._compare.run import compare
+    from ._mps import read_mps
 else:
 
     def __getattr__(name: str) -> object:

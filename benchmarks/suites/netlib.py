@@ -14,16 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.optimize
 
-from numopt_scipy._adapter import linear
+import numopt_scipy as no
 
 from ..linear.checks import Arguments, certificate_holds, violation
 from ..linear.problems import disguised
 
 METHODS = {
-    "simplex": linear.simplex,
-    "dual_simplex": linear.dual_simplex,
-    "interior_point": linear.interior_point,
-    "karmarkar": linear.karmarkar,
+    "simplex": no.simplex,
+    "dual_simplex": no.dual_simplex,
+    "interior_point": no.interior_point,
+    "karmarkar": no.karmarkar,
     "default": None,
 }
 KARMARKAR_PROBLEMS = ("afiro", "adlittle", "blend", "kb2", "sc50b", "sc105")
@@ -49,7 +49,7 @@ def load(folder: Path, most_rows: float, names: list[str]) -> Iterator[Problem]:
         entries = list(csv.DictReader(index))
     for entry in entries:
         if entry["name"] in names if names else int(entry["rows"]) <= most_rows:
-            model = linear.read_mps(folder / f"{entry['name']}.mps.gz")
+            model = no.read_mps(folder / f"{entry['name']}.mps.gz")
             optimum = float(entry["objective"]) if "objective" in entry else None
             yield Problem(entry["name"], model.linprog_args(), model.offset, optimum)
 
@@ -116,7 +116,7 @@ def main(argv: list[str]) -> int:
             problem = problem._replace(arguments=disguised(rng, problem.arguments))
         peer_seconds = timed(scipy.optimize.linprog, problem.arguments, "highs-ds")[1]
         for method in (name for name in options.methods if takes_on(name, problem)):
-            result, seconds = timed(linear.linprog, problem.arguments, METHODS[method])
+            result, seconds = timed(no.linprog, problem.arguments, METHODS[method])
             solved = is_solved(problem, result)
             run = Run(problem.name, result, solved, seconds, seconds / peer_seconds)
             runs.setdefault(method, []).append(run)

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 
 from scipy.optimize import OptimizeResult
 
-from .._adapter.linear import dual_simplex, interior_point, karmarkar, linprog, read_mps, simplex
-from .._adapter.linear.mps import MpsModel
+from .._adapter.linear import dual_simplex, interior_point, karmarkar, linprog, simplex
 from .._adapter.linear.results import empty_bounds
 from .._core.text import printable
+from .._mps import MpsModel, read_mps
 
 OURS = {method.__name__: method for method in (simplex, dual_simplex, interior_point, karmarkar)}
 SCIPYS = ("highs", "highs-ds", "highs-ipm")

@@ -1,6 +1,6 @@
 """Linear programming: minimise c'x subject to bounds on x and on the rows A x.
 
-Every method takes a `LinearProgram` and returns an `Outcome` whose verdict has been checked on
+Every method takes a `LinearProgram` and returns an `LpOutcome` whose verdict has been checked on
 the data as given. To solve a sequence of similar problems, pass each outcome's basis on:
 
     outcome = dual_simplex(problem, start=previous.basis)
@@ -8,9 +8,21 @@ the data as given. To solve a sequence of similar problems, pass each outcome's 
 
 from .interior import interior_point
 from .karmarkar import karmarkar
-from .monitor import Monitor
-from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome, Tolerances, Verdict
+from .monitor import LpMonitor
+from .problem import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    Basis,
+    LinearProgram,
+    LpOutcome,
+    LpTolerances,
+    LpVerdict,
+)
 from .simplex import dual_simplex, primal_simplex, small_simplex
+
+# The names under which the other families know them.
+Tolerances, Verdict = LpTolerances, LpVerdict
 
 __all__ = [
     "AT_LOWER",
@@ -18,8 +30,10 @@ __all__ = [
     "BASIC",
     "Basis",
     "LinearProgram",
-    "Monitor",
-    "Outcome",
+    "LpMonitor",
+    "LpOutcome",
+    "LpTolerances",
+    "LpVerdict",
     "Tolerances",
     "Verdict",
     "dual_simplex",

@@ -31,7 +31,7 @@ CORRECTORS = 2
 CENTRAL_BAND = (0.1, 10.0)
 
 
-class Point(NamedTuple):
+class PrimalDual(NamedTuple):
     """An iterate, or a direction."""
 
     v: Array
@@ -97,7 +97,7 @@ class CentralPath:
             max(1e-2 * self.primal_error, floor) * self._primal_size,
         )
 
-    def _predict_and_correct(self) -> tuple[Point, bool]:
+    def _predict_and_correct(self) -> tuple[PrimalDual, bool]:
         _, _, s, z = self.point
         affine, _ = self._direction(-s * z, refines=False)
         primal, dual = self._longest_steps(affine)
@@ -107,7 +107,7 @@ class CentralPath:
         direction, is_accurate = self._direction(change, self._refines)
         return self._recentred(direction, change, target), is_accurate
 
-    def _starting_point(self, lower: Array, upper: Array) -> Point:
+    def _starting_point(self, lower: Array, upper: Array) -> PrimalDual:
         """Least-squares solutions of the equations, pushed well inside the bounds."""
         v = np.clip(0.0, lower, upper)
         self._factorize(np.ones(len(v)), rough=True)
@@ -116,7 +116,7 @@ class CentralPath:
         s = self._signs * (v[self._owners] - self._bounds)
         z = self._signs * reduced[self._owners]
         if not len(s):
-            return Point(v, -y, s, z)
+            return PrimalDual(v, -y, s, z)
         z = np.where(np.bincount(self._owners)[self._owners] == 2, np.maximum(z, 0.0), z)
         s, z = s + max(-1.5 * s.min(), 1e-2), z + max(-1.5 * z.min(), 1e-2)
         near = s <= FAR * (1 + _size(v))
@@ -124,7 +124,7 @@ class CentralPath:
             product = s[near] @ z[near]
             s, z = s + 0.5 * product / z[near].sum(), z + 0.5 * product / s[near].sum()
         z[~near] = (_mean(s[near] * z[near]) or 1.0) / s[~near]
-        return Point(v, -y, s, z)
+        return PrimalDual(v, -y, s, z)
 
     def _measure(self) -> None:
         v, y, s, z = self.point
@@ -167,16 +167,16 @@ class CentralPath:
             dx, dy, error = self._system.solve(g_columns, r + self._e * g_rows, targets)
         return np.concatenate([dx, self._e * (g_rows - dy)]), dy, error
 
-    def _direction(self, change: Array, refines: bool) -> tuple[Point, bool]:
+    def _direction(self, change: Array, refines: bool) -> tuple[PrimalDual, bool]:
         """The Newton step that removes all errors and changes the products s z by `change`."""
         _, _, s, z = self.point
         g = self._to_variables(self._signs * (change - z * self._bound_error) / s)
         targets = self._targets() if refines else None
         dv, dy, error = self._solve(g - self._price_error, self._row_error, targets)
         ds = self._signs * dv[self._owners] + self._bound_error
-        return Point(dv, dy, ds, (change - z * ds) / s), error <= INACCURATE
+        return PrimalDual(dv, dy, ds, (change - z * ds) / s), error <= INACCURATE
 
-    def _recentred(self, direction: Point, change: Array, target: float) -> Point:
+    def _recentred(self, direction: PrimalDual, change: Array, target: float) -> PrimalDual:
         """Aim at a longer step, and correct the products that would be off centre there."""
         _, _, s, z = self.point
         steps = self._longest_steps(direction)
@@ -194,20 +194,20 @@ class CentralPath:
             direction, steps = trial, trial_steps
         return direction
 
-    def _longest_steps(self, direction: Point) -> tuple[float, float]:
+    def _longest_steps(self, direction: PrimalDual) -> tuple[float, float]:
         """The primal and the dual step, of at most one, that reach the boundary."""
         primal = (direction.s / self.point.s).min(initial=-1.0)
         dual = (direction.z / self.point.z).min(initial=-1.0)
         return -1 / primal, -1 / dual
 
-    def _move(self, direction: Point) -> tuple[float, float]:
+    def _move(self, direction: PrimalDual) -> tuple[float, float]:
         """Go most of the way to the boundary; returns the primal and the dual step."""
         v, y, s, z = self.point
         steps = self._longest_steps(direction)
         share = max(0.9, min(0.9999, 1 - 0.1 * (1 - min(steps))))
         primal, dual = share * steps[0], share * steps[1]
         self.direction = direction
-        self.point = Point(
+        self.point = PrimalDual(
             v + primal * direction.v,
             y + dual * direction.y,
             s + primal * direction.s,

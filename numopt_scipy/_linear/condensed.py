@@ -2,16 +2,25 @@
 
 On a small problem the time goes into calls of NumPy, not into arithmetic, and this form needs a
 third as many as the revised method. Dual steps with made-up costs reach a feasible basis; primal
-steps with the true costs finish. It has no safeguards: whatever goes wrong shows in the judge's
-check, and the revised method then goes on from the basis reached.
+steps with the true costs finish. It has no safeguards: whatever goes wrong shows in the
+certificate check, and the revised method then goes on from the basis reached.
 """
 
 import numpy as np
 from scipy.linalg.blas import dger
 
 from .._core.arrays import Array
-from .monitor import Monitor
-from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome, Tolerances, Verdict
+from .monitor import LpMonitor
+from .problem import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    Basis,
+    LinearProgram,
+    LpOutcome,
+    LpTolerances,
+    LpVerdict,
+)
 
 # Below this a value counts as zero, and below the next one a pivot does.
 ZERO, SMALLEST_PIVOT = 1e-11, 1e-8
@@ -25,7 +34,9 @@ class CondensedTableau:
     same for the true objective, and row m + 1 for the made-up one.
     """
 
-    def __init__(self, problem: LinearProgram, tolerances: Tolerances, monitor: Monitor) -> None:
+    def __init__(
+        self, problem: LinearProgram, tolerances: LpTolerances, monitor: LpMonitor
+    ) -> None:
         self._tolerances = tolerances
         self._monitor = monitor
         self._m, self._n = m, n = problem.shape
@@ -52,9 +63,9 @@ class CondensedTableau:
         self._is_plain = not (self._free.size or (self._width < np.inf).any())
         self._pivots_left = PIVOTS_PER_VARIABLE * (m + n)
 
-    def solve(self) -> Outcome:
+    def solve(self) -> LpOutcome:
         if not self._m or not all(map(self._make_basic, self._free[self._free < self._n].tolist())):
-            return Outcome(Verdict.UNDECIDED)
+            return LpOutcome(LpVerdict.UNDECIDED)
         claim = self._dual_steps() or self._primal_steps()
         statuses = np.where(self._sign > 0, AT_LOWER, AT_UPPER).astype(np.int8)
         statuses[self._basic] = BASIC
@@ -71,7 +82,7 @@ class CondensedTableau:
         self._floors[row] = -np.inf
         return True
 
-    def _dual_steps(self) -> Outcome | None:
+    def _dual_steps(self) -> LpOutcome | None:
         """None once the basis is feasible."""
         body, values, made_up = self._body, self._values, self._table[-1, : self._n]
         made_up[:] = self._costs - 1.1 * self._costs.min(initial=0.0)
@@ -90,18 +101,18 @@ class CondensedTableau:
                     break  # too slight a conflict to be a verdict
                 prices = self._spread(self._nonbasic, -body[row])
                 prices[self._basic[row]] = self._sign[self._basic[row]]
-                return Outcome(Verdict.INFEASIBLE, farkas=prices[self._n :])
+                return LpOutcome(LpVerdict.INFEASIBLE, farkas=prices[self._n :])
             self._pivot(row, column, phase=1)
-        return Outcome(Verdict.UNDECIDED)
+        return LpOutcome(LpVerdict.UNDECIDED)
 
-    def _primal_steps(self) -> Outcome:
+    def _primal_steps(self) -> LpOutcome:
         body, values, costs = self._body, self._values, self._costs
         while self._pivots_left > 0:
             slopes = costs + self._padding
             column = int((slopes / _lengths(body, "ij,ij->j")).argmin())
             if slopes[column] >= 0:
                 duals = self._spread(self._nonbasic, costs)[self._n :]
-                return Outcome(Verdict.OPTIMAL, x=self._point(), duals=duals)
+                return LpOutcome(LpVerdict.OPTIMAL, x=self._point(), duals=duals)
             rates = body[:, column]
             if self._is_plain:
                 urgencies = -rates / (np.abs(values) + ZERO)
@@ -121,8 +132,8 @@ class CondensedTableau:
             else:
                 ray = self._spread(self._basic, rates)
                 ray[self._nonbasic[column]] = self._sign[self._nonbasic[column]]
-                return Outcome(Verdict.UNBOUNDED, x=self._point(), ray=ray[: self._n])
-        return Outcome(Verdict.UNDECIDED)
+                return LpOutcome(LpVerdict.UNBOUNDED, x=self._point(), ray=ray[: self._n])
+        return LpOutcome(LpVerdict.UNDECIDED)
 
     def _pivot(self, row: int, column: int, phase: int) -> None:
         self._begin_step()

@@ -6,48 +6,59 @@ from functools import partial
 import numpy as np
 
 from .._core.arrays import Array
-from .judge import Judge
-from .monitor import Halt, Monitor
-from .problem import LinearProgram, Outcome, Tolerances, Verdict
+from .certificate_check import CertificateCheck
+from .monitor import LpHalt, LpMonitor
+from .problem import LinearProgram, LpOutcome, LpTolerances, LpVerdict
 from .scaling import scale
 
-# Works on `judge.scaling.scaled`, and returns what the judge has confirmed, or None.
-Method = Callable[[Judge, Monitor], Outcome | None]
+# Works on `check.scaling.scaled`, and returns what the check has confirmed, or None.
+Method = Callable[[CertificateCheck, LpMonitor], LpOutcome | None]
 
 
 def drive(
-    method: Method, problem: LinearProgram, tolerances: Tolerances | None, monitor: Monitor | None
-) -> Outcome:
-    monitor = monitor or Monitor()
+    method: Method,
+    problem: LinearProgram,
+    tolerances: LpTolerances | None,
+    monitor: LpMonitor | None,
+) -> LpOutcome:
+    monitor = monitor or LpMonitor()
     lower, upper = problem.all_bounds()
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
-        return Outcome(Verdict.INFEASIBLE, farkas=np.zeros(problem.shape[0]))
-    attempt = partial(_attempt, method, problem, tolerances or Tolerances(), monitor)
+        return LpOutcome(LpVerdict.INFEASIBLE, farkas=np.zeros(problem.shape[0]))
+    attempt = partial(_attempt, method, problem, tolerances or LpTolerances(), monitor)
     try:
-        outcome = attempt(thorough=False) or attempt(thorough=True) or Outcome(Verdict.UNDECIDED)
-    except Halt as halt:
-        outcome = Outcome(halt.verdict)
+        outcome = (
+            attempt(thorough=False) or attempt(thorough=True) or LpOutcome(LpVerdict.UNDECIDED)
+        )
+    except LpHalt as halt:
+        outcome = LpOutcome(halt.verdict)
     outcome.iterations = monitor.iterations
     return outcome
 
 
 def _attempt(
-    method: Method, problem: LinearProgram, tolerances: Tolerances, monitor: Monitor, thorough: bool
-) -> Outcome | None:
-    # Overflow and 0/0 on extreme data end as a claim that the judge refuses.
+    method: Method,
+    problem: LinearProgram,
+    tolerances: LpTolerances,
+    monitor: LpMonitor,
+    thorough: bool,
+) -> LpOutcome | None:
+    # Overflow and 0/0 on extreme data end as a claim that the check refuses.
     with np.errstate(all="ignore"):
         scaling = scale(problem, thorough)
         with monitor.lifting(scaling.point):
-            return method(Judge(scaling, tolerances), monitor)
+            return method(CertificateCheck(scaling, tolerances), monitor)
 
 
-def is_optimal(problem: LinearProgram, x: Array, y: Array, tolerances: Tolerances) -> bool:
+def is_optimal(problem: LinearProgram, x: Array, y: Array, tolerances: LpTolerances) -> bool:
     """Put another solver's point and multipliers to the same check as our own."""
     with np.errstate(all="ignore"):
         scaling = scale(problem)
         lower, upper = problem.lower, problem.upper
         excess = np.maximum(lower - x, x - upper)
-        claim = Outcome(Verdict.OPTIMAL, x / scaling.columns, y / scaling.duals(np.ones(len(y))))
+        claim = LpOutcome(
+            LpVerdict.OPTIMAL, x / scaling.columns, y / scaling.duals(np.ones(len(y)))
+        )
         within_bounds = (excess <= 10 * tolerances.primal * (np.abs(x) + scaling.columns)).all()
-        confirmed = Judge(scaling, tolerances).confirm(claim, may_be_huge=True)
+        confirmed = CertificateCheck(scaling, tolerances).confirm(claim, may_be_huge=True)
         return bool(within_bounds) and confirmed is not None

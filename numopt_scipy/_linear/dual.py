@@ -10,14 +10,14 @@ auxiliary problem in which every variable is boxed (Koberstein and Suhl, 2007).
 import numpy as np
 
 from .._core.arrays import Array, Indices
-from .monitor import Monitor
+from .anti_cycling import perturbations
+from .monitor import LpMonitor
 from .pivoting import SimplexMethod
-from .problem import Outcome, Verdict
-from .progress import perturbations
+from .problem import LpOutcome, LpVerdict
 from .tableau import (
     PASSED_PIVOT_SHARE,
     SMALLEST_PIVOT,
-    Breakdown,
+    SimplexBreakdown,
     Tableau,
     is_weak_pivot,
     pivots_agree,
@@ -31,7 +31,7 @@ FIRST_BREAKPOINTS = 256
 _NONE: Indices = np.empty(0, dtype=np.intp)
 
 
-def seek_dual_feasibility(tableau: Tableau, monitor: Monitor) -> None:
+def seek_dual_feasibility(tableau: Tableau, monitor: LpMonitor) -> None:
     """Phase one: minimise the sum of the reduced costs of wrong sign that no flip can mend."""
     if not ((tableau.gains() > tableau.dual_tolerance) & (tableau.width == np.inf)).any():
         return
@@ -48,23 +48,23 @@ def seek_dual_feasibility(tableau: Tableau, monitor: Monitor) -> None:
 class DualSimplex(SimplexMethod):
     """Ends at a feasible basis or with a Farkas vector. It may leave the costs shifted."""
 
-    def __init__(self, tableau: Tableau, monitor: Monitor, phase: int = 2) -> None:
+    def __init__(self, tableau: Tableau, monitor: LpMonitor, phase: int = 2) -> None:
         super().__init__(tableau, monitor)
         self._phase = phase
         self._has_boxes = bool(((tableau.width > 0) & (tableau.width < np.inf)).any())
 
-    def run(self) -> Outcome:
+    def run(self) -> LpOutcome:
         tableau = self._tableau
         self._mend_signs()
         while True:
             position = self._leaving_position()
             if position is None:
                 if tableau.is_fresh or self._phase == 1:
-                    return Outcome(Verdict.OPTIMAL)
-                self._progress.note_apparent_end()
+                    return LpOutcome(LpVerdict.OPTIMAL)
+                self._anti_cycling.note_apparent_end()
                 self._refresh()
             elif (farkas := self._iterate(position)) is not None:
-                return Outcome(Verdict.INFEASIBLE, farkas=farkas)
+                return LpOutcome(LpVerdict.INFEASIBLE, farkas=farkas)
 
     def _refresh(self) -> None:
         self._tableau.refresh()
@@ -125,7 +125,7 @@ class DualSimplex(SimplexMethod):
             if self._puts_off(position, is_sound=False):
                 return None
             if not column[position] * pivot_row[entering] > 0:
-                raise Breakdown
+                raise SimplexBreakdown
         self._monitor.begin_iteration()
         if flips.size:
             tableau.flip(flips)
@@ -138,7 +138,7 @@ class DualSimplex(SimplexMethod):
     def _step_in_the_dual(self, entering: int, pivot_row: Array) -> None:
         tableau = self._tableau
         room = tableau.reduced_costs[entering] * tableau.side[entering]
-        self._progress.note_step(is_degenerate=room <= tableau.dual_tolerance)
+        self._anti_cycling.note_step(is_degenerate=room <= tableau.dual_tolerance)
         if room < 0:  # Harris's test let it stray; stepping backwards could cycle
             tableau.shift_costs(entering, -tableau.reduced_costs[entering])
         tableau.update_reduced_costs(entering, pivot_row)
@@ -148,7 +148,7 @@ class DualSimplex(SimplexMethod):
         self._shunned.clear()
         if tableau.is_stale:
             self._refresh()
-        if self._progress.wants_perturbation():
+        if self._anti_cycling.wants_perturbation():
             near_zero = np.abs(tableau.reduced_costs) <= 100 * tableau.dual_tolerance
             self._perturb(near_zero.nonzero()[0])
         self._monitor.report(tableau.point, self._phase)

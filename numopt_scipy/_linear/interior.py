@@ -1,4 +1,4 @@
-"""The interior-point method: follow the central path until the judge confirms a verdict.
+"""The interior-point method: follow the central path until the check confirms a verdict.
 
 On a problem without an optimum the iterates run off to infinity, y along a Farkas vector or x along
 a ray. Where rounding stops the iteration short of a checked answer, the simplex method finishes.
@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 
 from .central_path import CentralPath
+from .certificate_check import CertificateCheck
 from .driver import drive
-from .judge import Judge
 from .matrices import is_dense
-from .monitor import Monitor
+from .monitor import LpMonitor
 from .normal_matrix import LARGE_DENSE, FactorizationFailed
 from .presolve import Presolve
-from .problem import LinearProgram, Outcome, Tolerances, Verdict
+from .problem import LinearProgram, LpOutcome, LpTolerances, LpVerdict
 from .simplex import cross_over
 
 MOST_STEPS = 300
@@ -43,35 +43,37 @@ def interior_point(
     *,
     crossover: bool = False,
     presolve: bool = True,
-    tolerances: Tolerances | None = None,
-    monitor: Monitor | None = None,
-) -> Outcome:
+    tolerances: LpTolerances | None = None,
+    monitor: LpMonitor | None = None,
+) -> LpOutcome:
     """Solve by Mehrotra's method. With `crossover` the answer is a vertex, and has a basis."""
     return drive(partial(_solve, crossover, presolve), problem, tolerances, monitor)
 
 
-def _solve(crossover: bool, presolve: bool, judge: Judge, monitor: Monitor) -> Outcome | None:
-    run = _Run(Presolve(judge.scaling.scaled, presolve), judge, monitor)
+def _solve(
+    crossover: bool, presolve: bool, check: CertificateCheck, monitor: LpMonitor
+) -> LpOutcome | None:
+    run = _PathFollowing(Presolve(check.scaling.scaled, presolve), check, monitor)
     try:
         with monitor.lifting(run.presolve.point):
             outcome = run.follow(run.presolve.reduced, until_near=crossover)
     except FactorizationFailed:
         outcome = None
-    return outcome or cross_over(judge, monitor, run.near and run.presolve.restore(run.near))
+    return outcome or cross_over(check, monitor, run.near and run.presolve.restore(run.near))
 
 
-class _Run:
-    def __init__(self, presolve: Presolve, judge: Judge, monitor: Monitor) -> None:
+class _PathFollowing:
+    def __init__(self, presolve: Presolve, check: CertificateCheck, monitor: LpMonitor) -> None:
         self.presolve = presolve
-        self.near: Outcome | None = None  # the best point, once it is near an optimum
-        self._judge = judge
+        self.near: LpOutcome | None = None  # the best point, once it is near an optimum
+        self._check = check
         self._monitor = monitor
 
-    def follow(self, problem: LinearProgram, until_near: bool) -> Outcome | None:
-        tolerances = self._judge.tolerances
+    def follow(self, problem: LinearProgram, until_near: bool) -> LpOutcome | None:
+        tolerances = self._check.tolerances
         may_sift = until_near and _is_very_tall(problem)
         for path in self._steps(problem):
-            claim = Outcome(Verdict.OPTIMAL, x=path.x, duals=path.point.y)
+            claim = LpOutcome(LpVerdict.OPTIMAL, x=path.x, duals=path.point.y)
             if path.error == self._least_error <= NEAR:
                 self.near = claim
             if until_near and _is_ripe(path, is_dense(problem.matrix)):
@@ -117,7 +119,7 @@ class _Run:
             return False
         y = np.zeros(m)
         y[kept] = part.point.y
-        self.near = Outcome(Verdict.OPTIMAL, x=part.x, duals=y)
+        self.near = LpOutcome(LpVerdict.OPTIMAL, x=part.x, duals=y)
         return True
 
     def _steps(self, problem: LinearProgram) -> Iterator[CentralPath]:
@@ -136,29 +138,31 @@ class _Run:
             if idle >= (PATIENCE_WHEN_NEAR if self._least_error <= NEAR else PATIENCE):
                 return
 
-    def _confirm(self, claim: Outcome) -> Outcome | None:
-        return self._judge.confirm(self.presolve.restore(claim))
+    def _confirm(self, claim: LpOutcome) -> LpOutcome | None:
+        return self._check.confirm(self.presolve.restore(claim))
 
-    def _infeasibility(self, path: CentralPath) -> Outcome | None:
+    def _infeasibility(self, path: CentralPath) -> LpOutcome | None:
         if path.bound - path.objective <= RUNAWAY * (1 + abs(path.objective)):
             return None
-        claims = (Outcome(Verdict.INFEASIBLE, farkas=y) for y in (path.point.y, path.direction.y))
+        claims = (
+            LpOutcome(LpVerdict.INFEASIBLE, farkas=y) for y in (path.point.y, path.direction.y)
+        )
         return next(filter(None, map(self._confirm, claims)), None)
 
-    def _ray(self, path: CentralPath) -> Outcome | None:
+    def _ray(self, path: CentralPath) -> LpOutcome | None:
         if path.bound - path.objective <= RUNAWAY * (1 + abs(path.bound)):
             return None
         for ray in (path.x, path.direction.v[: len(path.x)]):
-            claim = Outcome(Verdict.UNBOUNDED, ray=ray)
+            claim = LpOutcome(LpVerdict.UNBOUNDED, ray=ray)
             whole = self.presolve.restore(claim).ray
-            if whole is not None and self._judge.ray(whole) is not None:
+            if whole is not None and self._check.ray(whole) is not None:
                 return claim
         return None
 
-    def _complete(self, claim: Outcome) -> Outcome | None:
+    def _complete(self, claim: LpOutcome) -> LpOutcome | None:
         """A ray proves nothing without a feasible point: seek one, with the costs left out."""
         for path in self._steps(self.presolve.reduced.without_costs()):
-            if path.primal_error <= self._judge.tolerances.primal:
+            if path.primal_error <= self._check.tolerances.primal:
                 outcome = self._confirm(replace(claim, x=path.x))
             else:
                 outcome = self._infeasibility(path)

@@ -17,12 +17,12 @@ import numpy as np
 from scipy.linalg import qr
 
 from .._core.arrays import Array
+from .certificate_check import CertificateCheck
 from .driver import drive
-from .judge import Judge
 from .matrices import to_dense
-from .monitor import Monitor
+from .monitor import LpMonitor
 from .presolve import Presolve
-from .problem import LinearProgram, Outcome, Tolerances, Verdict
+from .problem import LinearProgram, LpOutcome, LpTolerances, LpVerdict
 from .simplex import cross_over
 
 # Each step is a dense QR factorisation of about this many columns and twice as many rows.
@@ -45,9 +45,9 @@ def karmarkar(
     problem: LinearProgram,
     *,
     presolve: bool = True,
-    tolerances: Tolerances | None = None,
-    monitor: Monitor | None = None,
-) -> Outcome:
+    tolerances: LpTolerances | None = None,
+    monitor: LpMonitor | None = None,
+) -> LpOutcome:
     """Solve a problem whose `reduced_size` is at most LARGEST_SIZE."""
     if (size := reduced_size(problem)) > LARGEST_SIZE:
         raise ValueError(
@@ -84,7 +84,7 @@ def _lowest_potential(cost: Array, gradient: Array) -> Array | None:
     return trials[best] if -np.inf < changes[best] < 0 else None
 
 
-class Reduction:
+class KarmarkarReduction:
     """The problem as min c'u with G u >= b and u >= 0, then joined to its dual (section 6.4.3).
 
     The normal form's variables are u, its slacks, the duals v, their slacks, the gap's slack kappa,
@@ -123,15 +123,15 @@ class Reduction:
     def point(self, w: Array) -> Array:
         return self._origin + self._direction(w) * float(self._b_unit / w[-2])
 
-    def claims(self, w: Array) -> list[Outcome]:
+    def claims(self, w: Array) -> list[LpOutcome]:
         """What a point of the normal form says about the problem."""
         kappa, tau, _ = w[-3:]
         y = self._multipliers(w)
         if tau > kappa:
-            return [Outcome(Verdict.OPTIMAL, x=self.point(w), duals=y * (self._c_unit / tau))]
+            return [LpOutcome(LpVerdict.OPTIMAL, x=self.point(w), duals=y * (self._c_unit / tau))]
         return [
-            Outcome(Verdict.INFEASIBLE, farkas=y),
-            Outcome(Verdict.UNBOUNDED, ray=self._direction(w)),
+            LpOutcome(LpVerdict.INFEASIBLE, farkas=y),
+            LpOutcome(LpVerdict.UNBOUNDED, ray=self._direction(w)),
         ]
 
     def _direction(self, w: Array) -> Array:
@@ -146,28 +146,30 @@ class Reduction:
         return y
 
 
-def _solve(presolve: bool, judge: Judge, monitor: Monitor) -> Outcome | None:
-    presolved, near = Presolve(judge.scaling.scaled, presolve), None
+def _solve(presolve: bool, check: CertificateCheck, monitor: LpMonitor) -> LpOutcome | None:
+    presolved, near = Presolve(check.scaling.scaled, presolve), None
     for claim in _claims(presolved, presolved.reduced, monitor):
-        if claim.ray is not None and judge.ray(claim.ray) is not None:
-            return _complete(claim, presolved, judge, monitor) or cross_over(judge, monitor, None)
-        if (outcome := judge.confirm(claim)) is not None:
+        if claim.ray is not None and check.ray(claim.ray) is not None:
+            return _complete(claim, presolved, check, monitor) or cross_over(check, monitor, None)
+        if (outcome := check.confirm(claim)) is not None:
             return outcome
         near = claim
-    return cross_over(judge, monitor, near)
+    return cross_over(check, monitor, near)
 
 
-def _complete(ray: Outcome, presolved: Presolve, judge: Judge, monitor: Monitor) -> Outcome | None:
+def _complete(
+    ray: LpOutcome, presolved: Presolve, check: CertificateCheck, monitor: LpMonitor
+) -> LpOutcome | None:
     """A ray proves nothing without a feasible point: seek one, with the costs left out."""
     for claim in _claims(presolved, presolved.reduced.without_costs(), monitor):
-        outcome = judge.confirm(claim if claim.x is None else replace(ray, x=claim.x))
+        outcome = check.confirm(claim if claim.x is None else replace(ray, x=claim.x))
         if outcome is not None:
             return outcome
     return None
 
 
-def _claims(presolved: Presolve, problem: LinearProgram, monitor: Monitor) -> Iterator[Outcome]:
-    reduction = Reduction(problem)
+def _claims(presolved: Presolve, problem: LinearProgram, monitor: LpMonitor) -> Iterator[LpOutcome]:
+    reduction = KarmarkarReduction(problem)
     for w in islice(projective_steps(*reduction.normal_form()), MOST_STEPS):
         monitor.begin_iteration()
         with monitor.lifting(presolved.point):

@@ -118,7 +118,7 @@ def is_dense_at_heart(matrix: Operator) -> bool:
     return is_dense(matrix) or dominant_columns(matrix) is not None
 
 
-class Products:
+class MatrixProducts:
     """A x and A'y, with the full columns of a sparse A kept apart as an array for speed."""
 
     def __init__(self, matrix: Operator) -> None:

@@ -6,20 +6,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from .._core.arrays import Array
-from .problem import Verdict
+from .problem import LpVerdict
 
 # Receives x, the phase (1 while seeking feasibility, then 2) and the count; true stops the run.
 Observer = Callable[[Array, int, int], bool]
 
 
-class Halt(Exception):
+class LpHalt(Exception):
     """Ends a run from any depth."""
 
-    def __init__(self, verdict: Verdict) -> None:
+    def __init__(self, verdict: LpVerdict) -> None:
         self.verdict = verdict
 
 
-class Monitor:
+class LpMonitor:
     """Watches one run."""
 
     def __init__(
@@ -36,11 +36,11 @@ class Monitor:
 
     def check_clock(self) -> None:
         if time.monotonic() >= self._deadline:
-            raise Halt(Verdict.TIME_LIMIT)
+            raise LpHalt(LpVerdict.TIME_LIMIT)
 
     def begin_iteration(self) -> None:
         if self.iterations + 1 > self._max_iterations:
-            raise Halt(Verdict.ITERATION_LIMIT)
+            raise LpHalt(LpVerdict.ITERATION_LIMIT)
         self.check_clock()
         self.iterations += 1
 
@@ -52,7 +52,7 @@ class Monitor:
         for lift in reversed(self._lifts):
             x = lift(x)
         if self.observer(x, phase, self.iterations):
-            raise Halt(Verdict.INTERRUPTED)
+            raise LpHalt(LpVerdict.INTERRUPTED)
 
     @contextmanager
     def lifting(self, lift: Callable[[Array], Array]) -> Iterator[None]:

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._core.arrays import Array, Mask, Operator
-from .matrices import Products, best_storage, entries, single_entries
+from .matrices import MatrixProducts, best_storage, entries, single_entries
 from .normal_matrix import FactorizationFailed, plan
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]
@@ -40,7 +40,7 @@ class NewtonSystem:
     """`free` marks the columns whose h is all but zero, `equal` the rows whose e is zero."""
 
     def __init__(self, matrix: Operator, free: Mask, equal: Mask) -> None:
-        self._matrix, self.products = matrix, Products(matrix)
+        self._matrix, self.products = matrix, MatrixProducts(matrix)
         by_rows, by_columns = ByRows(matrix, self.products), ByColumns(matrix, free, self.products)
         row_time = by_rows.time * (FREE_PENALTY if free.any() else 1.0)
         column_time = by_columns.time * (EQUALITY_PENALTY if by_columns.is_bare(equal) else 1.0)
@@ -49,12 +49,12 @@ class NewtonSystem:
     def turn_careful(self) -> bool:
         """Change to the slow and stable factorisation; false if there is none left to try."""
         if (
-            isinstance(self._elimination, Whole)
+            isinstance(self._elimination, AugmentedSystem)
             or sum(self._matrix.shape) > LARGEST_WHOLE_ORDER
             or entries(self._matrix).size > MOST_WHOLE_ENTRIES
         ):
             return False
-        self._elimination = Whole(self._matrix)
+        self._elimination = AugmentedSystem(self._matrix)
         return True
 
     def factorize(self, h: Array, e: Array, rough: bool) -> None:
@@ -85,7 +85,7 @@ class NewtonSystem:
 class ByRows:
     """The usual normal equations, with A diag(1/h) A' + diag(e)."""
 
-    def __init__(self, matrix: Operator, products: Products) -> None:
+    def __init__(self, matrix: Operator, products: MatrixProducts) -> None:
         self._products = products
         self.time, build = plan(matrix)
         self._normal = cache(build)
@@ -103,7 +103,7 @@ class ByRows:
 class ByColumns:
     """With A' diag(1/e) A + diag(h), after columns of one entry have joined their rows' e."""
 
-    def __init__(self, matrix: Operator, free: Mask, products: Products) -> None:
+    def __init__(self, matrix: Operator, free: Mask, products: MatrixProducts) -> None:
         self._products = products
         columns, rows, values = single_entries(matrix)
         bounded = ~free[columns]
@@ -139,7 +139,7 @@ class ByColumns:
         return solve
 
 
-class Whole:
+class AugmentedSystem:
     """Sparse LU with threshold pivoting on the system itself, which squares no condition number."""
 
     def __init__(self, matrix: Operator) -> None:

@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 
-from .monitor import Monitor
-from .progress import Progress
+from .anti_cycling import AntiCycling
+from .monitor import LpMonitor
 from .tableau import Tableau
 
 
 class SimplexMethod(ABC):
-    def __init__(self, tableau: Tableau, monitor: Monitor) -> None:
+    def __init__(self, tableau: Tableau, monitor: LpMonitor) -> None:
         self._tableau = tableau
         self._monitor = monitor
-        self._progress = Progress(tableau)
+        self._anti_cycling = AntiCycling(tableau)
         # The columns, or in the dual method rows, that offered only a poor pivot or a weak proof.
         self._shunned: list[int] = []
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from .._core.arrays import Array, Indices, Mask
 from .matrices import ALWAYS_DENSE_ENTRIES, best_storage, is_dense_at_heart
-from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome
+from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpOutcome
 
 MOST_PASSES = 12
 # Limits that agree to this share count as equal.
@@ -128,7 +128,7 @@ class Presolve:
     def point(self, x: Array) -> Array:
         return x if self.is_trivial else _spread(x, self._kept_columns, self._lower)
 
-    def restore(self, claim: Outcome) -> Outcome:
+    def restore(self, claim: LpOutcome) -> LpOutcome:
         if self.is_trivial:
             return claim
         whole = replace(claim, x=None if claim.x is None else self.point(claim.x))

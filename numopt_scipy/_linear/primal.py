@@ -8,15 +8,15 @@ Which variable enters and which leaves is up to a rule from `pivot_rules`.
 import numpy as np
 
 from .._core.arrays import Array, Indices
-from .monitor import Monitor
+from .anti_cycling import perturbations
+from .monitor import LpMonitor
 from .pivot_rules import Blockers, PivotRule
 from .pivoting import SimplexMethod
-from .problem import Outcome, Verdict
-from .progress import perturbations
+from .problem import LpOutcome, LpVerdict
 from .tableau import (
     PASSED_PIVOT_SHARE,
     SMALLEST_PIVOT,
-    Breakdown,
+    SimplexBreakdown,
     Tableau,
     is_weak_pivot,
     pivots_agree,
@@ -26,28 +26,28 @@ from .tableau import (
 class PrimalSimplex(SimplexMethod):
     """Ends at an optimal basis, a ray or a Farkas vector. It may leave the bounds shifted."""
 
-    def __init__(self, tableau: Tableau, monitor: Monitor, rule: type[PivotRule]) -> None:
+    def __init__(self, tableau: Tableau, monitor: LpMonitor, rule: type[PivotRule]) -> None:
         super().__init__(tableau, monitor)
         self._rule = rule(tableau)
         # In phase one the cost of each basic variable: -1 below its bounds, 1 above, else 0.
         self._penalties: Array | None = None
 
-    def run(self) -> Outcome:
+    def run(self) -> LpOutcome:
         tableau = self._tableau
         self._choose_phase()
         while True:
             entering = self._entering()
             if entering is not None:
                 if (ray := self._iterate(entering)) is not None:
-                    return Outcome(Verdict.UNBOUNDED, x=tableau.point(), ray=ray)
+                    return LpOutcome(LpVerdict.UNBOUNDED, x=tableau.point(), ray=ray)
             elif not tableau.is_fresh:
-                self._progress.note_apparent_end()
+                self._anti_cycling.note_apparent_end()
                 self._refresh()
             elif self._penalties is None:
-                return Outcome(Verdict.OPTIMAL)
+                return LpOutcome(LpVerdict.OPTIMAL)
             else:
                 tableau.compute_reduced_costs()
-                return Outcome(Verdict.INFEASIBLE, farkas=tableau.multipliers(self._penalties))
+                return LpOutcome(LpVerdict.INFEASIBLE, farkas=tableau.multipliers(self._penalties))
 
     def _refresh(self) -> None:
         self._tableau.refresh()
@@ -87,7 +87,7 @@ class PrimalSimplex(SimplexMethod):
         choice = self._rule.leaving(blockers, entering) if blockers.positions.size else None
         if choice is None or width <= blockers.ratios[choice]:
             self._monitor.begin_iteration()
-            self._progress.note_step(is_degenerate=False)
+            self._anti_cycling.note_step(is_degenerate=False)
             self._rule.note_flip()
             tableau.flip(np.array([entering]))
             self._finish_iteration()
@@ -131,7 +131,7 @@ class PrimalSimplex(SimplexMethod):
         if self._puts_off(entering, is_sound=self._penalties is None):
             return None
         if self._penalties is not None:  # a sum of violations cannot fall for ever
-            raise Breakdown
+            raise SimplexBreakdown
         ray = np.zeros(tableau.n + tableau.m)
         ray[entering], ray[tableau.basic] = 1.0, -column
         ray[tableau.basic] -= tableau.inverse.solve(tableau.columns.times(ray))
@@ -147,11 +147,11 @@ class PrimalSimplex(SimplexMethod):
             if self._puts_off(entering, is_sound=False):
                 return
             if not column[position] * pivot_row[entering] > 0:
-                raise Breakdown
+                raise SimplexBreakdown
         self._monitor.begin_iteration()
         to_upper = bool(self._to_upper[position])
         is_degenerate = self._meet_bound(position, to_upper)
-        self._progress.note_step(is_degenerate)
+        self._anti_cycling.note_step(is_degenerate)
         self._rule.note_pivot(position, entering, column, pivot_row, is_degenerate)
         tableau.update_reduced_costs(entering, pivot_row)
         tableau.exchange(position, entering, column, to_upper)
@@ -174,7 +174,7 @@ class PrimalSimplex(SimplexMethod):
     def _finish_iteration(self) -> None:
         tableau = self._tableau
         self._shunned.clear()
-        if self._progress.wants_perturbation() and self._rule.is_practical:
+        if self._anti_cycling.wants_perturbation() and self._rule.is_practical:
             self._widen_active_bounds()
         if tableau.is_stale:
             self._refresh()

@@ -63,7 +63,7 @@ class Basis:
 
 
 @dataclass(frozen=True)
-class Tolerances:
+class LpTolerances:
     """Relative accuracy sought in the constraints, the reduced costs and the duality gap."""
 
     primal: float = 1e-9
@@ -71,7 +71,7 @@ class Tolerances:
     gap: float = 1e-9
 
 
-class Verdict(enum.Enum):
+class LpVerdict(enum.Enum):
     OPTIMAL = enum.auto()
     INFEASIBLE = enum.auto()
     UNBOUNDED = enum.auto()
@@ -82,7 +82,7 @@ class Verdict(enum.Enum):
 
 
 @dataclass(eq=False)
-class Outcome:
+class LpOutcome:
     """A verdict and its evidence.
 
     OPTIMAL comes with `x`, `duals` (y) and `reduced_costs` (d); UNBOUNDED with a feasible `x` and
@@ -90,7 +90,7 @@ class Outcome:
     their bounds (zero if a pair of bounds is crossed). The simplex methods add their last `basis`.
     """
 
-    verdict: Verdict
+    verdict: LpVerdict
     x: Array | None = None
     duals: Array | None = None
     reduced_costs: Array | None = None

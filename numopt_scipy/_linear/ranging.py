@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._core.arrays import Array, Indices
-from .monitor import Monitor
-from .problem import Basis, LinearProgram, Tolerances
+from .monitor import LpMonitor
+from .problem import Basis, LinearProgram, LpTolerances
 from .scaling import scale
 from .tableau import Tableau
 from .warm_start import start_from_basis
@@ -29,8 +29,8 @@ def basis_ranges(problem: LinearProgram, basis: Basis) -> tuple[Array, Array]:
     """
     with np.errstate(all="ignore"):
         scaling = scale(problem)
-        tableau = Tableau(scaling.scaled, Tolerances())
-        start_from_basis(tableau, basis, Monitor())
+        tableau = Tableau(scaling.scaled, LpTolerances())
+        start_from_basis(tableau, basis, LpMonitor())
         costs = _cost_changes(tableau) * (scaling.objective / scaling.columns)[:, None]
         rows = _row_bound_ranges(tableau) / scaling.rows[:, None]
         return problem.cost[:, None] + costs, rows

@@ -31,7 +31,7 @@ LARGEST_COLUMN_FACTOR = 2.0**40
 
 
 @dataclass(frozen=True, eq=False)
-class Scaling:
+class LpScaling:
     """The scaled problem has x / `columns`, `rows` * (A x) and the objective / `objective`."""
 
     original: LinearProgram
@@ -48,7 +48,7 @@ class Scaling:
         return y * self.rows * self.objective
 
 
-def scale(problem: LinearProgram, thorough: bool = False) -> Scaling:
+def scale(problem: LinearProgram, thorough: bool = False) -> LpScaling:
     """A `thorough` scaling believes every entry, however tiny, and balances to convergence."""
     matrix = best_storage(problem.matrix)
     magnitudes = with_entries(matrix, np.abs(entries(matrix)))
@@ -63,7 +63,7 @@ def scale(problem: LinearProgram, thorough: bool = False) -> Scaling:
     scaled = LinearProgram(cost / objective, scaled_matrix, *(limit / unit for limit in limits))
     bounds = (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
     original = LinearProgram(problem.cost, matrix, *bounds)
-    return Scaling(original, magnitudes, scaled, rows, columns, objective)
+    return LpScaling(original, magnitudes, scaled, rows, columns, objective)
 
 
 def _matrix_factors(magnitudes: Operator, thorough: bool) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """The primal and the dual simplex method, from a start to a checked verdict.
 
 Each method may perturb the data, and each is the natural one to clean up after the other: true
-costs leave a basis primal feasible, true bounds leave it dual feasible. If the judge refuses the
+costs leave a basis primal feasible, true bounds leave it dual feasible. If the check refuses the
 result, the work goes on from the same basis with other tolerances.
 """
 
@@ -12,17 +12,17 @@ from functools import partial
 import numpy as np
 
 from .._core.arrays import Array
+from .certificate_check import FAR_BOUND, CertificateCheck
 from .condensed import CondensedTableau
 from .driver import drive
 from .dual import DualSimplex, seek_dual_feasibility
-from .judge import FAR_BOUND, Judge
 from .matrices import is_dense
-from .monitor import Monitor
+from .monitor import LpMonitor
 from .pivot_rules import PivotRule, SteepestEdge
 from .presolve import Presolve
 from .primal import PrimalSimplex
-from .problem import Basis, LinearProgram, Outcome, Tolerances, Verdict
-from .tableau import Breakdown, Tableau
+from .problem import Basis, LinearProgram, LpOutcome, LpTolerances, LpVerdict
+from .tableau import SimplexBreakdown, Tableau
 from .warm_start import start_cold, start_from_basis, start_from_point
 
 # Factors on the tolerances for one attempt after another: tighter twice, then looser.
@@ -38,9 +38,9 @@ def primal_simplex(
     *,
     rule: type[PivotRule] = SteepestEdge,
     presolve: bool = True,
-    tolerances: Tolerances | None = None,
-    monitor: Monitor | None = None,
-) -> Outcome:
+    tolerances: LpTolerances | None = None,
+    monitor: LpMonitor | None = None,
+) -> LpOutcome:
     """Solve by the two-phase primal method, from a basis, from a point or from scratch."""
     return drive(partial(_solve, start, rule, False, presolve), problem, tolerances, monitor)
 
@@ -50,9 +50,9 @@ def dual_simplex(
     start: Basis | Array | None = None,
     *,
     presolve: bool = True,
-    tolerances: Tolerances | None = None,
-    monitor: Monitor | None = None,
-) -> Outcome:
+    tolerances: LpTolerances | None = None,
+    monitor: LpMonitor | None = None,
+) -> LpOutcome:
     """Solve by the dual method, from a basis, from a point or from scratch."""
     return drive(partial(_solve, start, SteepestEdge, True, presolve), problem, tolerances, monitor)
 
@@ -61,27 +61,29 @@ def small_simplex(
     problem: LinearProgram,
     *,
     presolve: bool = True,
-    tolerances: Tolerances | None = None,
-    monitor: Monitor | None = None,
-) -> Outcome:
+    tolerances: LpTolerances | None = None,
+    monitor: LpMonitor | None = None,
+) -> LpOutcome:
     """Solve a small problem on a full tableau, and by the revised dual method if that fails."""
     return drive(partial(_solve_small, presolve), problem, tolerances, monitor)
 
 
-def _solve_small(presolve: bool, judge: Judge, monitor: Monitor) -> Outcome | None:
-    claim = CondensedTableau(judge.scaling.scaled, judge.tolerances, monitor).solve()
-    return judge.confirm(claim) or _solve(claim.basis, SteepestEdge, True, presolve, judge, monitor)
+def _solve_small(presolve: bool, check: CertificateCheck, monitor: LpMonitor) -> LpOutcome | None:
+    claim = CondensedTableau(check.scaling.scaled, check.tolerances, monitor).solve()
+    return check.confirm(claim) or _solve(claim.basis, SteepestEdge, True, presolve, check, monitor)
 
 
-def cross_over(judge: Judge, monitor: Monitor, near: Outcome | None) -> Outcome | None:
+def cross_over(
+    check: CertificateCheck, monitor: LpMonitor, near: LpOutcome | None
+) -> LpOutcome | None:
     """Finish an interior method's work by pivoting, from its last point if that is any good."""
     before = monitor.iterations
     if near is None or near.x is None:
-        outcome = _solve(None, SteepestEdge, True, True, judge, monitor)
+        outcome = _solve(None, SteepestEdge, True, True, check, monitor)
     else:
-        tableau = Tableau(judge.scaling.scaled, judge.tolerances)
+        tableau = Tableau(check.scaling.scaled, check.tolerances)
         start_from_point(tableau, near.x, monitor, near.duals)
-        outcome = _finish(tableau, judge, monitor, SteepestEdge, not tableau.is_primal_feasible())
+        outcome = _finish(tableau, check, monitor, SteepestEdge, not tableau.is_primal_feasible())
     if outcome is not None:
         outcome.crossover_iterations = monitor.iterations - before
     return outcome
@@ -92,46 +94,50 @@ def _solve(
     rule: type[PivotRule],
     dual: bool,
     presolve: bool,
-    judge: Judge,
-    monitor: Monitor,
-) -> Outcome | None:
-    problem = judge.scaling.scaled
+    check: CertificateCheck,
+    monitor: LpMonitor,
+) -> LpOutcome | None:
+    problem = check.scaling.scaled
     if start is None and presolve and not is_dense(problem.matrix):
-        claim = _solve_reduced(Presolve(problem), rule, dual, judge.tolerances, monitor)
-        if claim.verdict is not Verdict.OPTIMAL and (outcome := judge.confirm(claim)) is not None:
+        claim = _solve_reduced(Presolve(problem), rule, dual, check.tolerances, monitor)
+        if claim.verdict is not LpVerdict.OPTIMAL and (outcome := check.confirm(claim)) is not None:
             return outcome
         start = claim.basis
-    tableau = Tableau(problem, judge.tolerances)
+    tableau = Tableau(problem, check.tolerances)
     if start is None:
         _start_from_scratch(tableau, dual, monitor)
     elif isinstance(start, Basis):
         start_from_basis(tableau, start, monitor)
     else:
-        start_from_point(tableau, start / judge.scaling.columns, monitor)
-    return _finish(tableau, judge, monitor, rule, dual)
+        start_from_point(tableau, start / check.scaling.columns, monitor)
+    return _finish(tableau, check, monitor, rule, dual)
 
 
 def _solve_reduced(
-    presolve: Presolve, rule: type[PivotRule], dual: bool, tolerances: Tolerances, monitor: Monitor
-) -> Outcome:
+    presolve: Presolve,
+    rule: type[PivotRule],
+    dual: bool,
+    tolerances: LpTolerances,
+    monitor: LpMonitor,
+) -> LpOutcome:
     tableau = Tableau(presolve.reduced, tolerances)
-    with monitor.lifting(presolve.point), suppress(Breakdown):
+    with monitor.lifting(presolve.point), suppress(SimplexBreakdown):
         _start_from_scratch(tableau, dual, monitor)
         return presolve.restore(_optimise(tableau, monitor, rule, dual))
-    return Outcome(Verdict.UNDECIDED)
+    return LpOutcome(LpVerdict.UNDECIDED)
 
 
-def _start_from_scratch(tableau: Tableau, dual: bool, monitor: Monitor) -> None:
+def _start_from_scratch(tableau: Tableau, dual: bool, monitor: LpMonitor) -> None:
     start_cold(tableau)
     if dual:
-        with suppress(Breakdown):  # shifted costs can stand in for phase one
+        with suppress(SimplexBreakdown):  # shifted costs can stand in for phase one
             seek_dual_feasibility(tableau, monitor)
 
 
 def _finish(
-    tableau: Tableau, judge: Judge, monitor: Monitor, rule: type[PivotRule], dual: bool
-) -> Outcome | None:
-    """Pivot until the judge confirms a verdict."""
+    tableau: Tableau, check: CertificateCheck, monitor: LpMonitor, rule: type[PivotRule], dual: bool
+) -> LpOutcome | None:
+    """Pivot until the check confirms a verdict."""
     for attempt, strictness in enumerate(STRICTNESS):
         try:
             if attempt:
@@ -139,49 +145,51 @@ def _finish(
                 tableau.restore()
                 tableau.refresh()
             claim = _optimise(tableau, monitor, rule, dual)
-        except Breakdown:
+        except SimplexBreakdown:
             start_cold(tableau)
         else:
-            if (outcome := judge.confirm(claim)) is not None:
-                return _polished(outcome, tableau, judge, monitor)
-            if (outcome := judge.confirm(claim, may_be_huge=True)) is not None:
-                return _hidden_infeasibility(judge, monitor) or outcome
+            if (outcome := check.confirm(claim)) is not None:
+                return _polished(outcome, tableau, check, monitor)
+            if (outcome := check.confirm(claim, may_be_huge=True)) is not None:
+                return _hidden_infeasibility(check, monitor) or outcome
         dual, rule = not dual, SteepestEdge
     return None
 
 
-def _polished(outcome: Outcome, tableau: Tableau, judge: Judge, monitor: Monitor) -> Outcome:
+def _polished(
+    outcome: LpOutcome, tableau: Tableau, check: CertificateCheck, monitor: LpMonitor
+) -> LpOutcome:
     """Follow slopes that are within the tolerance but above rounding: their edges may be long."""
-    if outcome.verdict is not Verdict.OPTIMAL or tableau.is_modified:
+    if outcome.verdict is not LpVerdict.OPTIMAL or tableau.is_modified:
         return outcome
     if not tableau.gains().max() > max(POLISH * tableau.dual_tolerance, 10 * tableau.dual_noise):
         return outcome
     tableau.tolerances = replace(tableau.tolerances, dual=POLISH * tableau.tolerances.dual)
-    with suppress(Breakdown):
+    with suppress(SimplexBreakdown):
         tableau.compute_reduced_costs()
         claim = _optimise(tableau, monitor, SteepestEdge, dual=False)
-        if claim.verdict is Verdict.OPTIMAL:
-            return judge.confirm(claim, may_be_huge=True) or outcome
+        if claim.verdict is LpVerdict.OPTIMAL:
+            return check.confirm(claim, may_be_huge=True) or outcome
     return outcome
 
 
-def _hidden_infeasibility(judge: Judge, monitor: Monitor) -> Outcome | None:
+def _hidden_infeasibility(check: CertificateCheck, monitor: LpMonitor) -> LpOutcome | None:
     """At a huge x, rounding can cover up a conflict of the rows. Without far bounds it shows."""
-    problem = judge.scaling.scaled
+    problem = check.scaling.scaled
     lower = np.where(problem.lower < -FAR_BOUND, -np.inf, problem.lower)
     upper = np.where(problem.upper > FAR_BOUND, np.inf, problem.upper)
     if np.array_equal(lower, problem.lower) and np.array_equal(upper, problem.upper):
         return None
-    tableau = Tableau(replace(problem.without_costs(), lower=lower, upper=upper), judge.tolerances)
-    with suppress(Breakdown):
+    tableau = Tableau(replace(problem.without_costs(), lower=lower, upper=upper), check.tolerances)
+    with suppress(SimplexBreakdown):
         start_cold(tableau)
         claim = _optimise(tableau, monitor, SteepestEdge, dual=True)
-        if claim.verdict is Verdict.INFEASIBLE:
-            return judge.confirm(claim)
+        if claim.verdict is LpVerdict.INFEASIBLE:
+            return check.confirm(claim)
     return None
 
 
-def _optimise(tableau: Tableau, monitor: Monitor, rule: type[PivotRule], dual: bool) -> Outcome:
+def _optimise(tableau: Tableau, monitor: LpMonitor, rule: type[PivotRule], dual: bool) -> LpOutcome:
     """Alternate between the methods until one ends on the true data."""
     for _ in range(CLEANING_ROUNDS):
         method = DualSimplex(tableau, monitor) if dual else PrimalSimplex(tableau, monitor, rule)
@@ -190,13 +198,15 @@ def _optimise(tableau: Tableau, monitor: Monitor, rule: type[PivotRule], dual: b
             break
         tableau.restore()
         dual = not tableau.is_primal_feasible()
-        if claim.verdict is Verdict.INFEASIBLE or (claim.verdict is Verdict.UNBOUNDED and not dual):
+        if claim.verdict is LpVerdict.INFEASIBLE or (
+            claim.verdict is LpVerdict.UNBOUNDED and not dual
+        ):
             break
         if not dual and tableau.is_dual_feasible():
             break
     claim.basis = tableau.basis()
-    if claim.verdict is not Verdict.INFEASIBLE:
+    if claim.verdict is not LpVerdict.INFEASIBLE:
         claim.x = tableau.point()
-    if claim.verdict is Verdict.OPTIMAL:
+    if claim.verdict is LpVerdict.OPTIMAL:
         claim.duals = tableau.reduced_costs[tableau.n :]
     return claim

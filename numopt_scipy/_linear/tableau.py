@@ -9,7 +9,7 @@ import numpy as np
 from .._core.arrays import Array, Indices, Mask
 from .columns import SingularBasis, columns_of
 from .inverse import MOST_UPDATES, inverse_for
-from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Tolerances
+from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpTolerances
 
 # Tolerances never fall below this share of the largest value solved for: that much is rounding.
 ROUNDING = 1e-14
@@ -23,7 +23,7 @@ SMALLEST_PIVOT = 1e-9
 PASSED_PIVOT_SHARE = 1e-2
 
 
-class Breakdown(Exception):
+class SimplexBreakdown(Exception):
     """Rounding errors keep the method from making progress."""
 
 
@@ -35,7 +35,7 @@ class Tableau:
     if it is basic or fixed. The nonbasic variables listed in `free` can move either way.
     """
 
-    def __init__(self, problem: LinearProgram, tolerances: Tolerances) -> None:
+    def __init__(self, problem: LinearProgram, tolerances: LpTolerances) -> None:
         self.problem = problem
         self.tolerances = tolerances
         self.m, self.n = problem.shape
@@ -146,7 +146,7 @@ class Tableau:
         """Return to the last basis that could be factored, and go on in shorter stages."""
         self._setbacks += 1
         if self._setbacks % 20 == 0:
-            raise Breakdown
+            raise SimplexBreakdown
         self._patience = 1
         self.basic = self._sound_basis.copy()
         self.inverse.reset(self.basic)

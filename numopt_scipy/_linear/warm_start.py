@@ -10,7 +10,7 @@ from .._core.arrays import Array, Indices, Mask
 from .columns import SingularBasis
 from .inverse import MOST_UPDATES
 from .matrices import single_entries
-from .monitor import Monitor
+from .monitor import LpMonitor
 from .problem import AT_UPPER, BASIC, Basis
 from .tableau import Tableau
 
@@ -32,12 +32,14 @@ def start_cold(tableau: Tableau) -> None:
     tableau.start(basic, np.abs(tableau.upper) < np.abs(tableau.lower))
 
 
-def start_from_basis(tableau: Tableau, basis: Basis, monitor: Monitor) -> None:
+def start_from_basis(tableau: Tableau, basis: Basis, monitor: LpMonitor) -> None:
     statuses = basis.statuses()
     _start(tableau, (statuses == BASIC).astype(float), statuses == AT_UPPER, monitor)
 
 
-def start_from_point(tableau: Tableau, x: Array, monitor: Monitor, y: Array | None = None) -> None:
+def start_from_point(
+    tableau: Tableau, x: Array, monitor: LpMonitor, y: Array | None = None
+) -> None:
     """Start near the point x and, if they are known, the multipliers y."""
     problem = tableau.problem
     values = np.concatenate([x, problem.matrix @ x])
@@ -55,7 +57,7 @@ def start_from_point(tableau: Tableau, x: Array, monitor: Monitor, y: Array | No
     _start(tableau, claims, to_upper < to_lower, monitor)
 
 
-def _start(tableau: Tableau, claims: Array, at_upper: Mask, monitor: Monitor) -> None:
+def _start(tableau: Tableau, claims: Array, at_upper: Mask, monitor: LpMonitor) -> None:
     wanted = claims.nonzero()[0]
     if len(wanted) != tableau.m:
         wanted = np.argsort(-claims, kind="stable")[: len(wanted)]
@@ -70,7 +72,7 @@ def _start(tableau: Tableau, claims: Array, at_upper: Mask, monitor: Monitor) ->
             start_cold(tableau)
 
 
-def _pivot_in(tableau: Tableau, claims: Array, monitor: Monitor) -> Indices:
+def _pivot_in(tableau: Tableau, claims: Array, monitor: LpMonitor) -> Indices:
     """An independent set of m variables, chosen greedily by their claims."""
     m, n, inverse = tableau.m, tableau.n, tableau.inverse
     basic = np.arange(n, n + m)

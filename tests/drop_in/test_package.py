@@ -15,7 +15,7 @@ SOURCE = Path(no.__file__).parent
 LEVELS = [
     {"__init__", "__main__"},
     {"_command"},
-    {"_compare"},
+    {"_compare", "_mps"},
     {"_adapter"},
     {"_constrained", "_fitting"},
     {"_gradient", "_derivative_free", "_linear", "eigen"},

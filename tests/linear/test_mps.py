@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from numopt_scipy._adapter.linear import linprog, mps, read_mps
+from numopt_scipy import linprog, read_mps
 from numopt_scipy._command.solve import add_arguments, solve_file
 
 PLANT = (Path(__file__).parent / "data" / "plant.mps").read_text()
@@ -170,7 +170,7 @@ def test_damaged_and_oversized_files(saved, monkeypatch):
     packed = gzip.compress(PLANT.encode())
     with pytest.raises(ValueError, match="damaged or cut short"):
         read_mps(saved(packed[:-20]))
-    monkeypatch.setattr(mps, "LARGEST_TEXT", 100)
+    monkeypatch.setattr("numopt_scipy._mps.text.LARGEST_TEXT", 100)
     with pytest.raises(ValueError, match="limit of 100 bytes"):
         read_mps(saved(packed))
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from numopt_scipy._adapter.linear import dual_simplex, linprog, matrix_game, simplex
 from numopt_scipy._linear import LinearProgram
-from numopt_scipy._linear.karmarkar import Reduction, projective_steps
+from numopt_scipy._linear.karmarkar import KarmarkarReduction, projective_steps
 
 from .support import assert_optimal, every_solver
 
@@ -129,7 +129,7 @@ def test_projective_steps_stay_feasible_and_lower_the_potential_as_guaranteed():
     problem = LinearProgram(
         -np.ones(2), rows, np.full(3, -np.inf), limits, np.zeros(2), np.full(2, np.inf)
     )
-    reduction = Reduction(problem)
+    reduction = KarmarkarReduction(problem)
     matrix, cost = reduction.normal_form()
     n = len(cost)
     points = np.array([np.ones(n), *islice(projective_steps(matrix, cost), 16)])

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..._linear import LinearProgram, Tolerances, small_simplex
+from ..._linear import LinearProgram, LpTolerances, small_simplex
 from ..._linear.driver import is_optimal
 from ..._linear.matrices import ALWAYS_DENSE_ENTRIES, DENSE_SHARE, is_dense
 from ..patch import scipy_original
-from .inputs import Inputs
+from .inputs import LinprogInputs
 from .methods import LinprogMethod, dual_simplex, has_integers, interior_point, simplex
 from .options import TOLERANCES, Callback, Options, known_options, read_monitor
 
@@ -40,7 +40,7 @@ _small_simplex = LinprogMethod("dual_simplex", small_simplex, (), "On a full tab
 
 
 def solve_by_best_route(
-    inputs: Inputs, callback: Callback | None, options: Options, x0: Any, integrality: Any
+    inputs: LinprogInputs, callback: Callback | None, options: Options, x0: Any, integrality: Any
 ) -> OptimizeResult:
     options = known_options(options, ALL_OPTIONS)
     if has_integers(integrality):
@@ -82,7 +82,7 @@ def _is_mostly_dense(problem: LinearProgram) -> bool:
     return bool(in_full_lines > IN_FULL_LINES * by_rows.sum())
 
 
-def _highs(inputs: Inputs, options: Options, **extras: Any) -> OptimizeResult:
+def _highs(inputs: LinprogInputs, options: Options, **extras: Any) -> OptimizeResult:
     read_monitor(inputs, None, options)  # the same errors for bad limits on every route
     theirs = {name: options["tol"] for name in TOLERANCES if "tol" in options}
     theirs |= {name: value for name, value in options.items() if name in HIGHS_OPTIONS}
@@ -91,7 +91,9 @@ def _highs(inputs: Inputs, options: Options, **extras: Any) -> OptimizeResult:
     return result
 
 
-def _checked_highs(inputs: Inputs, problem: LinearProgram, options: Options) -> OptimizeResult:
+def _checked_highs(
+    inputs: LinprogInputs, problem: LinearProgram, options: Options
+) -> OptimizeResult:
     """HiGHS's answer, unless it fails our check or lacks a certificate that ours can supply."""
     began = time.monotonic()
     result = _highs(inputs, options)
@@ -110,4 +112,4 @@ def _holds(result: OptimizeResult, problem: LinearProgram, options: Options) -> 
     asked = [options[name] for name in ("tol", *TOLERANCES) if name in options]
     tolerance = max([HIGHS_TOLERANCE, *asked])
     y = np.concatenate([result.ineqlin.marginals, result.eqlin.marginals])
-    return is_optimal(problem, result.x, y, Tolerances(tolerance, tolerance, tolerance))
+    return is_optimal(problem, result.x, y, LpTolerances(tolerance, tolerance, tolerance))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from .front_door import linprog
+from .entry_point import linprog
 from .inputs import read_floats, require_finite
 
 

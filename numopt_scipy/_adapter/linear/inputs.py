@@ -14,7 +14,7 @@ from ..._linear.matrices import best_storage, entries, is_dense
 INFINITE = 1e20
 
 
-class Inputs(NamedTuple):
+class LinprogInputs(NamedTuple):
     """Float arrays. Absent constraints have no rows, and `bounds` is (n, 2) with infinities."""
 
     c: Array
@@ -36,14 +36,14 @@ class Inputs(NamedTuple):
         )
 
 
-def read_inputs(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> Inputs:
+def read_inputs(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> LinprogInputs:
     cost = read_vector("c", c)
     if not cost.size:
         raise _invalid("c must hold at least one cost")
     n = len(cost)
     inequalities = _read_rows("A_ub", A_ub, "b_ub", b_ub, n)
     equalities = _read_rows("A_eq", A_eq, "b_eq", b_eq, n)
-    return Inputs(cost, *inequalities, *equalities, _read_bounds(bounds, n))
+    return LinprogInputs(cost, *inequalities, *equalities, _read_bounds(bounds, n))
 
 
 def read_vector(name: str, values: Any) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ... import _linear
-from ..._linear import LinearProgram, Outcome
+from ..._linear import LinearProgram, LpOutcome
 from ..warn import warn
-from .inputs import Inputs, read_inputs
+from .inputs import LinprogInputs, read_inputs
 from .options import (
     COMMON,
     Callback,
@@ -57,7 +57,7 @@ class LinprogMethod:
     def __init__(
         self,
         name: str,
-        solve: Callable[..., Outcome],
+        solve: Callable[..., LpOutcome],
         own_options: tuple[str, ...],
         summary: str,
         options_doc: str = "",
@@ -98,7 +98,7 @@ class LinprogMethod:
 
     def run(
         self,
-        inputs: Inputs,
+        inputs: LinprogInputs,
         problem: LinearProgram,
         callback: Callback | None,
         x0: Any,

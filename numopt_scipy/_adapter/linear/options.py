@@ -9,11 +9,11 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..._core.arrays import Array
-from ..._linear import Basis, Monitor, Tolerances
-from ..._linear.judge import LENIENCE
+from ..._linear import Basis, LpMonitor, LpTolerances
+from ..._linear.certificate_check import LENIENCE
 from ..._linear.pivot_rules import Bland, Lexicographic, PivotRule, SteepestEdge
 from ..warn import warn_unknown_options
-from .inputs import Inputs, read_vector
+from .inputs import LinprogInputs, read_vector
 from .results import LinprogBasis
 
 Options = Mapping[str, Any]
@@ -37,13 +37,13 @@ def known_options(options: Options, names: Collection[str]) -> Options:
     return {name: value for name, value in options.items() if name in names and value is not None}
 
 
-def read_tolerances(options: Options) -> Tolerances:
+def read_tolerances(options: Options) -> LpTolerances:
     aims = {}
     for name, field in TOLERANCES.items():
         given = name if name in options else "tol"
         if given in options:
             aims[field] = min(max(_read_amount(options, given), TIGHTEST), LOOSEST) / LENIENCE
-    return Tolerances(**aims)
+    return LpTolerances(**aims)
 
 
 def read_pivot_rule(options: Options) -> type[PivotRule]:
@@ -53,7 +53,7 @@ def read_pivot_rule(options: Options) -> type[PivotRule]:
     return PIVOT_RULES[name.lower()]
 
 
-def read_start(inputs: Inputs, x0: Any, options: Options) -> Basis | Array | None:
+def read_start(inputs: LinprogInputs, x0: Any, options: Options) -> Basis | Array | None:
     if "basis" in options:
         return LinprogBasis.read(options["basis"]).extended_to(inputs)
     if x0 is None:
@@ -64,12 +64,12 @@ def read_start(inputs: Inputs, x0: Any, options: Options) -> Basis | Array | Non
     return point
 
 
-def read_monitor(inputs: Inputs, callback: Callback | None, options: Options) -> Monitor:
+def read_monitor(inputs: LinprogInputs, callback: Callback | None, options: Options) -> LpMonitor:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
     logs = bool(options.get("disp"))
-    watcher = _Watcher(inputs, callback, logs) if callback is not None or logs else None
-    return Monitor(_read_amount(options, "maxiter"), _read_amount(options, "time_limit"), watcher)
+    watcher = _IterationReporter(inputs, callback, logs) if callback is not None or logs else None
+    return LpMonitor(_read_amount(options, "maxiter"), _read_amount(options, "time_limit"), watcher)
 
 
 def _read_amount(options: Options, name: str) -> float:
@@ -83,10 +83,10 @@ def _read_amount(options: Options, name: str) -> float:
     return float(value)
 
 
-class _Watcher:
+class _IterationReporter:
     """Shows each iterate to the callback, with the fields of SciPy's own, and prints the log."""
 
-    def __init__(self, inputs: Inputs, callback: Callback | None, logs: bool) -> None:
+    def __init__(self, inputs: LinprogInputs, callback: Callback | None, logs: bool) -> None:
         self._inputs = inputs
         self._callback = callback
         self._logs = logs

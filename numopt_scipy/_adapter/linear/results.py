@@ -8,30 +8,30 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..._core.arrays import Array
-from ..._linear import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, Outcome, Verdict
+from ..._linear import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpOutcome, LpVerdict
 from ..._linear.problem import Statuses
 from ..._linear.ranging import basis_ranges
-from .inputs import Inputs
+from .inputs import LinprogInputs
 
 MOST_NAMED = 20
 # Data typed to six digits, or once held in single precision, can conflict by this much.
 NARROW_MISS = 1e-6
 
 ENDINGS = {
-    Verdict.OPTIMAL: (
+    LpVerdict.OPTIMAL: (
         0,
         "Optimization terminated successfully. Feasibility and optimality were checked on the "
         "original data.",
     ),
-    Verdict.ITERATION_LIMIT: (1, "Iteration limit reached; raise `maxiter` to go on."),
-    Verdict.TIME_LIMIT: (1, "Time limit reached; raise `time_limit` to go on."),
-    Verdict.INTERRUPTED: (1, "`callback` raised `StopIteration`."),
-    Verdict.INFEASIBLE: (2, "The problem is infeasible."),
-    Verdict.UNBOUNDED: (
+    LpVerdict.ITERATION_LIMIT: (1, "Iteration limit reached; raise `maxiter` to go on."),
+    LpVerdict.TIME_LIMIT: (1, "Time limit reached; raise `time_limit` to go on."),
+    LpVerdict.INTERRUPTED: (1, "`callback` raised `StopIteration`."),
+    LpVerdict.INFEASIBLE: (2, "The problem is infeasible."),
+    LpVerdict.UNBOUNDED: (
         3,
         "The problem is unbounded. It is feasible, and the cost falls for ever along `ray`.",
     ),
-    Verdict.UNDECIDED: (
+    LpVerdict.UNDECIDED: (
         4,
         "Numerical difficulties: no answer passed the check on the original data. The problem may "
         "be on the edge of feasibility; try a larger `tol`, or look for nearly dependent rows.",
@@ -60,7 +60,7 @@ class LinprogBasis(NamedTuple):
             )
         return cls(*(part.astype(np.int8) for part in parts))
 
-    def extended_to(self, inputs: Inputs) -> Basis:
+    def extended_to(self, inputs: LinprogInputs) -> Basis:
         """The basis of a problem that may have gained variables and rows at the ends."""
         x = _padded(self.x, len(inputs.c), AT_LOWER, "variables")
         ineqlin = _padded(self.ineqlin, len(inputs.b_ub), BASIC, "rows of A_ub")
@@ -98,7 +98,7 @@ class Ranges:
 
 
 def to_result(
-    outcome: Outcome, inputs: Inputs, problem: LinearProgram, method: str
+    outcome: LpOutcome, inputs: LinprogInputs, problem: LinearProgram, method: str
 ) -> OptimizeResult:
     status, message = ENDINGS[outcome.verdict]
     if outcome.farkas is not None:
@@ -132,7 +132,7 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:MOST_NAMED]) + more
 
 
-def _solution(outcome: Outcome, inputs: Inputs, problem: LinearProgram) -> dict[str, Any]:
+def _solution(outcome: LpOutcome, inputs: LinprogInputs, problem: LinearProgram) -> dict[str, Any]:
     x, y, reduced = outcome.x, outcome.duals, outcome.reduced_costs
     if x is None or y is None or reduced is None:
         sides = ("ineqlin", "eqlin", "lower", "upper")
@@ -161,7 +161,7 @@ def empty_bounds(bounds: Array) -> list[int]:
     return np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)).tolist()
 
 
-def _conflict(farkas: Array, inputs: Inputs, problem: LinearProgram) -> str:
+def _conflict(farkas: Array, inputs: LinprogInputs, problem: LinearProgram) -> str:
     if crossed := empty_bounds(inputs.bounds):
         return f"No value lies within the bounds of {listed([f'x[{j}]' for j in crossed])}."
     split = len(inputs.b_ub)

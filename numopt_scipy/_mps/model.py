@@ -1,30 +1,14 @@
-"""`read_mps`: a model file as the arguments of `linprog`."""
+"""What an MPS file says, as the arguments of `linprog`."""
 
-import codecs
-import gzip
-import os
-import zlib
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._core.arrays import Array
-from ..warn import warn
-from .inputs import INFINITE
-from .mps_parser import MpsError, Parser, parse
-
-# Reading takes about 15 times the text's size in memory.
-LARGEST_TEXT = 2**29
-
-# UTF-32 first: its little-endian mark begins with that of UTF-16.
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-OTHER_ARCHIVES = {b"BZh9": "bzip2", b"\xfd7zX": "xz", b"PK\x03\x04": "zip"}
+from .._adapter.linear.inputs import INFINITE
+from .._adapter.warn import warn
+from .._core.arrays import Array
+from .parser import MpsParser
 
 
 class MpsModel:
@@ -46,7 +30,7 @@ class MpsModel:
         Only the first set of right-hand sides, of ranges and of bounds is read; these are the rest.
     """
 
-    def __init__(self, parsed: Parser) -> None:
+    def __init__(self, parsed: MpsParser) -> None:
         self.name = parsed.name
         self.sense = parsed.sense
         self.column_names, self.row_names = list(parsed.columns), list(parsed.rows)
@@ -101,82 +85,13 @@ class MpsModel:
         return f"<MPS model {self.name!r}: {self.sense}, {size}, {self._matrix.nnz} entries>"
 
 
-def read_mps(path: str | os.PathLike[str]) -> MpsModel:
-    """Read a linear or mixed-integer programme from an MPS file.
-
-    Parameters
-    ----------
-    path : str or path
-        A file in fixed or free form, plain or gzipped, of at most 512 MiB of text.
-
-    Returns
-    -------
-    MpsModel
-        With `linprog_args()`, `objective(x)`, `offset`, `sense`, `name`, `column_names`,
-        `row_names`, `inequality_names` and `equality_names`.
-
-    Raises
-    ------
-    ValueError
-        For a faulty file, with the number of the line.
-
-    Examples
-    --------
-    >>> from pathlib import Path
-    >>> lines = ["ROWS", " N cost", " G need", "COLUMNS", " x cost 3 need 1", "RHS", " b need 2"]
-    >>> _ = Path("small.mps").write_text("\\n".join([*lines, "ENDATA"]))
-    >>> model = read_mps("small.mps")
-    >>> model.objective(linprog(**model.linprog_args()).x)
-    6.0
-    """
-    try:
-        text, is_guessed = _decode(_read_bytes(path))
-        parsed = parse(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"))
-    except MpsError as error:
-        raise ValueError(f"{os.fspath(path)}{error}") from None
-    if is_guessed and not all(name.isascii() for name in (*parsed.rows, *parsed.columns)):
-        warn(f"{os.fspath(path)} is not UTF-8; its names were read as Windows-1252.", UserWarning)
-    return MpsModel(parsed)
-
-
-def _read_bytes(path: str | os.PathLike[str]) -> bytes:
-    with open(os.fspath(path), "rb") as file:
-        magic = file.peek(4)[:4]
-        if magic in OTHER_ARCHIVES:
-            raise MpsError(f"this is a {OTHER_ARCHIVES[magic]} file; unpack it, or use gzip")
-        stream = gzip.GzipFile(fileobj=file) if magic.startswith(b"\x1f\x8b") else file
-        chunks, size = [], 0
-        try:
-            while chunk := stream.read(2**20):
-                if (size := size + len(chunk)) > LARGEST_TEXT:
-                    raise MpsError(f"the text is longer than the limit of {LARGEST_TEXT} bytes")
-                chunks.append(chunk)
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise MpsError(f"the gzip data are damaged or cut short ({error})") from error
-    return b"".join(chunks)
-
-
-def _decode(data: bytes) -> tuple[str, bool]:
-    """The text, and whether its encoding had to be guessed."""
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:4].count(0) == 2:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff"), False
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise MpsError(f"the text is not valid {encoding} ({error.reason})") from error
-    # The five bytes that Windows-1252 lacks stay distinct, so that no two names merge.
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace"), True
-
-
 def _filled(size: int, default: float, given: dict[int, Any]) -> Array:
     values = np.full(size, default, dtype=float)
     values[list(given)] = list(given.values())
     return values
 
 
-def _row_bounds(parsed: Parser) -> tuple[Array, Array]:
+def _row_bounds(parsed: MpsParser) -> tuple[Array, Array]:
     kinds = np.array(parsed.row_kinds, dtype=str)
     limits = _filled(len(kinds), 0.0, parsed.right_hand_sides)
     lower, upper = np.where(kinds == "L", -np.inf, limits), np.where(kinds == "G", np.inf, limits)
@@ -188,7 +103,7 @@ def _row_bounds(parsed: Parser) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _column_bounds(parsed: Parser, integrality: Any) -> Array:
+def _column_bounds(parsed: MpsParser, integrality: Any) -> Array:
     lower = _filled(len(integrality), 0.0, parsed.lower)
     upper = _filled(len(integrality), np.inf, parsed.upper)
     upper[

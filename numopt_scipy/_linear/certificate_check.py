@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.arrays import EPS, Array
-from .problem import Outcome, Tolerances, Verdict
-from .scaling import Scaling
+from .problem import LpOutcome, LpTolerances, LpVerdict
+from .scaling import LpScaling
 
 # The check allows this multiple of the tolerances that the methods aim at.
 LENIENCE = 10.0
@@ -32,26 +32,26 @@ FAR_BOUND = 1e7
 NOISE_LEVELS = (1e-7, 1e-10, 1e-13, 0.0)
 
 
-class Judge:
+class CertificateCheck:
     """Takes claims about the scaled problem, and returns those that hold in the user's units."""
 
-    def __init__(self, scaling: Scaling, tolerances: Tolerances) -> None:
+    def __init__(self, scaling: LpScaling, tolerances: LpTolerances) -> None:
         self.scaling = scaling
         self.tolerances = tolerances
         self._problem = scaling.original
         self._magnitudes = scaling.magnitudes
 
-    def confirm(self, claim: Outcome, may_be_huge: bool = False) -> Outcome | None:
-        if claim.verdict is Verdict.INFEASIBLE and claim.farkas is not None:
+    def confirm(self, claim: LpOutcome, may_be_huge: bool = False) -> LpOutcome | None:
+        if claim.verdict is LpVerdict.INFEASIBLE and claim.farkas is not None:
             farkas = self.farkas(claim.farkas)
             return None if farkas is None else replace(claim, farkas=farkas)
         x = None if claim.x is None else self._feasible_point(claim.x, may_be_huge)
         if x is None:
             return None
-        if claim.verdict is Verdict.UNBOUNDED and claim.ray is not None:
+        if claim.verdict is LpVerdict.UNBOUNDED and claim.ray is not None:
             ray = self.ray(claim.ray)
             return None if ray is None else replace(claim, x=x, ray=ray)
-        if claim.verdict is Verdict.OPTIMAL and claim.duals is not None:
+        if claim.verdict is LpVerdict.OPTIMAL and claim.duals is not None:
             prices = self._complementary_prices(x, self.scaling.duals(claim.duals))
             if prices is not None:
                 return replace(claim, x=x, duals=prices[0], reduced_costs=prices[1])

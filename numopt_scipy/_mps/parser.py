@@ -44,18 +44,18 @@ class MpsError(Exception):
         return f", line {self.line}: {self.cause}" if self.line else f": {self.cause}"
 
 
-def parse(lines: list[str]) -> "Parser":
+def parse(lines: list[str]) -> "MpsParser":
     """If neither form fits, the fault is that of the one that got further."""
     errors = []
     for split in (str.split, _fixed_fields):
         try:
-            return Parser().read(lines, split)
+            return MpsParser().read(lines, split)
         except MpsError as error:
             errors.append(error)
     raise max(errors, key=lambda error: error.line)
 
 
-class Parser:
+class MpsParser:
     """Collects what the file says, by the indices of its rows and columns."""
 
     def __init__(self) -> None:
@@ -87,7 +87,7 @@ class Parser:
             "BOUNDS": self._read_bound,
         }
 
-    def read(self, lines: list[str], split: Callable[[str], list[str]]) -> "Parser":
+    def read(self, lines: list[str], split: Callable[[str], list[str]]) -> "MpsParser":
         last = 1
         for number, line in enumerate(lines, start=1):
             words = line.split()
@@ -104,7 +104,7 @@ class Parser:
         cause = "ends without ENDATA; was it cut short?" if self._section else "holds no model"
         raise MpsError(f"the file {cause}", last)
 
-    def _finished(self) -> "Parser":
+    def _finished(self) -> "MpsParser":
         if not self.columns:
             raise MpsError("the model has no columns")
         if self._objective is not None and self._objective not in self._free_rows:

@@ -2,6 +2,9 @@
 
 import inspect
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -170,6 +173,7 @@ def test_disp(method, capsys):
 @every_method
 def test_a_named_method_keeps_to_itself(method, monkeypatch):
     monkeypatch.setattr(scipy.optimize, "linprog", None)
+    monkeypatch.setattr("numopt_scipy._adapter.linear.choice.scipy_original", None)
     problem = dense_problem()
     for array in problem.values():
         array.flags.writeable = False
@@ -246,3 +250,25 @@ def test_the_patch_nests_and_always_ends():
         assert scipy.optimize.linprog(**sparse_problem()).method == "highs"
         raise KeyError
     assert scipy.optimize.linprog is original
+
+
+@pytest.mark.parametrize(
+    "ours", ["getattr(no, name)", "lambda *a, name=name, **k: call(name, a, k)"]
+)
+def test_our_entry_points_may_be_assigned_over_scipys(ours):
+    """The wrapper is in place before any of our modules is loaded."""
+    program = f"""
+import scipy.optimize as so, numopt_scipy as no
+call = lambda name, a, k: getattr(no, name)(*a, **k)
+for name in ("linprog", "minimize", "least_squares", "curve_fit"):
+    setattr(so, name, {ours})
+print(
+    *so.linprog([-5, -4], [[2, 1], [1, 2]], [10, 8], integrality=1).x,
+    *so.minimize(lambda x: (x[0] - 3) ** 2, [0], method="BFGS").x,
+    *so.least_squares(lambda x: x - 5, [0], method="trf").x,
+    *so.curve_fit(lambda t, a: a * t, [1, 2], [7, 14], method="trf")[0],
+)
+"""
+    root = Path(__file__).parents[2]
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=root, text=True)
+    assert_allclose(np.array(printed.split(), dtype=float), [4, 2, 3, 5, 7], rtol=1e-6)

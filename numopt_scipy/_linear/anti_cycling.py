@@ -7,7 +7,7 @@ splits such a vertex; it is undone at the end, when a few more pivots at most ar
 import numpy as np
 
 from .._core.arrays import Array
-from .tableau import Breakdown, Tableau
+from .tableau import SimplexBreakdown, Tableau
 
 # Relative size of a perturbation: well above the tolerances, well below the data.
 PERTURBATION = 5e-7
@@ -19,7 +19,7 @@ APPARENT_ENDS = 4
 PIVOTS_PER_VARIABLE = 50
 
 
-class Progress:
+class AntiCycling:
     def __init__(self, tableau: Tableau) -> None:
         self._tableau = tableau
         self._steps_left = PIVOTS_PER_VARIABLE * max(tableau.m + tableau.n, 100)
@@ -31,7 +31,7 @@ class Progress:
             self._degenerate_steps += 1
         self._steps_left -= 1
         if self._steps_left < 0:
-            raise Breakdown
+            raise SimplexBreakdown
 
     def note_apparent_end(self) -> None:
         self._apparent_ends += 1
