@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import scipy.optimize
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from .auto import auto
+from .patch import scipy_original
 
 
 def minimize(
@@ -61,7 +61,8 @@ def minimize(
     if callable(method) and is_ours(method):
         tolerance = {} if tol is None else {"tol": tol}
         return method(fun, x0, **arguments, **{**tolerance, **(options or {})})
-    result = scipy.optimize.minimize(fun, x0, method=method, tol=tol, options=options, **arguments)
+    original = scipy_original("minimize")
+    result = original(fun, x0, method=method, tol=tol, options=options, **arguments)
     if isinstance(result, dict):
         result.setdefault("method", name_of(method))
     return result

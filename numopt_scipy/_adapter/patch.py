@@ -1,29 +1,43 @@
-"""Put our front doors in the place of SciPy's for the length of a `with` block."""
+"""Put our entry points in the place of SciPy's, and reach SciPy's all the same."""
 
 import importlib
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import scipy.optimize
 
 # Each patched name of scipy.optimize, and the module here that has its namesake.
-FRONT_DOORS = {
+ENTRY_POINTS = {
     "linprog": ".linear",
     "least_squares": ".fitting",
     "curve_fit": ".fitting",
 }
 
 _lock = threading.Lock()
-_originals: dict[str, Callable[..., Any]] = {}
+_replaced: dict[str, Callable[..., Any]] = {}
 _depth = 0
 
 
+@cache
 def scipy_original(name: str) -> Callable[..., Any]:
-    """SciPy's own function, also inside `patch_scipy`. Look it up at each call."""
-    with _lock:
-        return _originals.get(name) or getattr(scipy.optimize, name)
+    """SciPy's own function, whatever now stands under that name in `scipy.optimize`.
+
+    Ours may stand there, bare or wrapped, since before this module was loaded. So the function is
+    taken from the module that defines it.
+    """
+    for home, module in list(sys.modules.items()):
+        if home.startswith("scipy.optimize.") and module is not None:
+            function: Any = vars(module).get(name)
+            if getattr(function, "__module__", None) == home:
+                break
+    else:
+        function = getattr(scipy.optimize, name)
+    original: Callable[..., Any] = function
+    return original
 
 
 @contextmanager
@@ -43,12 +57,12 @@ def patch_scipy() -> Iterator[None]:
     global _depth
     ours = {
         name: getattr(importlib.import_module(module, __package__), name)
-        for name, module in FRONT_DOORS.items()
+        for name, module in ENTRY_POINTS.items()
     }
     with _lock:
         if not _depth:
             for name, function in ours.items():
-                _originals[name] = getattr(scipy.optimize, name)
+                _replaced[name] = getattr(scipy.optimize, name)
                 setattr(scipy.optimize, name, function)
         _depth += 1
     try:
@@ -56,5 +70,5 @@ def patch_scipy() -> Iterator[None]:
     finally:
         with _lock:
             _depth -= 1
-            while _originals and not _depth:
-                setattr(scipy.optimize, *_originals.popitem())
+            while _replaced and not _depth:
+                setattr(scipy.optimize, *_replaced.popitem())
