@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy import arctan, cos, exp, pi, sin
 
-from numopt_scipy._core.arrays import Array
+from numopt_scipy._arrays import Array
 
 Model = Callable[[Array, Array], Array]
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from numopt_scipy import eigen
-from numopt_scipy._core.arrays import Array
+from numopt_scipy._arrays import Array
 
 Solver = Callable[[Array], object]
 

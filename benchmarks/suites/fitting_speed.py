@@ -17,7 +17,7 @@ from scipy.sparse import diags_array
 
 from numopt_scipy import curve_fit, least_squares
 from numopt_scipy._adapter.fitting.arguments import read_fit, read_tolerances
-from numopt_scipy._core.arrays import Array
+from numopt_scipy._arrays import Array
 from numopt_scipy._core.driver import drive
 from numopt_scipy._core.stop import Status
 from numopt_scipy._fitting.iteration import fit

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.optimize
 
 from numopt_scipy import curve_fit, least_squares
-from numopt_scipy._core.arrays import Array
+from numopt_scipy._arrays import Array
 
 from ..fitting import nist
 

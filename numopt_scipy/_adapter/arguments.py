@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, HessianUpdateStrategy, OptimizeResult
 
-from .._core import functions
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.box import Box
 from .._core.driver import Watcher
-from .._core.functions import UserFunction
 from .._core.problem import Problem
+from .._evaluation import functions
+from .._evaluation.functions import UserFunction
 from . import checks
 from .constraints import read_constraints
 

@@ -9,9 +9,9 @@ from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 from typing_extensions import Unpack
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.problem import Problem
-from .._core.workers import process_count
+from .._evaluation.workers import process_count
 from . import checks
 from .arguments import read_problem
 from .constrained import SQP, ZETTL

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 
 Check: TypeAlias = Callable[[str, Any], Any]
 

@@ -9,10 +9,10 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.constraints import Constraint
-from .._core.functions import Escape, UserFunction, read_numbers
 from .._core.settings import Scheme
+from .._evaluation.functions import Escape, UserFunction, read_numbers
 from . import checks
 from .warn import warn
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Unpack
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Steps

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Steps

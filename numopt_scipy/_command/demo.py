@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import rosen, rosen_der
 
+from .._arrays import Array
 from .._compare.run import compare
-from .._core.arrays import Array
 
 
 def _wood(x: Array) -> float:

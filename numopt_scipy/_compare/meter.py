@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.objective import Objective
 from .._core.problem import Problem
 from .._core.settings import Settings

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._adapter import checks
 from .._adapter.arguments import read_problem
 from .._adapter.front_door import is_ours, minimize, name_of
-from .._core.functions import Escape
 from .._core.problem import Problem
+from .._evaluation.functions import Escape
 from .line_up import default_methods, scipy_limits
 from .meter import BudgetSpent, Meter
 from .report import Comparison, Row

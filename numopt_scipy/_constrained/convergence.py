@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 from .._core.settings import Tolerances
 from .derivatives import Derivatives
 from .site import Plan, Site

@@ -6,11 +6,11 @@ and arrives feasible. The price is a few calls of the constraints.
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .._steps.polyhedron import step_box
-from .._steps.quadratic_programme import solve_quadratic
+from .._geometry.polyhedron import step_box
+from .._geometry.quadratic_programme import solve_quadratic
 from .derivatives import Derivatives
 from .site import Plan, Site
 

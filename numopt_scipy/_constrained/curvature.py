@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .._steps.updates import RANK_ONE_COSINE
 from .site import Site
 

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 from .._core.box import Box
-from .._core.differences import FORWARD_REACH, FORWARD_STEP, Differences
 from .._core.noise import NOISE_MARGIN, estimate_noise, probe_direction
 from .._core.objective import Objective
-from .._steps.polyhedron import Polyhedron
+from .._derivatives.differences import FORWARD_REACH, FORWARD_STEP, Differences
+from .._geometry.polyhedron import Polyhedron
 from .inside_differences import InsideDifferences
 from .jacobian import Jacobian
 from .site import Plan, Site

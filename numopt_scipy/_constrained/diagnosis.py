@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.gradient_check import WRONG_SHARE, describe_mismatch
+from .._arrays import Array
 from .._core.noise import NOISE_MARGIN
+from .._derivatives.mismatch import WRONG_SHARE, describe_mismatch
 from .derivatives import Derivatives
 from .site import Plan, Site
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.linalg import null_space
 
-from .._core.arrays import Array
-from .._core.differences import CENTRAL_STEP, CLEARLY_NEGATIVE, FLAT
+from .._arrays import Array
 from .._core.noise import probe_direction
+from .._derivatives.differences import CENTRAL_STEP, CLEARLY_NEGATIVE, FLAT
 from .derivatives import Derivatives
 from .site import Opinion, Plan, Site
 

@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import null_space, qr
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .._core.differences import FORWARD_STEP, Differences
 from .._core.objective import Objective
 from .._core.problem import Problem
 from .._core.settings import Settings
-from .._steps.polyhedron import Polyhedron
-from .._steps.quadratic_programme import solve_quadratic
+from .._derivatives.differences import FORWARD_STEP, Differences
+from .._geometry.polyhedron import Polyhedron
+from .._geometry.quadratic_programme import solve_quadratic
 from .site import Site
 
 # A side is in the way if it is nearer than this many steps.

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
-from .._core.differences import Differences
+from .._arrays import EPS, Array
 from .._core.objective import Objective
-from .._steps.quadratic_programme import EXACT_ROWS
+from .._derivatives.differences import Differences
+from .._geometry.quadratic_programme import EXACT_ROWS
 
 # Rows from differences count as dependent at this many times their error, or at most this angle.
 DEPENDENCE_MARGIN, WIDEST_ANGLE = 30.0, 1e-2

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.settings import Tolerances
 from .._core.stop import Iterate, Status, Stop
 from .convergence import FTOL, ConvergenceTest

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._steps.line import Trial, between, parabola_minimum
 from .correction import corrected
 from .derivatives import Derivatives

@@ -7,11 +7,11 @@ Both are kept across changes of the active set, and a row is released when its m
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.constraints import LinearRows
-from .._steps.face import Sides
-from .._steps.polyhedron import step_box
-from .._steps.quadratic_programme import Solution, solve_quadratic
+from .._geometry.polyhedron import step_box
+from .._geometry.quadratic_programme import Solution, solve_quadratic
+from .._geometry.working_set import Sides
 from .curvature import Curvature
 from .derivatives import Derivatives
 from .site import Opinion, Plan, Site

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.box import Box
 from .._core.constraints import Constraint
-from .._core.functions import UserFunction, read_numbers, read_scalar
 from .._core.noise import probe_direction
 from .._core.objective import Objective
 from .._core.problem import Problem
 from .._core.settings import Settings
 from .._core.stop import Halt, Iterate, Status, Steps, Stop
-from .._steps.polyhedron import no_feasible_point, revised_scale
+from .._evaluation.functions import UserFunction, read_numbers, read_scalar
+from .._geometry.polyhedron import no_feasible_point, revised_scale
 from .derivatives import Derivatives
 from .judge import SAME_PLACE
 from .site import Model, Site

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.stop import Point
 
 

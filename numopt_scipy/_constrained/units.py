@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.objective import Objective
-from .._steps.polyhedron import Polyhedron, revised_scale
+from .._geometry.polyhedron import Polyhedron, revised_scale
 from .site import Plan, Site
 
 # Sizes within this factor of the largest are no evidence of different units.

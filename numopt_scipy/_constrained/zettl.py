@@ -15,7 +15,7 @@ from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.sizes import require_size
 from .._core.stop import Steps
-from .._steps.polyhedron import Polyhedron
+from .._geometry.polyhedron import Polyhedron
 from .course import MOST_VARIABLES, Course
 from .derivatives import Derivatives
 from .judge import Judge

@@ -6,9 +6,9 @@ u = -C g, where C = H - H B' (B H B')^-1 B H.
 
 import numpy as np
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
+from .._geometry.quadratic_programme import EXACT_ROWS
 from .._steps import line_minimum
-from .._steps.quadratic_programme import EXACT_ROWS
 from .._steps.updates import update_rank_one
 from .derivatives import Derivatives
 from .fresh_model import second_opinion

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, Mask
+from .._arrays import Array, Mask
 
 
 class Box:

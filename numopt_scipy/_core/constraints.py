@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import EPS, Array, Indices, Mask
+from .._arrays import EPS, Array, Indices, Mask
+from .._evaluation.functions import UserFunction
 from .box import FreeVariables
-from .functions import UserFunction
 from .settings import Scheme
 
 # A row holds if it misses by no more than this share of its reach.

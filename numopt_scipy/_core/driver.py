@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .functions import Escape
+from .._arrays import Array
+from .._evaluation.functions import Escape
 from .gate import Gate
 from .stop import Halt, Iterate, Status, Steps, Stop, limit_message
 

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, is_finite, max_norm
+from .._arrays import Array, is_finite, max_norm
+from .._evaluation.evaluator import Evaluator
+from .._evaluation.functions import read_imaginary_part
+from .._evaluation.progress import Progress
 from .box import Box, FreeVariables
 from .constraints import Constraints
-from .evaluator import Evaluator
-from .functions import read_imaginary_part
 from .problem import Problem
-from .progress import Progress
 from .scale import typical_sizes
 from .settings import Settings
 from .stop import Halt, Iterate, Status, limit_message

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import EPS, Array
+from .._arrays import EPS, Array
 from .box import Box
 
 # A change of f is real once it is this many times the noise.

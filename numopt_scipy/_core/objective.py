@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .arrays import Array, Operator, max_norm
-from .differences import Differences
+from .._arrays import Array, Operator, max_norm
+from .._derivatives.differences import Differences
 from .gate import Gate
 from .problem import Problem
 from .settings import Settings

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .arrays import Array
+from .._arrays import Array
+from .._evaluation.functions import UserFunction
 from .box import Box
 from .constraints import Constraint
-from .functions import UserFunction
 
 
 @dataclass(frozen=True)

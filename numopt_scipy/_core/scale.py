@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array
+from .._arrays import Array
 from .box import Box
 
 # Entries between 1/ORDINARY and ORDINARY say nothing against the unit 1.

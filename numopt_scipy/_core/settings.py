@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from .arrays import Array
+from .._arrays import Array
 
 Scheme: TypeAlias = Literal["2-point", "3-point", "cs"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, TypeAlias
 
-from .arrays import Array
+from .._arrays import Array
 
 
 class Status(IntEnum):

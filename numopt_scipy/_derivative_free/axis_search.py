@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.sizes import require_size

@@ -9,7 +9,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.stop import Iterate
 from . import section
 from .gauge import Gauge

@@ -11,11 +11,11 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._core.stop import Iterate, Status, Stop
-from .._steps.quadratic_programme import solve_quadratic
+from .._geometry.quadratic_programme import solve_quadratic
 from .gauge import BARELY_RESOLVED, NARROWEST_SPACING, RESOLVED, Gauge
 from .line import search_line
 from .region import Region

@@ -6,7 +6,7 @@ must respond to a node's offset by far more than its noise, and by far less than
 
 import numpy as np
 
-from .._core.arrays import EPS, Array, Indices
+from .._arrays import EPS, Array, Indices
 from .._core.box import Box
 from .._core.noise import NOISE_MARGIN, estimate_noise
 from .._core.settings import Tolerances

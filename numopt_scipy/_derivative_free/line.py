@@ -2,7 +2,7 @@
 
 import math
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.stop import Iterate
 from .region import Region
 

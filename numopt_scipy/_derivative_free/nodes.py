@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 
 # Besides its last two batches, the table remembers at least this many points.
 REMEMBERED = 1000

@@ -7,7 +7,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.stop import Iterate
 from .gauge import Gauge
 from .line import MOST_RUNGS, ladder, search_line

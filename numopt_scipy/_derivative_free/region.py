@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space, qr
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._core.objective import Objective
 from .._core.stop import Iterate
-from .._steps.polyhedron import Polyhedron, step_box
-from .._steps.quadratic_programme import EXACT_ROWS, least_violation, solve_quadratic
+from .._geometry.polyhedron import Polyhedron, step_box
+from .._geometry.quadratic_programme import EXACT_ROWS, least_violation, solve_quadratic
 from .._steps.trust_subproblem import box_step
 from .nodes import NodeTable
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import EPS
+from .._arrays import EPS
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Iterate, Status, Steps, Stop

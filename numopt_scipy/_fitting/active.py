@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Indices
+from .._arrays import Indices
 from .point import Point
 from .residuals import Residuals
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .jacobian import column_norms, triangle
 
 # A singular value means something once it is this many times the error of a column.

@@ -7,10 +7,10 @@ linear programme remains a candidate, so the theory of Madsen's method still hol
 
 import numpy as np
 
-from .._core.arrays import Array, Indices
+from .._arrays import Array, Indices
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .._steps.quadratic_programme import solve_quadratic
+from .._geometry.quadratic_programme import solve_quadratic
 from .._steps.updates import update_rank_one
 from .measure import length
 from .model import Model, Region, Step

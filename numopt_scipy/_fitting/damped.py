@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, lsmr, splu
 
-from .._core.arrays import Array, Operator
+from .._arrays import Array, Operator
 
 LSMR_DEFAULTS = {"atol": 1e-8, "btol": 1e-8, "conlim": 1e14}
 # LSMR's code for the limit on its iterations, and the limit before a factorisation is considered.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .jacobian import ROUNDING, dense, triangle
 from .measure import length
 from .model import Step

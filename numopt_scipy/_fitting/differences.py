@@ -15,9 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
-from .._core.differences import COMPLEX_STEP, LONGEST_STEP, SHORTEST_STEP
+from .._arrays import EPS, Array
 from .._core.gate import Gate
+from .._derivatives.differences import COMPLEX_STEP, LONGEST_STEP, SHORTEST_STEP
 from .jacobian import ROUNDING, Jacobian
 from .layouts import DenseLayout, SparseLayout
 from .noise import Noise

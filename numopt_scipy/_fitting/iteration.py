@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.arrays import EPS, Mask
+from .._arrays import EPS, Mask
 from .._core.settings import Tolerances
 from .._core.stop import Status, Steps, Stop
 from .measure import length

@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dgeqrf
 from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._core.arrays import EPS, Array, Operator
+from .._arrays import EPS, Array, Operator
 from .measure import length
 
 # A dense Jacobian with this many entries fills 8 GB.

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import orth
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .damped import DampedSolver
 from .measure import length
 from .model import Site, Step

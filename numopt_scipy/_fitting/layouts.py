@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from .._core.arrays import Array, Indices, Mask, Operator
+from .._arrays import Array, Indices, Mask, Operator
 from .jacobian import require_dense_size
 from .measure import length
 

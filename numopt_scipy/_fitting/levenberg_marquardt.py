@@ -7,7 +7,7 @@ Gay and Welsch, 1981).
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .dense_squares import DenseSquares
 from .model import Model, Region, Step
 from .point import Point

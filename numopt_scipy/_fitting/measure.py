@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg.blas import dnrm2
 
-from .._core.arrays import Array
+from .._arrays import Array
 
 # From the squares z to rho(z) and its first two derivatives, a row each.
 Loss: TypeAlias = Callable[[Array], Array]

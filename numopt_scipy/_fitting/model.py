@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .._core.box import Box
 from .jacobian import Jacobian
 from .measure import Measure

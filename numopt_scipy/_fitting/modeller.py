@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 from .._core.box import Box
 from .damped import DampedSolver
 from .dense_squares import DenseSquares

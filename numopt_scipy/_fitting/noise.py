@@ -7,7 +7,7 @@ there is reason to measure it.
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 from .._core.gate import Gate
 from .._core.noise import estimate_noise
 from .measure import length

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.stop import Iterate
 from .measure import length
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import _linear
-from .._core.arrays import Array, Operator
+from .._arrays import Array, Operator
 from .._core.stop import Halt, Status
 from .jacobian import dense, triangle
 from .model import Model, Region, Site, Step

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Mask
+from .._arrays import Mask
 from .model import Model, Region
 from .modeller import Modeller
 from .point import Point

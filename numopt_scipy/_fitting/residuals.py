@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._core.arrays import Array, Operator
+from .._arrays import Array, Operator
 from .._core.gate import Gate
 from .._core.problem import Problem
 from .._core.settings import Settings

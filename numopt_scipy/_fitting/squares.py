@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.arrays import EPS, Array, Mask, Operator
+from .._arrays import EPS, Array, Mask, Operator
 from .._core.box import Box
 from .jacobian import scale_rows
 from .measure import length

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from .._core.arrays import Array, Indices, Mask
+from .._arrays import Array, Indices, Mask
 from .._core.gate import Gate
 from .layouts import DenseLayout, SparseLayout
 from .point import Point

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .model import Model, Step
 from .point import Point
 from .residuals import Residuals

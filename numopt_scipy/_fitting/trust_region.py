@@ -12,7 +12,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.box import Box
 from .model import Model, Region, Step
 from .point import Point

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 from .._core.settings import Tolerances
 from .._core.stop import Status, Stop
 from .model import Model, Step

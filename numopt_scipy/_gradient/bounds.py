@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core.arrays import EPS, Array, Mask
+from .._arrays import EPS, Array, Mask
 from .._core.box import Box
 
 # Given the held variables and their moves: the model's best step, and its gradient there.

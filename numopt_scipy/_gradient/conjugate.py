@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Point
 from .descent import Model

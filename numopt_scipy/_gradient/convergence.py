@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import EPS, Array, max_norm
+from .._arrays import EPS, Array, max_norm
 from .._core.noise import NOISE_MARGIN
 from .._core.objective import Objective
 from .._core.settings import Tolerances

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.arrays import Array, Operator
+from .._arrays import Array, Operator
 from .._core.objective import Objective
 from .._core.stop import Point
 

@@ -7,7 +7,7 @@ Then they are applied to that diagonal, and the method goes on with the full mat
 
 from typing import Any
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Point
 from .descent import Model

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Halt, Point, Status, Steps, Stop

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import eigh
 
-from .._core.arrays import Array, Mask, Operator
-from .._core.differences import CLEARLY_NEGATIVE, FLAT
+from .._arrays import Array, Mask, Operator
 from .._core.objective import Objective
 from .._core.stop import Point
+from .._derivatives.differences import CLEARLY_NEGATIVE, FLAT
 from .._steps.trust_subproblem import restricted, truncated_step
 from .curvature import densified, difference_steps, hessian_at, natural_units, scaled
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
-from .._core.differences import FORWARD_REACH
-from .._core.gradient_check import describe_mismatch
+from .._arrays import EPS, Array
 from .._core.noise import NOISE_MARGIN
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.stop import Point, Status, Stop
+from .._derivatives.differences import FORWARD_REACH
+from .._derivatives.mismatch import describe_mismatch
 from .._steps.line_rules import powell
 from .._steps.ray import search
 from . import probes

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .._core.objective import Objective
 from .._core.stop import Point
 from .pairs import InverseHessian, MultipliedPairs, Pairs

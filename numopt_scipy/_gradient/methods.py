@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array, Operator
-from .._core.functions import UserFunction, read_vector
+from .._arrays import Array, Operator
 from .._core.objective import Objective
 from .._core.settings import Tolerances
 from .._core.sizes import MOST_DENSE_VARIABLES, require_size
 from .._core.stop import Point, Steps
+from .._evaluation.functions import UserFunction, read_vector
 from .._steps.line import Rule
 from .._steps.ray import RULES, TEXTBOOK_RULES
 from .conjugate import ConjugateGradient, SteepestDescent, Variant

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dposv
 from scipy.sparse import csc_array, diags_array, issparse
 from scipy.sparse.linalg import splu
 
-from .._core.arrays import Array, Mask, Operator
+from .._arrays import Array, Mask, Operator
 from .._core.objective import Objective
 from .._core.stop import Point
 from .._steps.trust_subproblem import restricted, truncated_step

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg.blas import dger
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .._core.box import FreeVariables
 
 

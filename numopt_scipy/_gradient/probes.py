@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .._core.noise import probe_direction
 from .._core.objective import Objective
 from .._core.stop import Point

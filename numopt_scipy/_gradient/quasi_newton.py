@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky
 from scipy.linalg.blas import dsymm, dsymv
 
-from .._core.arrays import EPS, Array, Mask
+from .._arrays import EPS, Array, Mask
 from .._core.objective import Objective
 from .._core.stop import Point
 from .._steps.updates import cubic_correction, update_cholesky, update_inverse

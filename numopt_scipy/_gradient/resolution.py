@@ -1,6 +1,6 @@
 """The least change of f that means something."""
 
-from .._core.arrays import EPS
+from .._arrays import EPS
 from .._core.noise import NOISE_MARGIN, estimate_noise
 from .._core.objective import Objective
 from .._core.stop import Iterate

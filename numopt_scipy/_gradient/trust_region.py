@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import eigvalsh
 from scipy.sparse import issparse
 
-from .._core.arrays import EPS, Array, Operator
+from .._arrays import EPS, Array, Operator
 from .._core.box import Box
 from .._core.objective import Objective
 from .._core.settings import Tolerances

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Array, max_norm
+from .._arrays import Array, max_norm
 from .._core.objective import Objective
 from .._core.stop import Point
 

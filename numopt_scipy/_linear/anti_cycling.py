@@ -6,7 +6,7 @@ splits such a vertex; it is undone at the end, when a few more pivots at most ar
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .tableau import SimplexBreakdown, Tableau
 
 # Relative size of a perturbation: well above the tolerances, well below the data.

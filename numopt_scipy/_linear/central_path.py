@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .newton_system import NewtonSystem
 from .normal_matrix import FactorizationFailed
 from .problem import LinearProgram

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 from .problem import LpOutcome, LpTolerances, LpVerdict
 from .scaling import LpScaling
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
-from .._core.arrays import Array, Indices, Operator
+from .._arrays import Array, Indices, Operator
 from .matrices import is_dense
 
 # A pivot of the factorisation this small, in a scaled matrix, means a singular basis.

@@ -9,7 +9,7 @@ certificate check, and the revised method then goes on from the basis reached.
 import numpy as np
 from scipy.linalg.blas import dger
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .monitor import LpMonitor
 from .problem import (
     AT_LOWER,

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .certificate_check import CertificateCheck
 from .monitor import LpHalt, LpMonitor
 from .problem import LinearProgram, LpOutcome, LpTolerances, LpVerdict

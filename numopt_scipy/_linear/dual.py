@@ -9,7 +9,7 @@ auxiliary problem in which every variable is boxed (Koberstein and Suhl, 2007).
 
 import numpy as np
 
-from .._core.arrays import Array, Indices
+from .._arrays import Array, Indices
 from .anti_cycling import perturbations
 from .monitor import LpMonitor
 from .pivoting import SimplexMethod

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.blas import dger
 
-from .._core.arrays import Array, Indices
+from .._arrays import Array, Indices
 from .columns import Columns
 
 # Up to here a full inverse is faster than a call of the sparse solver (measured on Netlib).

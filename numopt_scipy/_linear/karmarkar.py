@@ -16,7 +16,7 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import qr
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .certificate_check import CertificateCheck
 from .driver import drive
 from .matrices import to_dense

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Indices, Mask, Operator
+from .._arrays import Array, Indices, Mask, Operator
 
 # A sparse product costs some microseconds before it starts, and several times more per entry.
 ALWAYS_DENSE_ENTRIES = 20_000

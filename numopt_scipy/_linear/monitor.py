@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .problem import LpVerdict
 
 # Receives x, the phase (1 while seeking feasibility, then 2) and the count; true stops the run.

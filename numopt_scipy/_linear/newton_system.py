@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .._core.arrays import Array, Mask, Operator
+from .._arrays import Array, Mask, Operator
 from .matrices import MatrixProducts, best_storage, entries, single_entries
 from .normal_matrix import FactorizationFailed, plan
 

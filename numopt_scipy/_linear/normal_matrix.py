@@ -13,7 +13,7 @@ from scipy.linalg.blas import dsyrk, dtrsv, ssyrk
 from scipy.linalg.lapack import dpotrf
 from scipy.sparse.linalg import splu
 
-from .._core.arrays import Array, Indices, Mask, Operator
+from .._arrays import Array, Indices, Mask, Operator
 from .matrices import DENSE_SHARE, is_dense, to_dense
 
 Solve = Callable[[Array], Array]

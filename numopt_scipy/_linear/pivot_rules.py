@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array, Indices
+from .._arrays import Array, Indices
 from .tableau import Tableau
 
 # Among tied rows, the exact rules pass over pivots this far below the largest: rounded zeros.

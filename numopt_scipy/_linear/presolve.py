@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Array, Indices, Mask
+from .._arrays import Array, Indices, Mask
 from .matrices import ALWAYS_DENSE_ENTRIES, best_storage, is_dense_at_heart
 from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpOutcome
 

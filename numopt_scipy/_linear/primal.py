@@ -7,7 +7,7 @@ Which variable enters and which leaves is up to a rule from `pivot_rules`.
 
 import numpy as np
 
-from .._core.arrays import Array, Indices
+from .._arrays import Array, Indices
 from .anti_cycling import perturbations
 from .monitor import LpMonitor
 from .pivot_rules import Blockers, PivotRule

@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.arrays import Array, Operator
+from .._arrays import Array, Operator
 
 Statuses: TypeAlias = NDArray[np.int8]
 

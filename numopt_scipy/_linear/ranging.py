@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._core.arrays import Array, Indices
+from .._arrays import Array, Indices
 from .monitor import LpMonitor
 from .problem import Basis, LinearProgram, LpTolerances
 from .scaling import scale

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Array, Operator
+from .._arrays import Array, Operator
 from .matrices import (
     best_storage,
     column_maxima,

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._arrays import Array
 from .certificate_check import FAR_BOUND, CertificateCheck
 from .condensed import CondensedTableau
 from .driver import drive

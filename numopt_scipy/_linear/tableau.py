@@ -6,7 +6,7 @@ here are working copies, which a method may perturb or shift until `restore` is 
 
 import numpy as np
 
-from .._core.arrays import Array, Indices, Mask
+from .._arrays import Array, Indices, Mask
 from .columns import SingularBasis, columns_of
 from .inverse import MOST_UPDATES, inverse_for
 from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpTolerances

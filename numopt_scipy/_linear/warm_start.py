@@ -6,7 +6,7 @@ they are dependent, they are pivoted into the basis of logicals one by one, best
 
 import numpy as np
 
-from .._core.arrays import Array, Indices, Mask
+from .._arrays import Array, Indices, Mask
 from .columns import SingularBasis
 from .inverse import MOST_UPDATES
 from .matrices import single_entries

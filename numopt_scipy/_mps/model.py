@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._adapter.linear.inputs import INFINITE
 from .._adapter.warn import warn
-from .._core.arrays import Array
+from .._arrays import Array
 from .parser import MpsParser
 
 

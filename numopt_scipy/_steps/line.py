@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from .._core.arrays import EPS
+from .._arrays import EPS
 
 Scalar: TypeAlias = Callable[[float], float]
 Rule: TypeAlias = Callable[[Scalar, Scalar], float]

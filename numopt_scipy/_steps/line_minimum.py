@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core.arrays import EPS
+from .._arrays import EPS
 from .line import MOST_TRIALS, Line, Scalar, Trial, between, parabola_minimum
 
 GOLDEN = (math.sqrt(5) - 1) / 2

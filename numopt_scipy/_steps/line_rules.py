@@ -2,7 +2,7 @@
 
 import math
 
-from .._core.arrays import EPS
+from .._arrays import EPS
 from .line import MOST_TRIALS, Line, Scalar, Trial, between, cubic_minimum, parabola_minimum
 
 # How far beyond the last length an extrapolation may go.

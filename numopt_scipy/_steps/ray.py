@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.functions import Escape
+from .._arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Iterate, Point
+from .._evaluation.functions import Escape
 from . import line_minimum, line_rules
 from .line import Rule
 

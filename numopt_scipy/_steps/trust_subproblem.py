@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.arrays import EPS, Array, Mask, Operator
+from .._arrays import EPS, Array, Mask, Operator
 from .._core.box import Box
 
 # Newton's method for the multiplier takes about a dozen steps at worst.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import qr_update
 from scipy.linalg.blas import dsymv, dsyr, dsyr2
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 
 # The rank-one update is skipped when the cosine in its denominator is this small.
 RANK_ONE_COSINE = 1e-8

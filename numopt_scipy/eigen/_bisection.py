@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._core.arrays import EPS, Array, Indices, Operator
+from .._arrays import EPS, Array, Indices, Operator
 from ._input import dense_or_sparse, numbers, symmetric_part
 from ._progress import Callback, Progress
 from ._reductions import reflect_to_tridiagonal

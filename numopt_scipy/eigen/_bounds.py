@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.arrays import EPS, Array, Indices, Operator
+from .._arrays import EPS, Array, Indices, Operator
 from ._input import (
     Numbers,
     dense_or_sparse,

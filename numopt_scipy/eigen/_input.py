@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.arrays import Array, Operator
+from .._arrays import Array, Operator
 from ._scaling import largest
 
 # Real or complex, in double precision.

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import EPS, Array, Indices, Mask
+from .._arrays import EPS, Array, Indices, Mask
 from ._input import symmetric
 from ._progress import Callback, Progress
 from ._scaling import largest, times, unit_for

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from .._core.arrays import Array
+from .._arrays import Array
 from ._input import Numbers
 from ._scaling import norm, times
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg.lapack import dgebal
 
-from .._core.arrays import Array
+from .._arrays import Array
 from ._input import square
 from ._progress import Callback, Progress, qr_step_limit
 from ._reductions import reflect_to_hessenberg

@@ -5,7 +5,7 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
+from .._arrays import Array
 from ._input import square, symmetric
 from ._scaling import scaled, times
 from ._transforms import Reflection, product, reflection

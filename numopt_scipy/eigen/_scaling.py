@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import linalg, sparse
 
-from .._core.arrays import Operator
+from .._arrays import Operator
 
 # Both 2^k and 2^-k are normal numbers up to this k.
 MAX_EXPONENT = 1022

@@ -7,7 +7,7 @@ shifted QR steps on B'B without forming it. Below, d is the diagonal of B and f[
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 from ._input import numbers
 from ._progress import Callback, Progress, qr_step_limit
 from ._scaling import largest, scaled, times

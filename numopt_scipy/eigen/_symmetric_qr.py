@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
+from .._arrays import Array
 from ._input import symmetric
 from ._progress import Callback, Progress, qr_step_limit
 from ._reductions import reflect_to_tridiagonal

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import drot
 
-from .._core.arrays import EPS, Array
+from .._arrays import EPS, Array
 
 # In a matrix of norm about 1, a coupling below this is dropped whatever its neighbours are:
 # products of a few smaller ones would underflow, and a QR step would die on its way down.

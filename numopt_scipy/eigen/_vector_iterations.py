@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
-from .._core.arrays import EPS, Operator
+from .._arrays import EPS, Operator
 from ._input import Numbers, numbers, operator, scalar, vector
 from ._progress import Callback, Progress
 from ._scaling import largest, norm, unit_for

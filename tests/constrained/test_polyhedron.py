@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint
 from numopt_scipy._adapter.arguments import read_problem
 from numopt_scipy._core.objective import Objective
 from numopt_scipy._core.settings import Settings
-from numopt_scipy._steps.polyhedron import Polyhedron
+from numopt_scipy._geometry.polyhedron import Polyhedron
 
 
 def polyhedron(x0, constraints, bounds=None):

@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 from numopt_scipy._core.box import Box
 from numopt_scipy._core.constraints import LinearRows
-from numopt_scipy._steps.face import Face
-from numopt_scipy._steps.quadratic_programme import least_violation, solve_quadratic
+from numopt_scipy._geometry.quadratic_programme import least_violation, solve_quadratic
+from numopt_scipy._geometry.working_set import Face
 
 seeds = given(st.integers(0, 2**32 - 1))
 quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from numopt_scipy._adapter.arguments import read_problem
-from numopt_scipy._core.gradient_check import describe_mismatch
 from numopt_scipy._core.noise import estimate_noise
 from numopt_scipy._core.objective import Objective
 from numopt_scipy._core.settings import Settings
 from numopt_scipy._core.stop import Iterate
+from numopt_scipy._derivatives.mismatch import describe_mismatch
 from tests.methods import START, bowl
 
 

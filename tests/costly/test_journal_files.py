@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen
 
-from numopt_scipy._core import file_lock
-from numopt_scipy._core import journal as journal_module
+from numopt_scipy._evaluation import file_lock
+from numopt_scipy._evaluation import journal as journal_module
 
 from .runs import PATIENCE, X0, Counted, assert_same_run, entries, forbidden, python, solve
 

@@ -15,11 +15,11 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.sparse import csr_array
 
 from numopt_scipy._core.box import Box
-from numopt_scipy._core.evaluator import Evaluator
-from numopt_scipy._core.functions import UserFunction, read_scalar
-from numopt_scipy._core.journal_format import decode, encode, to_line
 from numopt_scipy._core.problem import Problem
 from numopt_scipy._core.settings import Settings
+from numopt_scipy._evaluation.evaluator import Evaluator
+from numopt_scipy._evaluation.functions import UserFunction, read_scalar
+from numopt_scipy._evaluation.journal_format import decode, encode, to_line
 
 from .runs import forbidden
 

@@ -16,12 +16,12 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 
 from numopt_scipy._adapter.arguments import read_problem
-from numopt_scipy._core import evaluator
 from numopt_scipy._core.driver import drive
 from numopt_scipy._core.objective import Objective
 from numopt_scipy._core.settings import Settings
 from numopt_scipy._core.stop import Status, Stop
-from numopt_scipy._core.workers import process_count
+from numopt_scipy._evaluation import evaluator
+from numopt_scipy._evaluation.workers import process_count
 
 from .runs import (
     PATIENCE,

@@ -20,8 +20,13 @@ LEVELS = [
     {"_constrained", "_fitting"},
     {"_gradient", "_derivative_free", "_linear", "eigen"},
     {"line_search"},
+    {"_termination"},
     {"_steps"},
+    {"_derivatives"},
+    {"_geometry"},
     {"_core"},
+    {"_evaluation"},
+    {"_arrays"},
 ]
 
 

@@ -13,11 +13,11 @@ from scipy.sparse import csc_array, csr_array, issparse
 from scipy.sparse.linalg import LinearOperator, lsmr
 from typing_extensions import TypedDict
 
-from ..._core.arrays import Array, Operator
+from ..._arrays import Array, Operator
 from ..._core.box import Box
-from ..._core.functions import UserFunction, read_numbers
 from ..._core.problem import Problem
 from ..._core.settings import Settings, Tolerances
+from ..._evaluation.functions import UserFunction, read_numbers
 from ..._fitting.measure import LOSSES, Measure
 from ..._fitting.modeller import Modeller
 from ..._fitting.residuals import Residuals

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from ..._core.arrays import Array, Mask, Operator
+from ..._arrays import Array, Mask, Operator
 from ..._fitting.jacobian import dense, scale_rows
 from .. import checks
 from .arguments import OwnResiduals, read_jacobian

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import qr
 from scipy.optimize import OptimizeResult
 
-from ..._core.arrays import EPS, Array, Mask
+from ..._arrays import EPS, Array, Mask
 from ..._core.box import Box
 from ..._fitting.covariance import covariance, median_deviation
 from ..._fitting.jacobian import dense

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from .. import checks
 from ..patch import scipy_original
 from .arguments import read_norm

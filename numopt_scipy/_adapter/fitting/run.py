@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from scipy.sparse import csr_matrix, issparse
 
-from ..._core.arrays import EPS, Array, Operator
+from ..._arrays import EPS, Array, Operator
 from ..._core.driver import Outcome, Watcher, drive
 from ..._core.objective import NEAR
 from ..._core.stop import Status, Stop

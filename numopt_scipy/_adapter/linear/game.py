@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from .entry_point import linprog
 from .inputs import read_floats, require_finite
 

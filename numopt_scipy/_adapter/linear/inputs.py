@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds
 
-from ..._core.arrays import Array, Operator
+from ..._arrays import Array, Operator
 from ..._linear import LinearProgram
 from ..._linear.matrices import best_storage, entries, is_dense
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._linear import Basis, LpMonitor, LpTolerances
 from ..._linear.certificate_check import LENIENCE
 from ..._linear.pivot_rules import Bland, Lexicographic, PivotRule, SteepestEdge

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._linear import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpOutcome, LpVerdict
 from ..._linear.problem import Statuses
 from ..._linear.ranging import basis_ranges

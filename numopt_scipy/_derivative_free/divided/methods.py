@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._core.objective import Objective
 from ..._core.settings import Tolerances
 from ..._core.sizes import require_size
 from ..._core.stop import Iterate, Status, Steps, Stop
-from ..._steps.polyhedron import Polyhedron
+from ..._geometry.polyhedron import Polyhedron
 from ..gauge import Gauge
 from ..region import PolyhedralRegion, Region
 from .descent import Descent

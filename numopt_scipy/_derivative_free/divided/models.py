@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._core.noise import probe_direction
 from ..._core.stop import Iterate
 from ..._steps.updates import update_rank_one

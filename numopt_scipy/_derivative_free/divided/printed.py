@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..nodes import NodeTable
 from .schemes import Interpolant, Plan
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..nodes import NodeTable
 from .slopes import Grid
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 
 Function: TypeAlias = Callable[[Array], Any]
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import EPS, Array
+from ..._arrays import EPS, Array
 from ..._core.noise import probe_direction
 from ..._core.settings import Tolerances
 from ..._core.stop import Iterate, Status, Steps, Stop

@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._core.stop import Iterate, Status, Stop
-from ..._steps.polyhedron import Polyhedron
+from ..._geometry.polyhedron import Polyhedron
 from ..gauge import Gauge
 from ..region import Region
 from .printed import Move, Rule, outer_steps

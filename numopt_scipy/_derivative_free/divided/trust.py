@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import count
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._core.stop import Iterate
 from ..._steps.line import Trial, between, parabola_minimum
 from ..gauge import DEFAULT_XTOL, SINGULAR_XTOL

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import EPS, Array
+from ..._arrays import EPS, Array
 from . import batch
 from .goal import Goal
 from .model import Model

@@ -6,9 +6,9 @@ Equalities remove axes from the region. Everything else is a side that cuts it.
 import numpy as np
 from scipy.linalg import null_space
 
-from ..._core.arrays import EPS, Array
-from ..._steps.polyhedron import Polyhedron
-from ..._steps.quadratic_programme import EXACT_ROWS
+from ..._arrays import EPS, Array
+from ..._geometry.polyhedron import Polyhedron
+from ..._geometry.quadratic_programme import EXACT_ROWS
 from .region import Region
 from .subproblem import Sides
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import EPS
+from ..._arrays import EPS
 from ..._core.settings import Tolerances
 from .model import Model
 from .search import Search

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._core.box import Box
 from ..._core.constraints import LinearRows
-from ..._steps.quadratic_programme import solve_quadratic
+from ..._geometry.quadratic_programme import solve_quadratic
 from .goal import Goal
 from .search import Search
 

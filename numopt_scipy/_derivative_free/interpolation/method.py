@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._core.objective import Objective
 from ..._core.scale import BOX_WIDTHS, ORDINARY
 from ..._core.settings import Tolerances
 from ..._core.sizes import require_size
 from ..._core.stop import Iterate, Status, Steps, Stop
-from ..._steps.polyhedron import Polyhedron
+from ..._geometry.polyhedron import Polyhedron
 from . import report
 from .domain import Domain
 from .goal import Goal

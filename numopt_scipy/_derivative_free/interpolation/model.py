@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from ..._core.arrays import EPS, Array
+from ..._arrays import EPS, Array
 
 # The variances of the terms of degree 2, 3 and 4 at the region's edge. A fivefold change in one of
 # the last two moves the number of calls by a few per cent.

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from . import batch
 from .descent import AT_FLOOR, FAILED, GROWTH, MILD, POOR, VERY_GOOD, Descent
 from .goal import Goal

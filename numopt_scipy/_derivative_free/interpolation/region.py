@@ -6,7 +6,7 @@ unit ball. The region also keeps the last model's Hessian, since that changes wi
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 
 # One reshaping evens out this power of the curvatures, for up to `FEW_AXES` axes. With more, the
 # Hessian takes longer to learn, and the shape must not run ahead of it.

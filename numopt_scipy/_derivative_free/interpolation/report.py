@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import EPS, Array
-from ..._steps.polyhedron import Polyhedron
+from ..._arrays import EPS, Array
+from ..._geometry.polyhedron import Polyhedron
 from .region import Region
 from .search import Search
 

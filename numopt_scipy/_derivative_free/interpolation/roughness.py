@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ..._core.arrays import EPS, Array
+from ..._arrays import EPS, Array
 from ..._core.box import Box
 from ..._core.noise import DEGREE, estimate_noise
 from .model import Model

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._core.stop import Iterate
 from .region import Region
 

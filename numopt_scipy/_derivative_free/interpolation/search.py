@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._core.arrays import EPS, Array
+from ..._arrays import EPS, Array
 from ..._core.objective import Objective
 from ..._core.stop import Iterate
 from .domain import Domain

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from ..._core.arrays import Array
+from ..._arrays import Array
 from ..._steps.trust_subproblem import exact_step, model_change
 
 # A side this close, or at this angle to a step, touches it.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import Array, Indices
+from ..._arrays import Array, Indices
 from .search import Search
 
 # A change of f says little if it is below this share of that along another axis,

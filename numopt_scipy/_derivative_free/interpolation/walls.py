@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import Array, Mask
+from ..._arrays import Array, Mask
 from .search import Search
 
 # The rays' ends lie this share of their length apart, and each is halved this many times.

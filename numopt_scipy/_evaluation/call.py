@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from .arrays import Array
+from .._arrays import Array
 
 
 @dataclass(slots=True, eq=False)

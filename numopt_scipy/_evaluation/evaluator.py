@@ -7,12 +7,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from .arrays import Array
+from .._arrays import Array
+from .._core.constraints import Constraint
+from .._core.problem import Problem
+from .._core.settings import Settings
 from .call import Call
-from .constraints import Constraint
 from .functions import UserFunction
-from .problem import Problem
-from .settings import Settings
 from .workers import Workers, read_workers
 
 if TYPE_CHECKING:

@@ -17,10 +17,10 @@ from contextlib import contextmanager, suppress
 from io import FileIO
 from typing import Any, BinaryIO
 
+from .._core.problem import Problem
 from . import journal_format as form
 from .call import Call
 from .file_lock import kept_from_children, lock
-from .problem import Problem
 
 # A killed process loses nothing that was written. Against a power cut the disk is synchronised
 # too, but no more often than this, since that can take longer than a cheap function.

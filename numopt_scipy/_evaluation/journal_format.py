@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from .arrays import Array
+from .._arrays import Array
+from .._core.problem import Problem
 from .call import Call
 from .functions import read_scalar, read_value_and_gradient
-from .problem import Problem
 
 NAME = "numopt_scipy journal"
 VERSION = 1

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from .arrays import EPS, Array, Indices, Mask
-from .gate import Gate
+from .._arrays import EPS, Array, Indices, Mask
+from .._core.gate import Gate
 
 # The best relative step is this power of the precision of the values.
 FORWARD_POWER, CENTRAL_POWER = 1 / 2, 1 / 3

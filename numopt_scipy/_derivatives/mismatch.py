@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .arrays import Array, Indices
+from .._arrays import Array, Indices
+from .._core.noise import probe_direction
+from .._core.objective import Objective
+from .._core.stop import Iterate
 from .differences import Differences
-from .noise import probe_direction
-from .objective import Objective
-from .stop import Iterate
 
 # A component is wrong if it is off by this share, and by this many times what differences can tell.
 WRONG_SHARE, MARGIN = 1e-3, 10.0

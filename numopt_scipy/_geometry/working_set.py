@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
-from .._core.arrays import EPS, Array, Indices
+from .._arrays import EPS, Array, Indices
 from .._core.box import Box
 from .._core.constraints import LinearRows
 

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .._arrays import Array
+from .._core.settings import Settings
 from .call import Call
 from .functions import UserFunction
-from .settings import Settings
 
 # More than any machine has cores. All are started at once, so a slip must not get that far.
 MOST_PROCESSES = 61 if os.name == "nt" else 1024

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import EPS, Array, Indices, Mask
+from .._arrays import EPS, Array, Indices, Mask
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .face import Face, Sides
+from .working_set import Face, Sides
 
 # Rows that are exact but for rounding count as dependent at this angle.
 EXACT_ROWS = 1e-11

@@ -6,7 +6,7 @@ import sys
 import time
 from contextlib import suppress
 
-from .settings import Settings
+from .._core.settings import Settings
 
 TERMINAL_SECONDS = 0.1
 # A log gets a line when this long has passed or the calls have doubled, so it stays short.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
-from .arrays import Array, Operator
+from .._arrays import Array, Operator
 
 
 class Escape(Exception):

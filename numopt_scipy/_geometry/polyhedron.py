@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from .._core.arrays import Array, Mask
+from .._arrays import Array, Mask
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._core.objective import Objective
 from .._core.stop import Iterate, Status, Stop
-from .face import Sides
 from .quadratic_programme import EXACT_ROWS, Solution, least_violation, solve_quadratic
+from .working_set import Sides
 
 # A variable that has less than this share in every row is larger than it was guessed to be.
 SLIGHT_SHARE = 1e-2

@@ -1,0 +1,1 @@
+"""Finite differences, and the check of derivatives that the user gave."""
