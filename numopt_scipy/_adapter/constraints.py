@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._arrays import Array
 from .._core.constraints import Constraint
 from .._core.settings import Scheme
-from .._evaluation.functions import Escape, UserFunction, read_numbers
+from .._evaluation.functions import UserFunction, UserStopIteration, read_numbers
 from . import checks
 from .warn import warn
 
@@ -84,7 +84,7 @@ def _read_nonlinear(
         raise checks.refuse(f"{name}.jac", f"a callable or one of {get_args(Scheme)}", jac)
     try:
         first = np.ravel(UserFunction(name, fun, args, read_numbers)(x0))
-    except Escape as escape:
+    except UserStopIteration as escape:
         raise escape.error from None
     rows = first.size
     _require_room(name, rows, x0.size)

@@ -13,7 +13,7 @@ from .._adapter import checks
 from .._adapter.arguments import read_problem
 from .._adapter.front_door import is_ours, minimize, name_of
 from .._core.problem import Problem
-from .._evaluation.functions import Escape
+from .._evaluation.functions import UserStopIteration
 from .line_up import default_methods, scipy_limits
 from .meter import BudgetSpent, Meter
 from .report import Comparison, Row
@@ -125,7 +125,7 @@ def _run(
         if row.history:
             x, row.value = meter.best_x, row.history[-1][1]
     except Exception as caught:
-        error = caught.error if isinstance(caught, Escape) else caught
+        error = caught.error if isinstance(caught, UserStopIteration) else caught
         refused = not row.calls and isinstance(error, ValueError | RuntimeWarning)
         kind = "does not apply" if refused else f"raised {type(error).__name__}"
         row.verdict = f"{kind}: {_brief(error)}"

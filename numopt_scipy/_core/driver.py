@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._evaluation.functions import Escape
+from .._evaluation.functions import UserStopIteration
 from .gate import Gate
 from .stop import Halt, Iterate, Status, Steps, Stop, limit_message
 
@@ -32,7 +32,7 @@ class Outcome:
 
 def drive(gate: Gate, steps: Steps, watcher: Watcher | None = None) -> Outcome:
     """Run `steps` until it ends, a limit is reached or the watcher stops it."""
-    run, stop = _Run(gate, watcher), None
+    run, stop = _Iterations(gate, watcher), None
     try:
         with gate.evaluator.opened():
             stop = run.to_end(steps)
@@ -58,7 +58,7 @@ def _leave_notes(error: BaseException, gate: Gate) -> None:
             error.add_note(f"The same call resumes from the journal {journal.path!r}.")
 
 
-class _Run:
+class _Iterations:
     def __init__(self, gate: Gate, watcher: Watcher | None) -> None:
         self.gate, self.watcher = gate, watcher
         self.last: Iterate | None = None
@@ -73,7 +73,7 @@ class _Run:
                 return self._follow(steps)
         except Halt as halt:
             return halt.stop
-        except Escape as escape:
+        except UserStopIteration as escape:
             escaped = escape.error
         finally:
             steps.close()

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, is_finite, max_norm
+from .._evaluation.call import CalledProblem
 from .._evaluation.evaluator import Evaluator
 from .._evaluation.functions import read_imaginary_part
-from .._evaluation.progress import Progress
+from .._evaluation.progress import ProgressLine
 from .box import Box, FreeVariables
 from .constraints import Constraints
 from .problem import Problem
@@ -41,15 +42,21 @@ class Gate(ABC):
         self.box = Box(free(problem.box.lower), free(problem.box.upper))
         self.x0 = self.box.clip(free(problem.x0))
         self.n = self.x0.size
-        self.evaluator = Evaluator(problem, settings)
-        constraints = tuple(map(self.evaluator.routed, problem.constraints))
+        nonlinear = tuple(part.fun for part in problem.constraints if part.fun)
+        called = CalledProblem(problem.fun, problem.x0, problem.jac, nonlinear)
+        self.evaluator = Evaluator(called, settings.workers, settings.batch_size, settings.journal)
+        route = self.evaluator.routed
+        constraints = tuple(
+            replace(part, fun=route(part.fun), jac=route(part.jac)) for part in problem.constraints
+        )
         self.constraints = Constraints(constraints, self.variables)
         given = settings.x_scale
         #: The typical size of each variable: `x_scale`, or a guess from x0 and the bounds.
         self.scale = typical_sizes(self.x0, self.box) if given is None else free(given)
         # A large start need not mean a large answer, so a guessed size above 1 is not held to.
         self._least_size = np.minimum(self.scale, 1.0) if given is None else self.scale
-        self.progress = Progress(settings) if settings.disp else None
+        limits = settings.maxfev, settings.maxtime, settings.maxiter
+        self.progress = ProgressLine(*limits) if settings.disp else None
         self.nfev = self.njev = self.nhev = 0
         #: The lowest feasible point or, while there is none, the least infeasible one.
         self.best: Iterate | None = None
@@ -149,7 +156,7 @@ class Gate(ABC):
             self.best, self.best_result = Iterate(x, value), result
             self._best_infeasibility = infeasibility
 
-    def _show(self, progress: Progress) -> None:
+    def _show(self, progress: ProgressLine) -> None:
         progress.count_call(self.best.value if self.best else math.nan, self._best_infeasibility)
 
     def _judge_best(self) -> None:

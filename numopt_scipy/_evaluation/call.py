@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from .._arrays import Array
+from .functions import UserFunction
 
 
 @dataclass(slots=True, eq=False)
@@ -20,3 +21,14 @@ class Call:
     def finish(self, result: Any) -> Self:
         self.result, self.done = result, True
         return self
+
+
+@dataclass(frozen=True)
+class CalledProblem:
+    """What matters of a problem for making its calls, and for telling it from another."""
+
+    fun: UserFunction
+    x0: Array
+    jac: UserFunction | None = None
+    # The functions of its nonlinear constraints.
+    constraints: tuple[UserFunction, ...] = ()

@@ -4,14 +4,11 @@ import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from .._arrays import Array
-from .._core.constraints import Constraint
-from .._core.problem import Problem
-from .._core.settings import Settings
-from .call import Call
+from .call import Call, CalledProblem
 from .functions import UserFunction
 from .workers import Workers, read_workers
 
@@ -25,14 +22,20 @@ MOST_ENTRIES_HELD = 2**24
 class Evaluator:
     """Calls a function at one point or at a batch of them, in the user's variables."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(
+        self,
+        problem: CalledProblem,
+        workers: Any = None,
+        batch_size: int | None = None,
+        journal: Any = None,
+    ) -> None:
         self._problem = problem
-        self._workers = read_workers(problem.fun, settings)
+        self._workers = read_workers(problem.fun, workers, batch_size, journal is not None)
         self.journal: Journal | None = None
-        if settings.journal is not None:
-            from . import journal  # most runs have none, and should not wait for its import
+        if journal is not None:
+            from . import journal as module  # most runs have none, and need not wait for it
 
-            self.journal = journal.Journal(settings.journal, problem)
+            self.journal = module.Journal(journal, problem)
         self._is_open = False
 
     def opened(self) -> ExitStack:
@@ -52,21 +55,18 @@ class Evaluator:
     def call(self, function: UserFunction, x: Array, *vectors: Array) -> Any:
         """One call in this process, unless the journal has its result."""
         if self.journal is None or not self._is_open:
-            return function(x, *vectors)
+            return function(x, *vectors) if vectors else function(x)
         call = Call(function.name, x, vectors)
         if not self.journal.replay(call):
             self.journal.append(call.finish(function(x, *vectors)))
         return call.result
 
-    def routed(self, constraint: Constraint) -> Constraint:
-        """The constraint with its calls journalled: it often runs the same simulation as `fun`."""
-        if self.journal is None:
-            return constraint
-        fun, jac = (
-            function and _Routed(**vars(function), evaluator=self)
-            for function in (constraint.fun, constraint.jac)
-        )
-        return replace(constraint, fun=fun, jac=jac)
+    def routed(self, function: UserFunction | None) -> UserFunction | None:
+        """A constraint's function with its calls journalled: it often runs `fun`'s simulation."""
+        if self.journal is None or function is None:
+            return function
+        parts = {part.name: getattr(function, part.name) for part in fields(function)}
+        return _Routed(**parts, plain=function, evaluator=self)
 
     def map(self, function: UserFunction, points: Iterable[Array]) -> Iterator[tuple[Array, Any]]:
         """Each point with its result, in order. `points` is read lazily: it can be huge."""
@@ -119,8 +119,8 @@ class Evaluator:
 class _Routed(UserFunction):
     """A function that goes through the evaluator, whoever calls it."""
 
+    plain: UserFunction = field(kw_only=True)
     evaluator: Evaluator = field(kw_only=True)
 
     def __call__(self, x: Array, *vectors: Array) -> Any:
-        plain = UserFunction(self.name, self.function, self.args, self.read, self.error_state)
-        return self.evaluator.call(plain, x, *vectors)
+        return self.evaluator.call(self.plain, x, *vectors)

@@ -1,7 +1,9 @@
 """The user's functions, called so that neither side can spoil the other's arrays."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,12 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._arrays import Array, Operator
 
+# As a decorator `errstate` costs half as much, but only from NumPy 2 on may threads share one.
+REENTRANT_ERRSTATE = int(np.__version__.partition(".")[0]) >= 2
+DOUBLE = np.dtype(float)
 
-class Escape(Exception):
+
+class UserStopIteration(Exception):
     """Carries the user's StopIteration past our generators, which would make it a RuntimeError."""
 
     def __init__(self, error: StopIteration) -> None:
@@ -36,15 +42,34 @@ class UserFunction:
 
     def __call__(self, x: Array, *vectors: Array) -> Any:
         try:
-            with np.errstate(**self.error_state):
-                returned = self.function(x.copy(), *map(np.copy, vectors), *self.args)
+            if vectors or self.args:
+                returned = self._call(self.function, x.copy(), *map(np.copy, vectors), *self.args)
+            else:
+                returned = self._call(self.function, x.copy())
         except StopIteration as error:
-            raise Escape(error) from None
+            raise UserStopIteration(error) from None
         return self.read(self.name, returned, x.size)
+
+    @cached_property
+    def _call(self) -> Callable[..., Any]:
+        """Calls a function in the user's error state."""
+        if REENTRANT_ERRSTATE:
+            return np.errstate(**self.error_state)(operator.call)
+        return partial(_call_within, self.error_state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name != "_call"}
+
+
+def _call_within(error_state: dict[str, Any], function: Callable[..., Any], *args: Any) -> Any:
+    with np.errstate(**error_state):
+        return function(*args)
 
 
 def read_numbers(name: str, returned: Any, size: int = 0) -> Array:
     """A copy as real floats; a value off the real line counts as undefined."""
+    if type(returned) is np.ndarray and returned.dtype is DOUBLE:
+        return returned.copy("K")
     try:
         numbers = np.array(returned)
         if returned is None or numbers.dtype.kind in "SU":
@@ -73,7 +98,7 @@ def read_scalar(name: str, returned: Any, size: int) -> float:
 
 def read_vector(name: str, returned: Any, size: int) -> Array:
     """One number for each variable."""
-    if type(returned) is np.ndarray and returned.dtype == float and returned.shape == (size,):
+    if type(returned) is np.ndarray and returned.dtype is DOUBLE and returned.shape == (size,):
         return returned.copy()
     numbers = read_numbers(name, returned)
     if numbers.size != size:

@@ -17,9 +17,8 @@ from contextlib import contextmanager, suppress
 from io import FileIO
 from typing import Any, BinaryIO
 
-from .._core.problem import Problem
 from . import journal_format as form
-from .call import Call
+from .call import Call, CalledProblem
 from .file_lock import kept_from_children, lock
 
 # A killed process loses nothing that was written. Against a power cut the disk is synchronised
@@ -32,7 +31,7 @@ OPENING_BYTES = 256
 class Journal:
     """Answers the calls that the file holds, and appends the others."""
 
-    def __init__(self, path: Any, problem: Problem) -> None:
+    def __init__(self, path: Any, problem: CalledProblem) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise ValueError(f"`journal` must be the path of a file, not {path!r:.80}.")
         self.path = os.path.expanduser(os.fsdecode(path))

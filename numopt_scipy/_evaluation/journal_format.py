@@ -11,8 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 
 from .._arrays import Array
-from .._core.problem import Problem
-from .call import Call
+from .call import Call, CalledProblem
 from .functions import read_scalar, read_value_and_gradient
 
 NAME = "numopt_scipy journal"
@@ -29,7 +28,7 @@ class Unwritable(Exception):
     """A result that is not made of numbers, such as a LinearOperator."""
 
 
-def header(problem: Problem) -> dict[str, Any]:
+def header(problem: CalledProblem) -> dict[str, Any]:
     """The first line: what tells this problem from another."""
     fields = {
         "format": NAME,
@@ -38,7 +37,7 @@ def header(problem: Problem) -> dict[str, Any]:
         "n": problem.x0.size,
         "x0": encode(problem.x0),
     }
-    functions = [problem.fun, *(part.fun for part in problem.constraints if part.fun)]
+    functions = [problem.fun, *problem.constraints]
     data = _data_digest([arg for f in functions for arg in (*_bound_to(f.function), *f.args)])
     return fields | {"data": data} if data else fields
 
@@ -82,7 +81,7 @@ def write_call(call: Call) -> bytes:
     return to_line(fields | {"result": encode(call.result)})
 
 
-def read_call(fields: Any, problem: Problem) -> Call:
+def read_call(fields: Any, problem: CalledProblem) -> Call:
     """Raises one of `DAMAGE` if the fields are not those of a call in this problem."""
     name, x, repeat = fields["call"], decode(fields["x"]), fields.get("repeat", 0)
     vectors = tuple(_vector(vector) for vector in fields.get("vectors", ()))

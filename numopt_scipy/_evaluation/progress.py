@@ -6,19 +6,17 @@ import sys
 import time
 from contextlib import suppress
 
-from .._core.settings import Settings
-
 TERMINAL_SECONDS = 0.1
 # A log gets a line when this long has passed or the calls have doubled, so it stays short.
 LOG_SECONDS = 10.0
 
 
-class Progress:
+class ProgressLine:
     """Told of each finished call and each iteration, it prints when a line is due."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, maxfev: float, maxtime: float, maxiter: float) -> None:
         self.calls = self.iterations = 0
-        self._settings = settings
+        self._limits = {"maxfev": maxfev, "maxtime": maxtime, "maxiter": maxiter}
         self._best, self._infeasibility = math.nan, 0.0
         self._began = self._shown_at = time.monotonic()
         self._shown_calls = self._shown_width = 0
@@ -59,7 +57,7 @@ class Progress:
         shares = {
             name: min(amount / limit, 1.0)
             for name, amount in spent.items()
-            if 0 < (limit := getattr(self._settings, name)) < math.inf
+            if 0 < (limit := self._limits[name]) < math.inf
         }
         if shares:
             nearest = max(shares, key=shares.__getitem__)

@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._core.settings import Settings
 from .call import Call
 from .functions import UserFunction
 
@@ -59,10 +58,10 @@ class Workers(ABC):
     def _run(self, function: UserFunction, calls: Iterator[Call]) -> Iterator[Call]: ...
 
 
-def read_workers(function: UserFunction, settings: Settings) -> Workers | None:
-    """The workers that the settings ask for, not yet started; None to call in this process."""
-    workers, width = settings.workers, settings.batch_size
-    journalled = settings.journal is not None
+def read_workers(
+    function: UserFunction, workers: Any, width: int | None, journalled: bool
+) -> Workers | None:
+    """The workers that the user asks for, not yet started; None to call in this process."""
     if workers is None or (count := process_count(workers)) == 1:
         return None
     if count is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Iterate, Point
-from .._evaluation.functions import Escape
+from .._evaluation.functions import UserStopIteration
 from . import line_minimum, line_rules
 from .line import Rule
 
@@ -105,6 +105,6 @@ def search(
     except _TooShort:
         pass
     except StopIteration as error:
-        raise Escape(error) from None
+        raise UserStopIteration(error) from None
     t = ray.lowest()
     return (t, ray.arrive(t)[0]) if t > 0 and math.isfinite(ray.slope(t)) else None

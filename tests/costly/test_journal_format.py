@@ -14,9 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.sparse import csr_array
 
-from numopt_scipy._core.box import Box
-from numopt_scipy._core.problem import Problem
-from numopt_scipy._core.settings import Settings
+from numopt_scipy._evaluation.call import CalledProblem
 from numopt_scipy._evaluation.evaluator import Evaluator
 from numopt_scipy._evaluation.functions import UserFunction, read_scalar
 from numopt_scipy._evaluation.journal_format import decode, encode, to_line
@@ -35,8 +33,7 @@ def round_trip(result):
 
 def evaluator(journal, fun=forbidden):
     function = UserFunction("fun", fun, (np.array([1.0, 2.0]), 0.5), read_scalar)
-    problem = Problem(function, X, Box.whole_space(2))
-    return Evaluator(problem, Settings(journal=journal)), function
+    return Evaluator(CalledProblem(function, X), journal=journal), function
 
 
 @given(FLOATS)
