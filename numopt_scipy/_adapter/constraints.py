@@ -1,6 +1,7 @@
 """From SciPy's three kinds of constraint to `lower <= c(x) <= upper`."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
@@ -82,8 +83,9 @@ def _read_nonlinear(
         raise TypeError(f"The function of `{name}` must be callable, not {fun!r:.80}.")
     if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in get_args(Scheme))):
         raise checks.refuse(f"{name}.jac", f"a callable or one of {get_args(Scheme)}", jac)
+    function = UserFunction(name, fun, args, read_numbers)
     try:
-        first = np.ravel(UserFunction(name, fun, args, read_numbers)(x0))
+        first = np.ravel(function(x0))
     except UserStopIteration as escape:
         raise escape.error from None
     rows = first.size
@@ -91,7 +93,7 @@ def _read_nonlinear(
     read_jacobian = partial(_read_jacobian, rows=rows)
     return Constraint(
         *_read_sides(name, sides, rows),
-        fun=UserFunction(name, fun, args, partial(_read_values, rows=rows)),
+        fun=replace(function, read=partial(_read_values, rows=rows)),
         jac=UserFunction(f"{name}.jac", jac, args, read_jacobian) if callable(jac) else None,
         scheme=None if callable(jac) else jac,
         known={x0.tobytes(): first},

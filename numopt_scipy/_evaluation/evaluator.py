@@ -59,6 +59,7 @@ class Evaluator:
         call = Call(function.name, x, vectors)
         if not self.journal.replay(call):
             self.journal.append(call.finish(function(x, *vectors)))
+        function.first.note(x, call.result)
         return call.result
 
     def routed(self, function: UserFunction | None) -> UserFunction | None:
@@ -95,12 +96,14 @@ class Evaluator:
         def unanswered() -> Iterator[Call]:
             for x in points:
                 queue.append(call := Call(function.name, x))
+                function.first.note(x, None)
                 if journal is None or not journal.replay(call):
                     yield call
 
         def answered() -> Iterator[tuple[Array, Any]]:
             while queue and queue[0].done:
                 call = queue.popleft()
+                function.first.note(call.x, call.result)
                 yield call.x, call.result
 
         try:

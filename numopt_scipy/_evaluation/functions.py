@@ -1,5 +1,6 @@
 """The user's functions, called so that neither side can spoil the other's arrays."""
 
+import itertools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,11 +11,13 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import Array, Operator
+from .._arrays import EPS, Array, Mask, Operator
 
 # As a decorator `errstate` costs half as much, but only from NumPy 2 on may threads share one.
 REENTRANT_ERRSTATE = int(np.__version__.partition(".")[0]) >= 2
 DOUBLE = np.dtype(float)
+# An imaginary part is rounding if it is below this many eps of the value, as after a long sum.
+ROUNDINGS = 1e3
 
 
 class UserStopIteration(Exception):
@@ -23,6 +26,25 @@ class UserStopIteration(Exception):
     def __init__(self, error: StopIteration) -> None:
         super().__init__(error)
         self.error = error
+
+
+class ComplexResult(ValueError):
+    """A function has returned an imaginary part that is more than rounding."""
+
+
+@dataclass
+class FirstCall:
+    """Where a function started, and how large it was there."""
+
+    x: Array | None = None
+    magnitude: float | None = None
+
+    def note(self, x: Array, result: Any) -> None:
+        if self.x is None:
+            self.x = x.copy()
+        if self.magnitude is None and result is not None and np.array_equal(x, self.x):
+            value = result[0] if isinstance(result, tuple) else result
+            self.magnitude = _largest(value) if isinstance(value, float | np.ndarray) else 0.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +61,7 @@ class UserFunction:
     read: Callable[[str, Any, int], Any]
     # The methods run with NumPy's warnings off; the user's code keeps the user's choice.
     error_state: dict[str, Any] = field(default_factory=lambda: dict(np.geterr()))
+    first: FirstCall = field(default_factory=FirstCall, compare=False)
 
     def __call__(self, x: Array, *vectors: Array) -> Any:
         try:
@@ -48,7 +71,26 @@ class UserFunction:
                 returned = self._call(self.function, x.copy())
         except StopIteration as error:
             raise UserStopIteration(error) from None
-        return self.read(self.name, returned, x.size)
+        try:
+            result = self.read(self.name, returned, x.size)
+        except ComplexResult:
+            result = self._read_complex(x, returned)
+        if self.first.magnitude is None:
+            self.first.note(x, result)
+        return result
+
+    def _read_complex(self, x: Array, returned: Any) -> Any:
+        """Off the real line the function is undefined, which at the start is the user's mistake."""
+        at_start = self.first.x is None or np.array_equal(x, self.first.x)
+
+        def real(part: Any) -> Any:
+            # A value near zero keeps the rounding errors of the larger terms that cancel in it.
+            numbers, off = _split_complex(np.array(part), self.first.magnitude or 1.0)
+            return part if at_start and off.any() else np.where(off, np.nan, numbers)
+
+        if self.read is read_value_and_gradient:
+            return self.read(self.name, (real(returned[0]), real(returned[1])), x.size)
+        return self.read(self.name, real(returned), x.size)
 
     @cached_property
     def _call(self) -> Callable[..., Any]:
@@ -67,18 +109,39 @@ def _call_within(error_state: dict[str, Any], function: Callable[..., Any], *arg
 
 
 def read_numbers(name: str, returned: Any, size: int = 0) -> Array:
-    """A copy as real floats; a value off the real line counts as undefined."""
+    """A copy as real floats, with NaN for what is masked."""
     if type(returned) is np.ndarray and returned.dtype is DOUBLE:
         return returned.copy("K")
     try:
         numbers = np.array(returned)
         if returned is None or numbers.dtype.kind in "SU":
             raise TypeError
-        if numbers.dtype.kind == "c":
-            return np.where(numbers.imag == 0, numbers.real, np.nan).astype(float)
-        return numbers.astype(float, copy=False)
+        if isinstance(returned, np.ma.MaskedArray):
+            numbers = np.where(np.ma.getmaskarray(returned), np.nan, numbers)
+        if numbers.dtype.kind != "c":
+            return numbers.astype(float, copy=False)
     except (TypeError, ValueError):
         raise ValueError(f"`{name}` must return numbers, but returned {returned!r:.80}.") from None
+    real, off = _split_complex(numbers)
+    if off.any():
+        raise ComplexResult(
+            f"`{name}` must return real numbers, but returned the complex number "
+            f"{numbers[off][0]:.6g}. Return its real part or modulus, or start where it is real."
+        ) from None
+    return real
+
+
+def _split_complex(numbers: Any, magnitude: float = 0.0) -> tuple[Array, Mask]:
+    """The real parts, and where the imaginary ones exceed rounding at their size or `magnitude`."""
+    real = numbers.real.astype(float)
+    eps = float(np.finfo(numbers.dtype).eps) if numbers.dtype == np.complex64 else EPS
+    off = ~(np.abs(numbers.imag) <= ROUNDINGS * eps * max(_largest(real), magnitude))
+    return real, np.asarray(off & ~np.isnan(real))
+
+
+def _largest(numbers: Array | float) -> float:
+    largest = abs(numbers) if isinstance(numbers, float) else np.abs(numbers).max(initial=0.0)
+    return float(largest) if largest < np.inf else 0.0
 
 
 def read_scalar(name: str, returned: Any, size: int) -> float:
@@ -108,7 +171,7 @@ def read_vector(name: str, returned: Any, size: int) -> Array:
 
 def read_value_and_gradient(name: str, returned: Any, size: int) -> tuple[float, Array]:
     try:
-        value, gradient = returned
+        value, gradient = itertools.islice(returned, 2)  # as in SciPy, the rest is ignored
     except (TypeError, ValueError):
         raise ValueError(f"With jac=True, `{name}` must return (value, gradient).") from None
     return read_scalar(name, value, size), read_vector("jac", gradient, size)
