@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
-from .._arrays import Array, Indices, Operator
-from .matrices import is_dense
+from .._arrays import Array, Indices, Mask, Operator
+from .matrices import dominant_columns, is_dense, triangular_pivots
 
 # A pivot of the factorisation this small, in a scaled matrix, means a singular basis.
 SINGULAR_PIVOT = 1e-11
@@ -40,7 +40,10 @@ class Columns(Protocol):
 
 
 def columns_of(matrix: Operator) -> Columns:
-    return DenseColumns(matrix) if is_dense(matrix) else SparseColumns(matrix)
+    if is_dense(matrix):
+        return DenseColumns(matrix)
+    full = dominant_columns(matrix)
+    return SparseColumns(matrix) if full is None else BorderedColumns(matrix, full)
 
 
 class DenseColumns:
@@ -121,14 +124,7 @@ class SparseColumns:
         return product
 
     def factorize(self, basic: Indices) -> Solver:
-        square = self._matrix[:, basic]
-        try:
-            lu = splu(square, diag_pivot_thresh=0.1, relax=1, panel_size=1)
-        except RuntimeError as error:
-            raise SingularBasis from error
-        if not np.abs(lu.U.diagonal()).min() > SINGULAR_PIVOT:
-            raise SingularBasis
-        return lambda b, transposed: lu.solve(b, "T" if transposed else "N")
+        return _sparse_solver(self._matrix[:, basic])
 
     def is_matched(self, basic: Indices) -> bool:
         """SuperLU is not safe on a matrix that is singular by its pattern alone.
@@ -144,6 +140,57 @@ class SparseColumns:
         arrays = (np.ones(len(heads)), heads, starts)
         network = sparse.csr_matrix(tuple(a.astype(np.intc) for a in arrays), (2 * m + 2,) * 2)
         return bool(maximum_flow(network, 2 * m, 2 * m + 1).flow_value == m)
+
+
+class BorderedColumns(SparseColumns):
+    """Full columns beside slack variables, as in an L1 fit.
+
+    The basic slack variables form a sparse triangle T, so B = [[T, C], [0, K]] with a dense K.
+    """
+
+    def __init__(self, matrix: Operator, full: Mask) -> None:
+        super().__init__(matrix)
+        self._is_full = np.append(full, np.zeros(self._m, dtype=bool))
+
+    def factorize(self, basic: Indices) -> Solver:
+        light = np.flatnonzero(~self._is_full[basic])
+        fringe, is_open = self._matrix[:, basic[light]], np.ones(self._m, dtype=bool)
+        closed, pivots = triangular_pivots(fringe, is_open, SINGULAR_PIVOT)
+        if not pivots.size or len(light) - len(pivots) > self._m - len(light):
+            # K would be mostly zeros, or all of B.
+            if not super().is_matched(basic):
+                raise SingularBasis
+            return super().factorize(basic)
+        is_open[closed] = False
+        first, rest = light[pivots], np.delete(np.arange(self._m), light[pivots])
+        border = self._matrix[:, basic[rest]].toarray()
+        solve_kernel, coupling = _dense_solver(border[is_open]), border[closed]
+        solve_triangle = _sparse_solver(fringe[:, pivots][closed])
+
+        def solve(b: Array, transposed: bool) -> Array:
+            z = np.empty(b.shape)
+            if transposed:
+                z[closed] = known = solve_triangle(b[first], True)
+                z[is_open] = solve_kernel(b[rest] - coupling.T.dot(known), True)
+            else:
+                z[rest] = known = solve_kernel(b[is_open], False)
+                z[first] = solve_triangle(b[closed] - coupling.dot(known), False)
+            return z
+
+        return solve
+
+    def is_matched(self, basic: Indices) -> bool:
+        return True
+
+
+def _sparse_solver(square: Operator) -> Solver:
+    try:
+        lu = splu(square, diag_pivot_thresh=0.1, relax=1, panel_size=1)
+    except RuntimeError as error:
+        raise SingularBasis from error
+    if not np.abs(lu.U.diagonal()).min() > SINGULAR_PIVOT:
+        raise SingularBasis
+    return lambda b, transposed: lu.solve(b, "T" if transposed else "N")
 
 
 def _dense_solver(square: Array) -> Solver:

@@ -64,23 +64,26 @@ class CondensedTableau:
         self._pivots_left = PIVOTS_PER_VARIABLE * (m + n)
 
     def solve(self) -> LpOutcome:
-        if not self._m or not all(map(self._make_basic, self._free[self._free < self._n].tolist())):
+        if not self._m:
             return LpOutcome(LpVerdict.UNDECIDED)
+        for free in self._free[self._free < self._n].tolist():
+            self._make_basic(free)
         claim = self._dual_steps() or self._primal_steps()
         statuses = np.where(self._sign > 0, AT_LOWER, AT_UPPER).astype(np.int8)
         statuses[self._basic] = BASIC
         claim.basis = Basis(statuses[: self._n], statuses[self._n :])
         return claim
 
-    def _make_basic(self, free: int) -> bool:
+    def _make_basic(self, free: int) -> None:
         """A free variable enters at once, and never leaves."""
         sizes = np.abs(self._body[:, free]) * (self._floors == 0)
         row = int(sizes.argmax())
-        if not sizes[row] > SMALLEST_PIVOT:
-            return False
-        self._pivot(row, free, phase=1)
-        self._floors[row] = -np.inf
-        return True
+        if sizes[row] > SMALLEST_PIVOT:
+            self._pivot(row, free, phase=1)
+            self._floors[row] = -np.inf
+        elif self._costs[free] > 0:  # it moves no bounded variable, so only downhill matters
+            self._table[:, free] *= -1.0
+            self._sign[free] = -1.0
 
     def _dual_steps(self) -> LpOutcome | None:
         """None once the basis is feasible."""

@@ -89,6 +89,9 @@ class _PathFollowing:
                 and path.dual_error <= 10 * tolerances.dual
                 and path.gap <= tolerances.gap
             ):
+                if until_near:  # a loose tolerance is met before the usual time to cross over
+                    self.near = claim
+                    return None
                 outcome = self._confirm(claim)
             elif (outcome := self._infeasibility(path)) is None and (ray := self._ray(path)):
                 return self._complete(ray)

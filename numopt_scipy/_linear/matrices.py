@@ -9,6 +9,8 @@ from .._arrays import Array, Indices, Mask, Operator
 ALWAYS_DENSE_ENTRIES = 20_000
 DENSE_SHARE = 0.25
 DOMINANT_SHARE = 0.8
+# Slack variables are found in the first pass or two, and a long chain of pivots may lose digits.
+TRIANGULAR_PASSES = 3
 
 
 def is_dense(matrix: Operator) -> bool:
@@ -70,6 +72,26 @@ def single_entries(matrix: Operator) -> tuple[Indices, Indices, Array]:
         return columns, rows, matrix[rows, columns]
     positions = matrix.indptr[columns]
     return columns, matrix.indices[positions], matrix.data[positions]
+
+
+def triangular_pivots(matrix: Operator, is_open: Mask, smallest: float) -> tuple[Indices, Indices]:
+    """Open rows and a column for each, which form a triangle with pivots above `smallest`.
+
+    A column with one entry in the open rows closes that row; the first such column has it.
+    """
+    pattern = with_entries(matrix, (entries(matrix) != 0).astype(float)).T
+    owners, weights = np.full(len(is_open), -1), is_open.astype(float)
+    for _ in range(TRIANGULAR_PASSES):
+        singles = np.flatnonzero(pattern @ weights == 1)
+        if singles.size:
+            singles = singles[np.abs(weights @ matrix)[singles] > smallest]
+        if not singles.size:
+            break
+        places = (pattern @ (weights * np.arange(len(weights))))[singles].astype(np.intp)
+        closed, first = np.unique(places, return_index=True)
+        owners[closed], weights[closed] = singles[first], 0.0
+    rows = np.flatnonzero(owners >= 0)
+    return rows, owners[rows]
 
 
 def rescaled(matrix: Operator, rows: Array, columns: Array) -> Operator:

@@ -30,6 +30,8 @@ STRICTNESS = (1.0, 1e-2, 1e-4, 1e1, 1e-3)
 CLEANING_ROUNDS = 6
 # The factor on the dual tolerance for a last look at an optimum.
 POLISH = 1e-3
+# In scaled units, what the rounding of a solve leaves of a zero.
+ROUNDED_ZERO = 1e-12
 
 
 def primal_simplex(
@@ -70,7 +72,9 @@ def small_simplex(
 
 def _solve_small(presolve: bool, check: CertificateCheck, monitor: LpMonitor) -> LpOutcome | None:
     claim = CondensedTableau(check.scaling.scaled, check.tolerances, monitor).solve()
-    return check.confirm(claim) or _solve(claim.basis, SteepestEdge, True, presolve, check, monitor)
+    return _confirm_vertex(claim, check) or _solve(
+        claim.basis, SteepestEdge, True, presolve, check, monitor
+    )
 
 
 def cross_over(
@@ -148,12 +152,25 @@ def _finish(
         except SimplexBreakdown:
             start_cold(tableau)
         else:
-            if (outcome := check.confirm(claim)) is not None:
+            if (outcome := _confirm_vertex(claim, check)) is not None:
                 return _polished(outcome, tableau, check, monitor)
             if (outcome := check.confirm(claim, may_be_huge=True)) is not None:
                 return _hidden_infeasibility(check, monitor) or outcome
         dual, rule = not dual, SteepestEdge
     return None
+
+
+def _confirm_vertex(
+    claim: LpOutcome, check: CertificateCheck, may_be_huge: bool = False
+) -> LpOutcome | None:
+    """At a degenerate vertex, basic variables miss their bounds by rounding. Put them on them."""
+    if (x := claim.x) is not None:
+        lower, upper = check.scaling.scaled.lower, check.scaling.scaled.upper
+        exact = np.where(x - lower <= ROUNDED_ZERO, lower, x)
+        exact = np.where(upper - exact <= ROUNDED_ZERO, upper, exact)
+        if (exact != x).any() and (outcome := check.confirm(replace(claim, x=exact), may_be_huge)):
+            return outcome
+    return check.confirm(claim, may_be_huge)
 
 
 def _polished(
@@ -169,7 +186,7 @@ def _polished(
         tableau.compute_reduced_costs()
         claim = _optimise(tableau, monitor, SteepestEdge, dual=False)
         if claim.verdict is LpVerdict.OPTIMAL:
-            return check.confirm(claim, may_be_huge=True) or outcome
+            return _confirm_vertex(claim, check, may_be_huge=True) or outcome
     return outcome
 
 

@@ -1,7 +1,8 @@
 """A starting basis from an earlier basis, or from a point.
 
 Either one ranks the variables by their claim to be basic. The m best are tried as they are; if
-they are dependent, they are pivoted into the basis of logicals one by one, best first.
+they are dependent, those that form a triangle replace the logicals at once (Bixby, 1992), and the
+rest are pivoted in one by one, best first.
 """
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from .._arrays import Array, Indices, Mask
 from .columns import SingularBasis
 from .inverse import MOST_UPDATES
-from .matrices import single_entries
+from .matrices import single_entries, triangular_pivots
 from .monitor import LpMonitor
 from .problem import AT_UPPER, BASIC, Basis
 from .tableau import Tableau
 
 # A column joins the basis only on a pivot of at least this share of its largest entry.
 SAFE_PIVOT = 1e-5
+# In the scaled matrix, a pivot of the triangle must be this large, since none is checked later.
+CRASH_PIVOT = 1e-2
 # Nearer to its bound than this, in scaled units, a variable counts as lying on it.
 ON_BOUND = 1e-9
 
@@ -72,13 +75,32 @@ def _start(tableau: Tableau, claims: Array, at_upper: Mask, monitor: LpMonitor) 
             start_cold(tableau)
 
 
+def _crash(tableau: Tableau, claims: Array) -> tuple[Indices, Indices]:
+    """A triangular basis of strong claims, and the columns that may yet improve it, best first."""
+    m, n, matrix = tableau.m, tableau.n, tableau.problem.matrix
+    basic = np.arange(n, n + m)
+    singles, rows, entries = single_entries(matrix)
+    better = np.flatnonzero((claims[singles] > claims[n + rows]) & (np.abs(entries) > SAFE_PIVOT))
+    better = better[np.argsort(-claims[singles[better]], kind="stable")]
+    rows, first = np.unique(rows[better], return_index=True)
+    basic[rows] = singles[better[first]]
+    ranked = np.argsort(-claims, kind="stable")
+    is_strong = np.zeros(n + m, dtype=bool)
+    is_strong[ranked[:m]] = claims[ranked[:m]] > 0
+    others = ranked[(ranked < n) & ~np.isin(ranked, singles)]
+    strong = others[is_strong[others]]
+    rows, columns = triangular_pivots(matrix[:, strong], ~is_strong[basic], CRASH_PIVOT)
+    basic[rows] = strong[columns]
+    return basic, others[~np.isin(others, basic)]
+
+
 def _pivot_in(tableau: Tableau, claims: Array, monitor: LpMonitor) -> Indices:
     """An independent set of m variables, chosen greedily by their claims."""
-    m, n, inverse = tableau.m, tableau.n, tableau.inverse
-    basic = np.arange(n, n + m)
+    inverse = tableau.inverse
+    basic, candidates = _crash(tableau, claims)
     inverse.reset(basic)
     held = claims[basic]
-    for index in np.argsort(-claims[:n], kind="stable"):
+    for index in candidates:
         weaker = held < claims[index]
         if not weaker.any():
             break

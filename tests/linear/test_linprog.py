@@ -272,3 +272,47 @@ print(
     root = Path(__file__).parents[2]
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=root, text=True)
     assert_allclose(np.array(printed.split(), dtype=float), [4, 2, 3, 5, 7], rtol=1e-6)
+
+
+def lasso(rng, penalty, decimals=16):
+    """Median regression with an L1 penalty, as scikit-learn poses it."""
+    design = rng.normal(size=(150, 12)).round(decimals)
+    return {
+        "c": np.append(np.full(24, penalty), np.ones(300)),
+        "A_eq": np.hstack([design, -design, np.eye(150), -np.eye(150)]),
+        "b_eq": (design[:, 0] + rng.normal(size=150)).round(decimals),
+    }
+
+
+FITS = {
+    "lasso": lambda rng: lasso(rng, 30.0),
+    "no penalty": lambda rng: lasso(rng, 0.0),
+    "ties": lambda rng: lasso(rng, 5.0, decimals=0),
+    "inequalities": lambda rng: problems.l1_fit(rng, 400, 30),
+    "equalities": lambda rng: problems.split_l1_fit(rng, 500, 45),
+}
+
+
+@pytest.mark.parametrize("tol", [None, 1e-4])
+@pytest.mark.parametrize("fit", FITS)
+def test_no_method_gives_a_vertex_with_exact_zeros(fit, tol):
+    problem = FITS[fit](np.random.default_rng(0))
+    ours, theirs = linprog(**problem, options={"tol": tol}), scipy.optimize.linprog(**problem)
+    assert ours.method == "interior_point" and ours.basis is not None
+    assert ours.fun == pytest.approx(theirs.fun, rel=tol or 1e-10)
+    assert np.count_nonzero(ours.x) == np.count_nonzero(np.abs(ours.x) > 1e-9)
+    if fit != "ties" and tol is None:  # the optimum is unique
+        assert np.array_equal(ours.x != 0, np.abs(theirs.x) > 1e-9)
+        assert ours.crossover_nit <= 10
+
+
+@pytest.mark.parametrize("is_bounded", [True, False])
+def test_more_free_variables_than_rows_need_one_pivot_a_row(is_bounded):
+    rng = np.random.default_rng(0)
+    rows, limits, prices = rng.normal(size=(20, 40)), rng.random(20), -rng.random(20)
+    c = prices @ rows if is_bounded else rng.normal(size=40)
+    problem = {"c": c, "A_ub": rows, "b_ub": limits, "bounds": (None, None)}
+    result = linprog(**problem)
+    assert_proven(problem, result)
+    assert result.fun == (pytest.approx(prices @ limits) if is_bounded else None)
+    assert result.nit <= 40

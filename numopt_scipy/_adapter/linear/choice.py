@@ -49,8 +49,7 @@ def solve_by_best_route(
     method = _our_method(problem, options, is_warm=x0 is not None or "basis" in options)
     if method is None and callback is None:
         return _checked_highs(inputs, problem, options)
-    # A vertex is nearly free where the basis has a dense kernel; elsewhere it may double the time.
-    options = {"crossover": is_dense(problem.matrix), **options}
+    options = {"crossover": True, **options}  # callers count on a vertex, as from SciPy
     return (method or dual_simplex).run(inputs, problem, callback, x0, options)
 
 
