@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
+from typing import TextIO
 
 from scipy.optimize import OptimizeResult
 
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", choices=[*OURS, *SCIPYS], help="default: the fastest route")
     parser.add_argument("--maxiter", type=int, metavar="N", help="the most iterations")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="the most seconds")
-    parser.epilog = "Exit status: 0 for an optimum, 1 for any other verdict, 2 for bad input."
+    parser.epilog = "Exit status: 0 for an optimum, 1 for any other verdict, 2 for an error."
 
 
 def solve_file(
@@ -33,24 +34,41 @@ def solve_file(
     maxiter: int | None = None,
     time_limit: float | None = None,
 ) -> int:
-    """Returns the exit status: 0 for an optimum, 1 for any other verdict, 2 for bad input."""
+    """Returns the exit status: 0 for an optimum, 1 for any other verdict, 2 for an error."""
     limits = {"maxiter": maxiter, "time_limit": time_limit}
     options = {name: value for name, value in limits.items() if value is not None}
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            model = read_mps(path)
-            chosen = OURS.get(method or "", method)
-            result = linprog(**model.linprog_args(), method=chosen, options=options)
+        return _solve(path, method, options)
     except (OSError, ValueError) as error:
-        print(_plain(f"error: {error}"), file=sys.stderr)
-        return 2
-    notes = [str(warning.message) for warning in caught]
-    notes += [f"{name} was ignored: only the first set is read." for name in model.ignored_sets]
-    for note in notes:
-        print(_plain(f"warning: {note}"), file=sys.stderr)
-    print("\n".join(_plain(line) for line in _report(model, result)))
+        cause = str(error)
+    except MemoryError:
+        cause = "there is not enough memory for this model"
+    # Only here is the traceback released, and with it the model.
+    _write([f"error: {cause}"], sys.stderr)
+    return 2
+
+
+def _solve(path: str | os.PathLike[str], method: str | None, options: dict[str, float]) -> int:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = read_mps(path)
+        chosen = OURS.get(method or "", method)
+        result = linprog(**model.linprog_args(), method=chosen, options=options)
+    _write([f"warning: {warning.message}" for warning in caught], sys.stderr)
+    _write(_report(model, result), sys.stdout)
     return 0 if result.success else 1
+
+
+def _write(lines: list[str], stream: TextIO) -> None:
+    """A reader that has seen enough, such as `head`, is no error."""
+    try:
+        print("".join(f"{_plain(line)}\n" for line in lines), end="", file=stream, flush=True)
+    except OSError as error:
+        # Python flushes the stream once more at exit.
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise
 
 
 def _report(model: MpsModel, result: OptimizeResult) -> list[str]:

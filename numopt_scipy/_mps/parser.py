@@ -1,11 +1,14 @@
 """The sections of an MPS file, line by line.
 
 The free form splits a line at white space; the fixed form cuts it at set columns, and so allows
-spaces in names. A file does not say which it is: the free form is tried first.
+spaces in names. A file does not say which it is: the free form is tried first. Last comes a free
+form in which non-breaking and other Unicode spaces belong to the names.
 """
 
 import math
+import re
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from typing import Any
 
 FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -31,6 +34,10 @@ BOUND_TYPES = {
     "SC": (None, GIVEN, 2),
     "SI": (None, GIVEN, 3),
 }
+# Comments that betray a writer with conventions of its own.
+PULP_MAXIMISES = re.compile(r"\*SENSE:\s*Max", re.IGNORECASE)
+GLPK_HEADER = re.compile(r"\* Format:\s+(Free|Fixed) MPS")
+_ASCII_FIELDS = re.compile(r"\S+", re.ASCII).findall
 _NUMBER_SPELLINGS = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-"})
 
 
@@ -45,13 +52,13 @@ class MpsError(Exception):
 
 
 def parse(lines: list[str]) -> "MpsParser":
-    """If neither form fits, the fault is that of the one that got further."""
+    """If no form fits, the fault is that of the one that got further."""
     errors = []
-    for split in (str.split, _fixed_fields):
+    for split in (str.split, _fixed_fields, _ASCII_FIELDS):
         try:
             return MpsParser().read(lines, split)
         except MpsError as error:
-            errors.append(error)
+            errors.append(MpsError(error.cause, error.line))  # a traceback would keep the model
     raise max(errors, key=lambda error: error.line)
 
 
@@ -71,7 +78,11 @@ class MpsParser:
         self.upper: dict[int, float] = {}
         self.integrality: dict[int, int] = {}
         self.ignored_sets: dict[str, None] = {}
+        self.doubts: list[str] = []  # where the file may mean something else than is read
+        self._states_sense = False
         self._objective: str | None = None
+        self._column = ""
+        self._last_sets: dict[str, str] = {}
         self._free_rows: set[str] = set()
         self._first_sets: dict[str, str] = {}
         self._in_integers = False
@@ -81,6 +92,8 @@ class MpsParser:
             "OBJSENSE": self._read_sense,
             "OBJNAME": self._read_objective_name,
             "ROWS": self._read_row,
+            "LAZYCONS": self._read_row,
+            "USERCUTS": self._read_row,
             "COLUMNS": self._read_column,
             "RHS": self._read_right_hand_side,
             "RANGES": self._read_range,
@@ -91,14 +104,15 @@ class MpsParser:
         last = 1
         for number, line in enumerate(lines, start=1):
             words = line.split()
-            if not words or line[0] == "*" or words[0] in ("*", "#"):
+            if _is_comment(line, words):
                 continue
             last = number
             try:
                 if words[0].upper().rstrip("\x1a") == "ENDATA" and len(words) == 1:
+                    self._note_doubts(lines, number)
                     return self._finished()
                 if not self._opens_section(line, words):
-                    self._readers[self._section](split(line))
+                    self._readers[self._section](self._with_column(line, split(line)))
             except MpsError as error:
                 raise MpsError(error.cause, number) from None
         cause = "ends without ENDATA; was it cut short?" if self._section else "holds no model"
@@ -110,6 +124,36 @@ class MpsParser:
         if self._objective is not None and self._objective not in self._free_rows:
             raise MpsError(f"OBJNAME names {self._objective!r}, which is no row of type N")
         return self
+
+    def _note_doubts(self, lines: list[str], end: int) -> None:
+        header = list(takewhile(lambda line: _is_comment(line, line.split()), lines))
+        if not self._states_sense and any(map(PULP_MAXIMISES.match, header)):
+            self.doubts.append(
+                "the objective is minimised, though PuLP's comment *SENSE:Maximize is there. Some "
+                "versions of PuLP negate the costs under it and others do not. Write the file with "
+                "writeMPS(..., with_objsense=True), or add OBJSENSE MAX if the costs are unchanged."
+            )
+        if self.constant and any(map(GLPK_HEADER.match, header)):
+            self.doubts.append(
+                f"the objective's constant is read as {self.constant:.12g}, but the header is "
+                f"GLPK's, which means {-self.constant:.12g}. The solution x is the same."
+            )
+        if self.ignored_sets:
+            names = ", ".join(self.ignored_sets)[:200]
+            self.doubts.append(f"only the first set of a section is read; ignored: {names}.")
+        for number, line in enumerate(lines[end:], start=end + 1):
+            if not _is_comment(line, words := line.strip("\x1a\x00").split()):
+                self.doubts.append(
+                    f"all that follows ENDATA is ignored, from {_shown(words)} in line {number} on."
+                )
+                break
+
+    def _with_column(self, line: str, fields: list[str]) -> list[str]:
+        """In the fixed form, a blank name repeats the column before."""
+        is_blank = self._section == "COLUMNS" and line[: FIXED_FIELDS[2][0]].isspace()
+        if is_blank and self._column and len(self._without_comment(fields)) % 2 == 0:
+            return fields if "MARKER" in line else [self._column, *fields]
+        return fields
 
     def _opens_section(self, line: str, words: list[str]) -> bool:
         """Writers differ on indentation, so a heading is known by its word and its company."""
@@ -134,7 +178,7 @@ class MpsParser:
     def _read_sense(self, fields: list[str]) -> None:
         if (sense := " ".join(fields)).upper() not in SENSES:
             raise MpsError(f"OBJSENSE must be MIN or MAX, not {sense!r}")
-        self.sense = SENSES[sense.upper()]
+        self.sense, self._states_sense = SENSES[sense.upper()], True
 
     def _read_objective_name(self, fields: list[str]) -> None:
         if self._free_rows:
@@ -166,6 +210,7 @@ class MpsParser:
         fields = self._without_comment(fields)
         if len(fields) < 3 or len(fields) % 2 == 0:
             raise MpsError(f"expected a column and pairs of row and value, found {_shown(fields)}")
+        self._column = fields[0]
         column = self.columns.setdefault(fields[0], len(self.columns))
         if self._in_integers:
             self.integrality[column] = 1
@@ -207,7 +252,7 @@ class MpsParser:
             raise MpsError(f"expected a type, a set, a column and a value, found {_shown(fields)}")
         if rest[-1] not in self.columns:
             raise MpsError(f"column {rest[-1]!r} is not in the COLUMNS section")
-        if len(rest) == 2 and not self._is_first_set(rest[0]):
+        if not self._is_first_set(rest[0] if len(rest) == 2 else ""):
             return
         column = self.columns[rest[-1]]
         for bounds, bound in ((self.lower, lower), (self.upper, upper)):
@@ -223,7 +268,7 @@ class MpsParser:
         if len(fields) < 2 or (not is_named and fields[0] == self._first_sets.get(self._section)):
             raise MpsError(f"expected a set and pairs of row and value, found {_shown(fields)}")
         pairs = list(self._pairs(fields[is_named:]))
-        return pairs if not is_named or self._is_first_set(fields[0]) else []
+        return pairs if self._is_first_set(fields[0] if is_named else "") else []
 
     def _pairs(self, fields: list[str]) -> Iterator[tuple[str, float]]:
         for name, text in zip(fields[::2], fields[1::2], strict=True):
@@ -232,7 +277,9 @@ class MpsParser:
             yield name, _number(text)
 
     def _is_first_set(self, name: str) -> bool:
-        if self._first_sets.setdefault(self._section, name) == name:
+        """A line without a name belongs to the set of the line before."""
+        name = self._last_sets[self._section] = name or self._last_sets.get(self._section, "")
+        if not name or self._first_sets.setdefault(self._section, name) == name:
             return True
         self.ignored_sets[f"{self._section} {name}"] = None
         return False
@@ -245,6 +292,10 @@ class MpsParser:
             ):
                 return fields[:index]
         return fields
+
+
+def _is_comment(line: str, words: list[str]) -> bool:
+    return not words or line[0] == "*" or words[0] in ("*", "#")
 
 
 def _fixed_fields(line: str) -> list[str]:

@@ -27,6 +27,11 @@ def read_mps(path: str | os.PathLike[str]) -> MpsModel:
     ValueError
         For a faulty file, with the number of the line.
 
+    Warns
+    -----
+    UserWarning
+        If a part of the file is ignored, or its writer may have meant something else.
+
     Examples
     --------
     >>> from pathlib import Path
@@ -43,4 +48,6 @@ def read_mps(path: str | os.PathLike[str]) -> MpsModel:
         raise ValueError(f"{os.fspath(path)}{error}") from None
     if is_guessed and not all(name.isascii() for name in (*parsed.rows, *parsed.columns)):
         warn(f"{os.fspath(path)} is not UTF-8; its names were read as Windows-1252.", UserWarning)
+    for doubt in parsed.doubts:
+        warn(f"{os.fspath(path)}: {doubt}", UserWarning)
     return MpsModel(parsed)

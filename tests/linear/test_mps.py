@@ -3,7 +3,10 @@
 import argparse
 import codecs
 import gzip
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -64,9 +67,18 @@ FORMS = {
     "no set names": re.sub(" (RHS|RNG|BND) ", "     ", PLANT),
     "spaces in names": PLANT.replace("FURNACE", "FUR ACE").replace("BOLTS", "BO TS"),
     "comments": PLANT.replace("-10.0", "-10.0 $ rent").replace("ROWS", "*rows\nROWS"),
-    "second sets": PLANT.replace("RANGES", " B FURNACE 1\nRANGES").replace(
-        "ENDA", " FR B NUTS\nENDA"
+    "lazy rows": PLANT.replace(" G  ORDERS", "LAZYCONS\n G  ORDERS"),
+    "user cuts": PLANT.replace(" E  BALANCE", "USERCUTS\n E  BALANCE"),
+    "blank column name": PLANT.replace("BOLTS     ORDERS", "          ORDERS"),
+    "blank name, spaces in names": PLANT.replace("BOLTS     ORDERS", "          ORDERS").replace(
+        "ORDERS", "OR ERS"
     ),
+    "unicode spaces in names": re.sub(" +", " ", PLANT)
+    .replace("BOLTS", "M8\u00a0BOLTS")
+    .replace("ORDERS", "注文\u3000A"),
+    "unicode spaces between fields": PLANT.replace(" ", "\u00a0"),
+    "pulp with objsense": "*SENSE:Maximize\n" + PLANT,
+    "comments after the end": PLANT + "\n* done\n\x1a",
     "named objective": PLANT.replace("ROWS\n", "OBJNAME\n    PROFIT\nROWS\n N  OTHER\n"),
     "utf-8 mark": codecs.BOM_UTF8 + PLANT.encode(),
     "utf-16": PLANT.encode("utf-16"),
@@ -127,6 +139,35 @@ def test_bounds_and_integers(saved, lines, marked, bounds, integrality):
     arguments = plain(read_mps(saved(tiny("L", f"BOUNDS\n {lines}\n", marked))))
     assert arguments["bounds"][0] == bounds
     assert arguments.get("integrality") == ([integrality, 0] if integrality else None)
+
+
+SECOND_SETS = PLANT.replace("RANGES", " B FURNACE 1\n ORDERS 2\nRANGES").replace(
+    "ENDA", " FR B NUTS\n FR SPARE\nENDA"
+)
+MINIMISED = PLANT.replace("OBJSENSE\n    MAX\n", "")
+
+
+@pytest.mark.parametrize(
+    ("content", "read_as", "warning"),
+    [
+        (SECOND_SETS, PLANT, "ignored: RHS B, BOUNDS B"),
+        ("*SENSE:Maximize\n" + MINIMISED, MINIMISED, "is minimised.*with_objsense=True"),
+        ("* Rows:  4\n* Format:     Fixed MPS\n" + PLANT, PLANT, "read as 10,.*GLPK.* -10"),
+        (
+            PLANT + "QUADOBJ\n NUTS NUTS 2\nENDATA\n",
+            PLANT,
+            "ENDATA is ignored.*'QUADOBJ' in line 24",
+        ),
+    ],
+    ids=["sets", "pulp", "glpk", "after the end"],
+)
+def test_nothing_is_dropped_or_reinterpreted_in_silence(saved, capsys, content, read_as, warning):
+    expected = read_mps(saved(read_as))
+    with pytest.warns(UserWarning, match=warning):
+        model = read_mps(saved(content))
+    assert (plain(model), model.offset) == (plain(expected), expected.offset)
+    solve_file(saved(content))
+    assert len(capsys.readouterr().err.splitlines()) == 1
 
 
 def test_guesses_are_announced(saved):
@@ -207,3 +248,24 @@ def test_the_command_reports_bad_input_without_a_traceback(saved, tmp_path, caps
     assert solve_file(saved(tiny(marked=True)), method="simplex") == 2
     errors = capsys.readouterr().err.splitlines()
     assert "absent.mps" in errors[0] and "line 1" in errors[1] and "integrality" in errors[2]
+
+
+@pytest.mark.parametrize("step", ["read_mps", "linprog", "_report"])
+def test_the_command_reports_a_lack_of_memory_in_one_line(saved, capsys, monkeypatch, step):
+    def exhausted(*args, **kwargs):
+        raise MemoryError
+
+    monkeypatch.setattr(f"numopt_scipy._command.solve.{step}", exhausted)
+    assert solve_file(saved(PLANT)) == 2
+    assert capsys.readouterr() == ("", "error: there is not enough memory for this model\n")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe is another error there")
+def test_the_command_ends_quietly_on_a_closed_pipe(saved):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "numopt_scipy", "solve", saved(PLANT)]
+    with open(writer, "wb") as pipe:
+        root = Path(__file__).parents[2]
+        run = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, cwd=root, check=False)
+    assert (run.returncode, run.stderr) == (0, b"")
