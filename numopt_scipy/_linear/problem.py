@@ -99,3 +99,4 @@ class LpOutcome:
     ray: Array | None = None
     iterations: int = 0
     crossover_iterations: int = 0
+    widening: float = 0.0  # the most by which a row was relaxed

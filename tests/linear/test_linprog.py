@@ -4,6 +4,7 @@ import inspect
 import pickle
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
+import numopt_scipy as no
 from benchmarks.linear import problems
 from numopt_scipy._adapter.linear import dual_simplex, interior_point, karmarkar, linprog, simplex
 from numopt_scipy._adapter.patch import patch_scipy
@@ -316,3 +318,33 @@ def test_more_free_variables_than_rows_need_one_pivot_a_row(is_bounded):
     assert_proven(problem, result)
     assert result.fun == (pytest.approx(prices @ limits) if is_bounded else None)
     assert result.nit <= 40
+
+
+@pytest.mark.filterwarnings("ignore:Unrecognized options")
+def test_highs_gets_its_own_options():
+    rng = np.random.default_rng(1)
+    weights = rng.integers(5, 60, (4, 20))
+    knapsack = {"c": -weights.sum(0) - rng.integers(0, 20, 20), "A_ub": weights}
+    knapsack |= {"b_ub": weights.sum(1) // 2, "bounds": (0, 1), "integrality": 1}
+    ours, theirs = (
+        solve(**knapsack, options={"mip_abs_gap": 500.0})
+        for solve in (linprog, scipy.optimize.linprog)
+    )
+    assert (ours.fun, ours.mip_gap) == (theirs.fun, theirs.mip_gap) and ours.mip_gap > 1e-3
+    with pytest.warns(OptimizeWarning, match="did you mean 'maxiter'"):
+        assert linprog(**sparse_problem(), options={"max_iter": 1}).success
+
+
+@every_method
+@pytest.mark.parametrize("entry", [no.minimize, scipy.optimize.minimize, no.least_squares])
+def test_a_linear_method_refuses_a_function(entry, method):
+    with pytest.raises(ValueError, match=f"`{method.__name__}` solves linear.*`linprog`"):
+        entry(lambda x: x[0] ** 2, [1.0], method=method)
+
+
+@pytest.mark.parametrize("name", ["auto", "bfgs", "sqp", "madsen", "golden_section"])
+def test_linprog_refuses_a_nonlinear_method(name):
+    for method in (getattr(no, name), partial(getattr(no, name), maxiter=5)):
+        with pytest.raises(ValueError, match=f"`{name}` is no method of `linprog`"):
+            linprog(**PROBLEM, method=method)
+    assert linprog(**PROBLEM, method=partial(simplex, pivot="bland")).success

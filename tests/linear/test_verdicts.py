@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from benchmarks.linear import problems
-from numopt_scipy._adapter.linear import interior_point, karmarkar, linprog
+from numopt_scipy._adapter.linear import dual_simplex, interior_point, karmarkar, linprog
 from numopt_scipy._linear import inverse, matrices
 
 from .support import METHODS, SOLVERS, assert_optimal, assert_proven, every_method, every_solver
@@ -166,3 +166,54 @@ def test_problems_with_nothing_to_pivot_on(solve):
 def test_extreme_data_give_a_result_and_no_warning(solve):
     result = solve([1e300, -1e-300], [[1e-300, 1e300], [1e308, -1e308]], [1e-300, 1e19])
     assert result.status in (0, 4)
+
+
+ROUNDINGS = {"single": np.float32, "eight decimals": lambda values: np.round(values, 8)}
+
+
+def transport(supply, demand):
+    """On a line, where the least cost is the area between the cumulative sums."""
+    k = len(supply)
+    rows = np.vstack([np.kron(np.eye(k), np.ones(k)), np.kron(np.ones(k), np.eye(k))])
+    cost = np.abs(np.subtract.outer(np.arange(k), np.arange(k))).ravel()
+    return {"c": cost, "A_eq": rows, "b_eq": np.concatenate([supply, demand])}
+
+
+@pytest.mark.parametrize("method", [None, *METHODS])
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize("total", [1, 0.01])
+def test_totals_that_agree_but_for_rounding_are_feasible(method, rounding, total):
+    for seed in range(4):
+        supply, demand = total * np.random.default_rng(seed).dirichlet(np.ones(6), 2)
+        problem = transport(*ROUNDINGS[rounding]([supply, demand]))
+        result = linprog(**problem, method=method)
+        assert result.fun == pytest.approx(np.abs(np.cumsum(supply - demand)).sum(), abs=2e-7)
+        assert np.abs(result.con).max() <= 1e-7
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+def test_a_rounded_markov_chain_has_its_stationary_distribution(rounding):
+    for seed in range(4):
+        chain = np.random.default_rng(seed).dirichlet(np.ones(8), 8)
+        rows = np.vstack([ROUNDINGS[rounding](chain).T - np.eye(8), np.ones(8)])
+        result = linprog(np.zeros(8), A_eq=rows, b_eq=np.eye(9)[8])
+        np.testing.assert_allclose(result.x, np.linalg.matrix_power(chain, 200)[0], atol=1e-6)
+
+
+def test_many_separate_totals_are_forgiven_together():
+    shares = np.random.default_rng(0).dirichlet(np.ones(3), (20, 2))
+    parts = [transport(*np.round(pair, 8)) for pair in shares]
+    problem = {key: np.concatenate([part[key] for part in parts]) for key in ("c", "b_eq")}
+    result = dual_simplex(**problem, A_eq=sparse.block_diag([part["A_eq"] for part in parts]))
+    least = np.abs(np.cumsum(shares[:, 0] - shares[:, 1], axis=1)).sum()
+    assert result.fun == pytest.approx(least, rel=1e-6) and "widened" in result.message
+
+
+@pytest.mark.parametrize(
+    ("supply", "demand", "options"),
+    [(1e7, 1e7 + 1, {}), (1e-9, 2e-9, {}), (1, 1 + 1e-6, {}), (1, 1 + 5e-8, {"tol": 1e-9})],
+    ids=["one in millions", "tiny units", "sixth digit", "tight tol"],
+)
+def test_a_true_shortage_is_not_forgiven(supply, demand, options):
+    problem = transport([supply / 2] * 2, [demand / 2] * 2)
+    assert linprog(**problem, options=options).status == 2

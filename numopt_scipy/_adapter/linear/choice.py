@@ -3,6 +3,7 @@
 The thresholds are where the times cross in `python -m benchmarks linear_speed --routes`.
 """
 
+import difflib
 import math
 import time
 from typing import Any
@@ -14,9 +15,10 @@ from ..._linear import LinearProgram, LpTolerances, small_simplex
 from ..._linear.driver import is_optimal
 from ..._linear.matrices import ALWAYS_DENSE_ENTRIES, DENSE_SHARE, is_dense
 from ..patch import scipy_original
+from ..warn import warn_unknown_options
 from .inputs import LinprogInputs
 from .methods import LinprogMethod, dual_simplex, has_integers, interior_point, simplex
-from .options import TOLERANCES, Callback, Options, known_options, read_monitor
+from .options import HIGHS_TOLERANCE, TOLERANCES, Callback, Options, known_options, read_monitor
 
 HIGHS_OPTIONS = (
     *("maxiter", "time_limit", "disp", "presolve", *TOLERANCES),
@@ -31,10 +33,10 @@ FEW = 15
 # HiGHS wins on sparse problems. Ours wins from this density and this many entries a line on, and
 # where this share of the entries lies in full rows or columns, as in an L1 fit.
 FULL_SHARE, FULL_COUNT, IN_FULL_LINES = 0.05, 15, 0.75
-# HiGHS works to 1e-7 in its own units; its answer is doubted if it is off by 1e-6 in ours.
-HIGHS_TOLERANCE = 1e-7
 # The pivots that may be spent on a certificate for HiGHS's verdict: a second or two.
 CERTIFICATE_PIVOTS = 5000
+# An option this like one of ours is misspelt; `mip_feasibility_tolerance` of HiGHS scores 0.87.
+MISSPELT = 0.9
 
 _small_simplex = LinprogMethod("dual_simplex", small_simplex, (), "On a full tableau.")
 
@@ -42,14 +44,15 @@ _small_simplex = LinprogMethod("dual_simplex", small_simplex, (), "On a full tab
 def solve_by_best_route(
     inputs: LinprogInputs, callback: Callback | None, options: Options, x0: Any, integrality: Any
 ) -> OptimizeResult:
-    options = known_options(options, ALL_OPTIONS)
+    options = {name: value for name, value in options.items() if value is not None}
     if has_integers(integrality):
         return _highs(inputs, options, callback=callback, x0=x0, integrality=integrality)
     problem = inputs.program()
     method = _our_method(problem, options, is_warm=x0 is not None or "basis" in options)
     if method is None and callback is None:
         return _checked_highs(inputs, problem, options)
-    options = {"crossover": True, **options}  # callers count on a vertex, as from SciPy
+    # Callers count on a vertex, as from SciPy.
+    options = {"crossover": True, **known_options(options, ALL_OPTIONS)}
     return (method or dual_simplex).run(inputs, problem, callback, x0, options)
 
 
@@ -84,7 +87,14 @@ def _is_mostly_dense(problem: LinearProgram) -> bool:
 def _highs(inputs: LinprogInputs, options: Options, **extras: Any) -> OptimizeResult:
     read_monitor(inputs, None, options)  # the same errors for bad limits on every route
     theirs = {name: options["tol"] for name in TOLERANCES if "tol" in options}
-    theirs |= {name: value for name, value in options.items() if name in HIGHS_OPTIONS}
+    # SciPy hands on what it does not know, and HiGHS has far more options than SciPy lists.
+    unknown = [name for name in options if name not in ALL_OPTIONS]
+    misspelt = [
+        name for name in unknown if difflib.get_close_matches(name, ALL_OPTIONS, 1, MISSPELT)
+    ]
+    warn_unknown_options(misspelt, ALL_OPTIONS)
+    passed = {*HIGHS_OPTIONS, *unknown}.difference(misspelt)
+    theirs |= {name: value for name, value in options.items() if name in passed}
     result = scipy_original("linprog")(*inputs, method="highs", options=theirs, **extras)
     result.update(method="highs", certificate=None, ray=None, basis=None, ranges=None)
     return result
@@ -108,6 +118,7 @@ def _checked_highs(
 
 
 def _holds(result: OptimizeResult, problem: LinearProgram, options: Options) -> bool:
+    """HiGHS works to 1e-7 in its own units; its answer is doubted if off by 1e-6 in ours."""
     asked = [options[name] for name in ("tol", *TOLERANCES) if name in options]
     tolerance = max([HIGHS_TOLERANCE, *asked])
     y = np.concatenate([result.ineqlin.marginals, result.eqlin.marginals])

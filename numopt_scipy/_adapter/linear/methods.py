@@ -1,6 +1,7 @@
 """The four method callables of `linprog`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from ... import _linear
 from ..._linear import LinearProgram, LpOutcome
+from ..._linear.relaxation import solve_with_rounded_rows
 from ..warn import warn
 from .inputs import LinprogInputs, read_inputs
 from .options import (
@@ -15,6 +17,7 @@ from .options import (
     Callback,
     Options,
     known_options,
+    read_conflict_tolerance,
     read_monitor,
     read_pivot_rule,
     read_start,
@@ -38,7 +41,8 @@ _SHARED_DOC = """
         Remove redundant rows and settled variables first, where that pays.
     tol : float, default 1e-8
         The relative accuracy to which the answer is checked. `primal_feasibility_tolerance`,
-        `dual_feasibility_tolerance` and `ipm_optimality_tolerance` set its three parts.
+        `dual_feasibility_tolerance` and `ipm_optimality_tolerance` set its three parts. Unless
+        it is given, rows that conflict by less than 1e-7 count as feasible, as in HiGHS.
 
     Returns
     -------
@@ -86,6 +90,11 @@ class LinprogMethod:
         integrality: Any = None,
         **options: Any,
     ) -> OptimizeResult:
+        if callable(c):
+            raise ValueError(
+                f"`{self.__name__}` solves linear programmes, and needs a vector of costs, not a "
+                "function. Pass it to `linprog`; for a function, leave `method` out."
+            )
         if has_integers(integrality):
             raise ValueError(
                 f"{self.__name__} cannot handle `integrality`. Leave out `method`, or pass "
@@ -114,13 +123,15 @@ class LinprogMethod:
             settings["rule"] = read_pivot_rule(options)
         if "crossover" in self.options:
             settings["crossover"] = bool(options.get("crossover"))
-        outcome = self._solve(
-            problem,
+        monitor = read_monitor(inputs, callback, options)
+        solve = partial(
+            self._solve,
             presolve=bool(options.get("presolve", True)),
             tolerances=read_tolerances(options),
-            monitor=read_monitor(inputs, callback, options),
+            monitor=monitor,
             **settings,
         )
+        outcome = solve_with_rounded_rows(solve, problem, read_conflict_tolerance(options), monitor)
         result = to_result(outcome, inputs, problem, self.__name__)
         if options.get("disp"):
             value = f"; objective {result.fun:.12g}" if result.success else ""

@@ -28,6 +28,8 @@ COMMON = ("maxiter", "time_limit", "disp", "presolve", "tol", *TOLERANCES)
 PIVOT_RULES = {"steepest_edge": SteepestEdge, "bland": Bland, "lexicographic": Lexicographic}
 # Double precision cannot meet a tighter tolerance, and a looser one would not be a check.
 TIGHTEST, LOOSEST = 1e-13, 1e-3
+# The default of HiGHS's tolerances, which are absolute.
+HIGHS_TOLERANCE = 1e-7
 
 
 def known_options(options: Options, names: Collection[str]) -> Options:
@@ -44,6 +46,13 @@ def read_tolerances(options: Options) -> LpTolerances:
         if given in options:
             aims[field] = min(max(_read_amount(options, given), TIGHTEST), LOOSEST) / LENIENCE
     return LpTolerances(**aims)
+
+
+def read_conflict_tolerance(options: Options) -> float:
+    for name in ("primal_feasibility_tolerance", "tol"):
+        if name in options:
+            return min(_read_amount(options, name), LOOSEST)
+    return HIGHS_TOLERANCE
 
 
 def read_pivot_rule(options: Options) -> type[PivotRule]:

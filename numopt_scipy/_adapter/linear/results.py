@@ -11,6 +11,7 @@ from ..._arrays import Array
 from ..._linear import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpOutcome, LpVerdict
 from ..._linear.problem import Statuses
 from ..._linear.ranging import basis_ranges
+from ..._linear.relaxation import conflict_terms
 from .inputs import LinprogInputs
 
 MOST_NAMED = 20
@@ -103,6 +104,8 @@ def to_result(
     status, message = ENDINGS[outcome.verdict]
     if outcome.farkas is not None:
         message += " " + _conflict(outcome.farkas, inputs, problem)
+    if status == 0 and outcome.widening:
+        message += f" The rows conflict by rounding, and were widened by {outcome.widening:.0e}."
     if outcome.crossover_iterations:
         message += f" The simplex method took the last {outcome.crossover_iterations} steps."
     result = OptimizeResult(
@@ -167,20 +170,12 @@ def _conflict(farkas: Array, inputs: LinprogInputs, problem: LinearProgram) -> s
     split = len(inputs.b_ub)
     rows = [f"A_ub[{i}]" if i < split else f"A_eq[{i - split}]" for i in np.flatnonzero(farkas)]
     text = f"Within the bounds, these rows cannot all hold: {listed(rows)} (see `certificate`)."
-    if (miss := _relative_miss(farkas, problem)) < NARROW_MISS:
+    terms = conflict_terms(farkas, problem)
+    with np.errstate(all="ignore"):
+        miss = terms.sum() / np.abs(terms).sum()
+    if miss < NARROW_MISS:
         text += f" The margin is only {miss:.0e} of their size; if that is rounding, raise `tol`."
     return text
-
-
-def _relative_miss(farkas: Array, problem: LinearProgram) -> float:
-    used = farkas != 0
-    with np.errstate(all="ignore"):
-        slopes = farkas @ problem.matrix
-        corner = np.nan_to_num(
-            np.where(slopes > 0, problem.upper, problem.lower), posinf=0, neginf=0
-        )
-        terms = np.concatenate([farkas[used] * problem.row_upper[used], -slopes * corner])
-        return float(terms.sum() / np.abs(terms).sum())
 
 
 def _padded(statuses: Statuses, size: int, filler: int, what: str) -> Statuses:
