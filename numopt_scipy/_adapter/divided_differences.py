@@ -101,6 +101,7 @@ STATIONARY_POINT = Recipe(
     tol_sets=("xtol",),
     # Newton's method either converges fast or wanders.
     default_maxiter=lambda n: 100 * (n + 10),
+    minimises=False,
 )
 
 

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from .._core.driver import Outcome, drive
 from .._core.objective import Objective
 from .._core.problem import Problem
+from .._core.restart import Restart, in_legs
 from .._core.stop import Status, Steps, Stop
 from .arguments import read_callback, read_problem
 from .options import COMMON_OPTIONS_DOC, read_options, take_settings, take_tolerances
@@ -37,6 +38,8 @@ class Recipe:
     default_maxiter: Callable[[int], float] = lambda n: 1000 * (n + 10)
     # `hess_inv` for n variables, if the result has that field, when nothing has been learnt.
     first_inverse: Callable[[int], Any] | None = None
+    # False if it seeks any stationary point, so that a journal's lowest one is no better start.
+    minimises: bool = True
 
     def solve(self, fun: Any, x0: Any, args: Any, given: Mapping[str, Any]) -> OptimizeResult:
         options = read_options(self.name, self.options, given)
@@ -48,14 +51,19 @@ class Recipe:
         if not options.keys() & {"maxiter", "maxfev", "maxtime"}:
             options["maxiter"] = self.default_maxiter(problem.x0.size)
         watcher = read_callback(options.pop("callback", None))
-        objective = Objective(problem, take_settings(options, problem.x0.size))
+        settings = take_settings(options, problem.x0.size)
         tolerances = take_tolerances(options, self.tol_sets)
-        if objective.n:
-            steps = self.steps(objective, tolerances, **options)
-        else:
-            steps = _nothing_to_vary(objective)
-        with objective.evaluator.opened():
-            return self._result(objective, drive(objective, steps, watcher))
+
+        def leg(restart: Restart | None) -> OptimizeResult:
+            objective = Objective(problem, settings.after(restart))
+            if objective.n:
+                steps = self.steps(objective, tolerances, **options)
+            else:
+                steps = _nothing_to_vary(objective)
+            with objective.evaluator.opened():
+                return self._result(objective, drive(objective, steps, watcher, self.minimises))
+
+        return in_legs(leg)
 
     def _check_fit(self, problem: Problem) -> None:
         if problem.constraints and self.constraints == "none":

@@ -4,14 +4,18 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._evaluation.functions import UserStopIteration
 from .gate import Gate
+from .restart import Restart, begin_leg, end_leg
 from .stop import Halt, Iterate, Status, Steps, Stop, limit_message
+
+if TYPE_CHECKING:
+    from .._evaluation.journal import Journal
 
 # Told of each iteration: the user's x, f there, and the count. StopIteration ends the run.
 Watcher = Callable[[Array, float, int], None]
@@ -30,12 +34,23 @@ class Outcome:
     fields: dict[str, Any] = field(default_factory=dict)
 
 
-def drive(gate: Gate, steps: Steps, watcher: Watcher | None = None) -> Outcome:
-    """Run `steps` until it ends, a limit is reached or the watcher stops it."""
+def drive(
+    gate: Gate, steps: Steps, watcher: Watcher | None = None, minimises: bool = True
+) -> Outcome:
+    """Run `steps` until it ends, a limit is reached or the watcher stops it.
+
+    With a journal, a method that `minimises` may be ended by a `Restart`: see `in_legs`.
+    """
+    journal = gate.evaluator.journal
     run, stop = _Iterations(gate, watcher), None
     try:
         with gate.evaluator.opened():
-            stop = run.to_end(steps)
+            if journal is not None and gate.settings.restart is None:
+                journal.warn_of_changes()
+            stop = run.to_end(steps, journal if minimises else None)
+    except Restart as restart:
+        restart.iterates, restart.path = run.iterates, run.path
+        raise
     except BaseException as error:
         _leave_notes(error, gate)
         raise
@@ -43,7 +58,6 @@ def drive(gate: Gate, steps: Steps, watcher: Watcher | None = None) -> Outcome:
         if gate.progress is not None:
             gate.progress.finish(stop.message if stop else None)
     answer = stop.at or gate.best or Iterate(gate.x0, math.nan)
-    journal = gate.evaluator.journal
     fields = {} if journal is None else {"replayed": journal.replayed}
     return Outcome(stop, answer, run.last, run.iterations, run.path, fields)
 
@@ -62,17 +76,23 @@ class _Iterations:
     def __init__(self, gate: Gate, watcher: Watcher | None) -> None:
         self.gate, self.watcher = gate, watcher
         self.last: Iterate | None = None
-        self.iterations = 0
-        self.path: list[Array] = []
+        earlier = gate.settings.restart
+        self.iterates = 0 if earlier is None else earlier.iterates
+        self.iterations = max(self.iterates - 1, 0)
+        self.path: list[Array] = [] if earlier is None else earlier.path
         self.user_error_state = np.geterr()
 
-    def to_end(self, steps: Steps) -> Stop:
+    def to_end(self, steps: Steps, journal: "Journal | None") -> Stop:
         try:
             # Overflow and NaN are ordinary events that the methods test for.
             with np.errstate(all="ignore"):
-                return self._follow(steps)
-        except Halt as halt:
-            return halt.stop
+                try:
+                    if journal is not None:
+                        begin_leg(self.gate, journal)
+                    stop = self._follow(steps)
+                except Halt as halt:
+                    stop = halt.stop
+                return stop if journal is None else end_leg(self.gate, journal, stop)
         except UserStopIteration as escape:
             escaped = escape.error
         finally:
@@ -82,18 +102,17 @@ class _Iterations:
     def _follow(self, steps: Steps) -> Stop:
         settings = self.gate.settings
         while True:
-            started = self.last is not None
             try:
                 self.last = point = next(steps)
             except StopIteration as end:
                 verdict: Stop = end.value
                 return verdict
-            self.iterations += started
+            self.iterations, self.iterates = self.iterates, self.iterates + 1
             if self.gate.progress is not None:
                 self.gate.progress.iterations = self.iterations
             if settings.return_all:
                 self.path.append(self.gate.variables.expand(point.x).copy())
-            if started and not self._watcher_agrees(point):
+            if self.iterations and not self._watcher_agrees(point):
                 return Stop(Status.CALLBACK, "`callback` raised `StopIteration`.")
             if self.iterations >= settings.maxiter:
                 return Stop(Status.LIMIT, limit_message("maxiter", settings.maxiter))

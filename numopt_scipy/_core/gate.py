@@ -21,6 +21,7 @@ from .._evaluation.progress import ProgressLine
 from .box import Box, FreeVariables
 from .constraints import Constraints
 from .problem import Problem
+from .restart import usable_calls
 from .scale import typical_sizes
 from .settings import Settings
 from .stop import Halt, Iterate, Status, limit_message
@@ -55,6 +56,8 @@ class Gate(ABC):
         self.scale = typical_sizes(self.x0, self.box) if given is None else free(given)
         # A large start need not mean a large answer, so a guessed size above 1 is not held to.
         self._least_size = np.minimum(self.scale, 1.0) if given is None else self.scale
+        if settings.restart is not None:
+            self.x0 = settings.restart.x  # the user's own start still says most about the scale
         limits = settings.maxfev, settings.maxtime, settings.maxiter
         self.progress = ProgressLine(*limits) if settings.disp else None
         self.nfev = self.njev = self.nhev = 0
@@ -108,6 +111,28 @@ class Gate(ABC):
         if refusals:
             raise refusals[0]
         return np.array(rows)
+
+    def prior_points(self) -> list[tuple[Array, Any]]:
+        """After a restart from a journal: its points, each with what `fun` returned, lowest first.
+
+        They lie within the bounds and their merit is finite, but they may violate constraints.
+        """
+        journal = self.evaluator.journal
+        if journal is None or self.settings.restart is None:
+            return []
+        calls = sorted(usable_calls(self, journal, journal.leg - 1), key=lambda pair: pair[0])
+        return [(self.variables.restrict(call.x), call.result) for _, call in calls]
+
+    def inherit(self, x: Array, result: Any) -> None:
+        """Take a point of the journal as the best so far."""
+        self._record(x, result)
+        self._judge_best()
+
+    def count_calls(self, count: int) -> None:
+        """For the journal, whose values count as calls whether or not the method asks for them."""
+        self.nfev += count
+        if self.progress is not None:
+            self.progress.calls += count
 
     def check_time(self) -> None:
         if time.monotonic() >= self._deadline:

@@ -1,10 +1,13 @@
 """The options that all methods share, already checked."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from .._arrays import Array
+
+if TYPE_CHECKING:
+    from .restart import Restart
 
 Scheme: TypeAlias = Literal["2-point", "3-point", "cs"]
 
@@ -23,10 +26,15 @@ class Settings:
     workers: Any = None
     batch_size: int | None = None
     journal: Any = None
+    # Where the run goes on, if it has left the path of its journal.
+    restart: "Restart | None" = None
     finite_difference: Scheme = "2-point"
     # Difference steps that the user chose: absolute, or relative to x.
     eps: Array | None = None
     finite_diff_rel_step: Array | None = None
+
+    def after(self, restart: "Restart | None") -> "Settings":
+        return self if restart is None else replace(self, restart=restart)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ class Call:
     vectors: tuple[Array, ...] = ()
     # How often the run has made this very call before. A noisy function answers each anew.
     repeat: int = 0
+    # How often the run had been restarted from its journal when it made the call.
+    leg: int = 0
     result: Any = None
     done: bool = False
 

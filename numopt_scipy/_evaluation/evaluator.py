@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .._arrays import Array
 from .call import Call, CalledProblem
 from .functions import UserFunction
-from .workers import Workers, read_workers
+from .workers import InProcess, Workers, read_workers
 
 if TYPE_CHECKING:
     from .journal import Journal
@@ -58,6 +58,8 @@ class Evaluator:
             return function(x, *vectors) if vectors else function(x)
         call = Call(function.name, x, vectors)
         if not self.journal.replay(call):
+            if self.journal.is_ahead and function.name == self._problem.fun.name:
+                self.journal.leave()
             self.journal.append(call.finish(function(x, *vectors)))
         function.first.note(x, call.result)
         return call.result
@@ -77,10 +79,12 @@ class Evaluator:
             points = iter(points)
             first = list(itertools.islice(points, 2))
             workers, points = workers if len(first) > 1 else None, itertools.chain(first, points)
-        if workers is None:
+        is_replaying = self._is_open and self.journal is not None and self.journal.is_ahead
+        if workers is None and not is_replaying:
             for x in points:
                 yield x, self.call(function, x)
             return
+        workers = workers or InProcess()
         points, width = iter(points), workers.width or 1
         held = width * max(1, MOST_ENTRIES_HELD // (width * self._problem.x0.size))
         for x in points:
@@ -94,11 +98,19 @@ class Evaluator:
         journal, queue = self.journal, deque[Call]()
 
         def unanswered() -> Iterator[Call]:
+            missing = []
             for x in points:
                 queue.append(call := Call(function.name, x))
                 function.first.note(x, None)
                 if journal is None or not journal.replay(call):
-                    yield call
+                    missing.append(call)
+                # A killed batch leaves gaps, so only the whole of it shows that the path differs.
+                if journal is None or not journal.is_ahead:
+                    yield from missing
+                    missing.clear()
+            if missing and journal is not None and function.name == self._problem.fun.name:
+                journal.leave()
+            yield from missing
 
         def answered() -> Iterator[tuple[Array, Any]]:
             while queue and queue[0].done:

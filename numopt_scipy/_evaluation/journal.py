@@ -2,6 +2,9 @@
 
 Methods are deterministic, so a run needs no checkpoint of its state: given the same results it
 asks for the same points. Results are found by their point, and may be written in any order.
+
+A run that was restarted from the journal has several legs. Each sees the values of its own and
+of earlier legs only, as it did when it first ran.
 """
 
 import codecs
@@ -12,10 +15,10 @@ import stat
 import time
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from io import FileIO
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from . import journal_format as form
 from .call import Call, CalledProblem
@@ -26,6 +29,15 @@ from .file_lock import kept_from_children, lock
 SYNC_SECONDS = 1.0
 # The name of the format stands within this many bytes of the start of a journal.
 OPENING_BYTES = 256
+# The digests of the data in a header. Release 0.1.0 wrote only the first.
+DATA = ("data", "args")
+
+
+class _Entry(NamedTuple):
+    result: Any
+    leg: int
+    # Where its line begins. Points may be megabytes, and are read again when they are needed.
+    position: int
 
 
 class Journal:
@@ -37,8 +49,20 @@ class Journal:
         self.path = os.path.expanduser(os.fsdecode(path))
         #: How many calls of `fun` were answered from the file.
         self.replayed = 0
-        self._problem = problem
-        self._results: dict[tuple[bytes, int], Any] = {}
+        #: The leg that is running, and the last one in the file.
+        self.leg = self.last_leg = 0
+        #: How many values of `fun` earlier legs have paid for.
+        self.inherited = 0
+        #: The file holds values of this leg or a later one that the run has not asked for.
+        self.is_ahead = False
+        self._problem, self._name = problem, problem.fun.name
+        # The results of `fun`, and those of other functions, by digest and repeat.
+        self._values: dict[tuple[bytes, int], _Entry] = {}
+        self._others: dict[tuple[bytes, int], _Entry] = {}
+        self._unused = 0
+        self._on_leaving: Callable[[], None]
+        self._on_reuse: Callable[[], None] | None = None
+        self._change: str | None = None
         self._asked: Counter[bytes] = Counter()
         self._file: FileIO
         self._synced = time.monotonic()
@@ -50,19 +74,76 @@ class Journal:
             self._lock()
             self._load()
             yield
-            self._results.clear()
+            self._values.clear()
+            self._others.clear()
             with self._writing():
                 os.fsync(self._file.fileno())
+
+    def warn_of_changes(self) -> None:
+        if self._change is not None:
+            message = (
+                f"`journal` {self.path!r} was written for another function: {self._change}. Its "
+                "values are replayed all the same. If they no longer hold, give another path; if "
+                'they do, delete the field "functions" from line 1.'
+            )
+            warnings.warn(message, UserWarning, stacklevel=1)
+
+    def follow(
+        self, leg: int, on_leaving: Callable[[], None], on_reuse: Callable[[], None]
+    ) -> None:
+        """Replay one leg. Without this, a run takes any value that it happens to ask for.
+
+        `on_leaving` is called before the run pays for a point while the file `is_ahead`.
+        `on_reuse` is called for each value of an earlier leg, which `replayed` counts already.
+        """
+        self.leg, self.last_leg = leg, max(leg, self.last_leg)
+        self._on_leaving, self._on_reuse = on_leaving, on_reuse
+        self.inherited = sum(entry.leg < leg for entry in self._values.values())
+        self._unused = len(self._values) - self.inherited
+        self.is_ahead = self._unused > 0
+
+    def leave(self) -> None:
+        self._on_leaving()
+        self.is_ahead = False
+
+    def next_leg(self) -> int:
+        later = (entry.leg for entry in self._values.values() if entry.leg > self.leg)
+        return min(later, default=self.leg + 1)
+
+    def values(self, last_leg: int) -> Iterator[Call]:
+        """The calls of `fun`, up to that leg, that the file held when it was opened."""
+        with open(self._file.fileno(), "rb", closefd=False) as reader:
+            for entry in self._values.values():
+                if entry.leg <= last_leg:
+                    reader.seek(entry.position)
+                    yield form.read_call(_parse(reader.readline()), self._problem)
+
+    def result_of(self, call: Call, last_leg: int) -> Any:
+        """What a function other than `fun` returned, or None. It does not count as a call."""
+        entry = self._others.get((_digest(call), call.repeat))
+        return entry.result if entry is not None and entry.leg <= last_leg else None
+
+    def was_replayed(self, call: Call) -> bool:
+        """The run has asked for this recorded call, or has had it from an earlier leg."""
+        return call.leg < self.leg or call.repeat < self._asked[_digest(call)]
 
     def replay(self, call: Call) -> bool:
         """Finish the call from the file, if its result is there. Ask once for each call."""
         digest = _digest(call)
-        call.repeat = self._asked[digest]
+        call.repeat, call.leg = self._asked[digest], self.leg
         self._asked[digest] += 1
-        if (digest, call.repeat) in self._results:
-            call.finish(self._results.pop((digest, call.repeat)))
-            self.replayed += call.name == self._problem.fun.name
-        return call.done
+        is_value = call.name == self._name
+        entry = (self._values if is_value else self._others).get((digest, call.repeat))
+        if entry is None or (is_value and entry.leg > self.leg):
+            return False
+        call.finish(entry.result)
+        if is_value and entry.leg < self.leg and self._on_reuse is not None:
+            self._on_reuse()
+        elif is_value:
+            self.replayed += 1
+            self._unused -= 1
+            self.is_ahead &= self._unused > 0
+        return True
 
     def append(self, call: Call) -> None:
         with suppress(form.Unwritable):  # that call is made again by a resumed run
@@ -92,9 +173,8 @@ class Journal:
         header = form.to_line(wanted)
         with open(self._file.fileno(), "rb", closefd=False) as reader:
             reader.seek(0)
-            opening = reader.read(len(header))
-            if len(opening) < len(header) - 1 and header.startswith(opening):
-                end, missing = 0, header  # new, or torn within its first line
+            if self._has_no_header(reader):
+                end, missing = 0, header
             else:
                 reader.seek(0)
                 self._check_header(self._read_header(reader), wanted)
@@ -104,6 +184,14 @@ class Journal:
         if end < self._file.seek(0, os.SEEK_END):
             self._file.truncate(end)
         self._write(missing)
+
+    def _has_no_header(self, reader: BinaryIO) -> bool:
+        """The file is new, or torn within its first line."""
+        stem = form.to_line(form.opening(self._problem)).removesuffix(b"}\n")
+        if not stem.startswith(begun := reader.read(len(stem))):
+            return False
+        line = begun + reader.readline()
+        return not line.endswith(b"\n") and _parse(line) is None
 
     def _read_header(self, reader: BinaryIO) -> dict[str, Any]:
         opening = reader.read(OPENING_BYTES)
@@ -132,11 +220,12 @@ class Journal:
         for key, difference in differences.items():
             if found.get(key) != wanted[key]:
                 raise self._refusal(f"belongs to another problem: {difference}")
-        if "data" in found and found["data"] != wanted.get("data"):
+        if "data" in found and any(found[key] != wanted[key] for key in found.keys() & DATA):
             raise self._refusal(
                 "belongs to another problem: the data that its functions were given differ",
                 'If that cannot change a result, delete the field "data" from line 1',
             )
+        self._change = form.changed_function(found, wanted)
 
     def _read_calls(self, reader: BinaryIO) -> int:
         """Take in the results, and return where the last whole line ends."""
@@ -153,10 +242,13 @@ class Journal:
                 continue
             try:
                 call = form.read_call(fields, self._problem)
-                self._results.setdefault((_digest(call), call.repeat), call.result)
             except form.DAMAGE:
                 raise self._damage(number) from None
+            entries = self._values if call.name == self._name else self._others
+            entry = _Entry(call.result, call.leg, position - len(line))
+            entries.setdefault((_digest(call), call.repeat), entry)
             end = position
+        self.leg = self.last_leg = max((entry.leg for entry in self._values.values()), default=0)
         return end
 
     def _write(self, data: bytes) -> None:

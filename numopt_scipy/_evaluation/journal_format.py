@@ -1,16 +1,15 @@
 """The lines of a journal, as docs/journal-format.md lays them down: strict JSON, floats exact."""
 
-import dataclasses
-import hashlib
 import json
 import math
-from functools import partial
+import sys
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
 from .._arrays import Array
+from . import identity
 from .call import Call, CalledProblem
 from .functions import read_scalar, read_value_and_gradient
 
@@ -28,44 +27,43 @@ class Unwritable(Exception):
     """A result that is not made of numbers, such as a LinearOperator."""
 
 
-def header(problem: CalledProblem) -> dict[str, Any]:
-    """The first line: what tells this problem from another."""
-    fields = {
+def opening(problem: CalledProblem) -> dict[str, Any]:
+    """The fields that every header begins with."""
+    return {
         "format": NAME,
         "version": VERSION,
         "returns": RETURNS.get(problem.fun.read, "residuals"),
         "n": problem.x0.size,
         "x0": encode(problem.x0),
     }
-    functions = [problem.fun, *problem.constraints]
-    data = _data_digest([arg for f in functions for arg in (*_bound_to(f.function), *f.args)])
-    return fields | {"data": data} if data else fields
 
 
-def _bound_to(function: Any) -> list[Any]:
-    """What a function carries and never changes, such as the data of `curve_fit`."""
-    if isinstance(function, partial):
-        keywords = [function.keywords[name] for name in sorted(function.keywords)]
-        return [*_bound_to(function.func), *function.args, *keywords]
-    if getattr(getattr(type(function), "__dataclass_params__", None), "frozen", False):
-        return [getattr(function, part.name) for part in dataclasses.fields(function)]
-    return []
+def header(problem: CalledProblem) -> dict[str, Any]:
+    """The first line: what tells this problem from another."""
+    args = identity.arguments([problem.fun, *problem.constraints])
+    functions = filter(None, [problem.fun, problem.jac, *problem.constraints])
+    described = {function.name: identity.describe(function.function) for function in functions}
+    return opening(problem) | {
+        "data": identity.array_digest(args),
+        "args": identity.data_digest(args),
+        "functions": {name: found for name, found in described.items() if found},
+        "python": sys.implementation.cache_tag,
+    }
 
 
-def _data_digest(args: list[Any]) -> str | None:
-    """Stands for the floats and numeric arrays in `args`: a loop over data sets changes those.
-
-    Other arguments, such as a folder, a log or a connection, may differ in a run that is the same.
-    """
-    digests = []
-    for arg in args:
-        # Of arrays only NumPy's and pandas': another kind may be costly to convert, or refuse.
-        if isinstance(arg, float | np.ndarray) or hasattr(type(arg), "to_numpy"):
-            array = np.asarray(arg)
-            if array.dtype.kind in "iufc":
-                doubles = np.ascontiguousarray(array, "<c16" if array.dtype.kind == "c" else "<f8")
-                digests.append(hashlib.sha256(doubles.data).digest())
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16] if digests else None
+def changed_function(found: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    """In words, a function that is not the one which wrote the header `found`."""
+    written = found.get("functions")
+    for role, now in wanted["functions"].items():
+        then = written.get(role) if isinstance(written, dict) else None
+        if not isinstance(then, dict):
+            continue
+        if then.get("name") != now["name"]:
+            return f"`{role}` was {then.get('name')!r:.80}, and is now {now['name']!r}"
+        # Each version of Python compiles the same source in its own way.
+        if then.get("code") != now["code"] and found.get("python") == wanted["python"]:
+            return f"the code of `{role}` ({now['name']!r}), or a value that it binds, has changed"
+    return None
 
 
 def to_line(fields: dict[str, Any]) -> bytes:
@@ -78,6 +76,8 @@ def write_call(call: Call) -> bytes:
         fields["vectors"] = [encode(vector) for vector in call.vectors]
     if call.repeat:
         fields["repeat"] = call.repeat
+    if call.leg:
+        fields["leg"] = call.leg
     return to_line(fields | {"result": encode(call.result)})
 
 
@@ -88,9 +88,14 @@ def read_call(fields: Any, problem: CalledProblem) -> Call:
     result, fun = decode(fields["result"]), problem.fun
     if not (isinstance(name, str) and isinstance(repeat, int) and x.shape == problem.x0.shape):
         raise ValueError
-    if name == fun.name and x.dtype == float and fun.read in RETURNS:
-        result = fun.read(name, result, x.size)
-    return Call(name, x, vectors, repeat).finish(result)
+    if not (isinstance(leg := fields.get("leg", 0), int) and leg >= 0):
+        raise ValueError
+    if name == fun.name and x.dtype == float:
+        if fun.read in RETURNS:
+            result = fun.read(name, result, x.size)
+        elif not (isinstance(result, np.ndarray) and result.ndim == 1):
+            raise ValueError
+    return Call(name, x, vectors, repeat, leg).finish(result)
 
 
 def encode(result: Any) -> Any:

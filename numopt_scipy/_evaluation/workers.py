@@ -94,6 +94,20 @@ def process_count(workers: Any) -> int | None:
     return count
 
 
+class InProcess(Workers):
+    """One call after another, here."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
+
+    def run(self, function: UserFunction, calls: Iterator[Call]) -> Iterator[Call]:
+        return self._run(function, calls)
+
+    def _run(self, function: UserFunction, calls: Iterator[Call]) -> Iterator[Call]:
+        for call in calls:
+            yield call.finish(function(call.x))
+
+
 class _Task:
     """What a pool is given to call."""
 

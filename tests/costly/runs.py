@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -62,11 +63,11 @@ def rosen_pair(x):
     return rosen(x), rosen_der(x)
 
 
-def logged_rosen(x, log, pause=0):
-    """Notes each call, with its process, before it begins. `pause` is in milliseconds."""
+def logged_rosen(x, log, pause=timedelta()):
+    """Notes each call, with its process, before it begins."""
     with open(log, "a") as file:
         file.write(f"{os.getpid()}\n")
-    time.sleep(pause / 1000)
+    time.sleep(pause.total_seconds())
     return rosen(x)
 
 

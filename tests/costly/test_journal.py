@@ -136,18 +136,10 @@ def test_calls_under_way_are_kept_when_another_fails(journal):
 
     with ThreadPoolExecutor(4) as pool:
         with pytest.raises(KeyError):
-            solve(fun, journal=journal, workers=pool)
+            solve(Counted(fun), journal=journal, workers=pool)
         result = solve(journal=journal, workers=pool)
     assert result.replayed == 4
     assert_same_run(result, solve())
-
-
-def test_other_options_use_what_they_can(journal):
-    solve(journal=journal)
-    result = solve(journal=journal, finite_difference="3-point")
-    assert 1 <= result.replayed < result.nfev
-    assert_same_run(result, solve(finite_difference="3-point"))
-    assert_same_run(solve(forbidden, journal=journal), solve())
 
 
 @pytest.mark.parametrize("jac", ["2-point", "cs", lambda x: 2 * x], ids=["2-point", "cs", "given"])

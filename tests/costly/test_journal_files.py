@@ -110,11 +110,11 @@ def test_a_journal_of_another_problem_is_refused_even_if_torn(journal, change, c
     assert_refused(journal, f"another problem.*{cause}", **change)
 
 
-@pytest.mark.parametrize("other", [(2.5, np.arange(3)), (2.0, np.ones(3))])
+@pytest.mark.parametrize("other", [(2.5, np.arange(3), "a"), (2.0, np.ones(3), "a")])
 def test_other_data_in_args_are_refused_until_the_user_says_otherwise(tmp_path, other):
     path = tmp_path / "run.jsonl"
     solve(lambda x, *_: rosen(x), args=(2.0, np.arange(3), "a"), journal=path, maxfev=3)
-    assert solve(forbidden, args=(2.0, np.arange(3.0), "b"), journal=path, maxfev=3).replayed == 3
+    assert solve(forbidden, args=(2.0, np.arange(3.0), "a"), journal=path, maxfev=3).replayed == 3
     assert_refused(path, "data .* differ", args=other)
     path.write_text(path.read_text().replace('"data"', '"once"'))
     assert solve(forbidden, args=other, journal=path, maxfev=3).replayed == 3

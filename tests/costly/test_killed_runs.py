@@ -12,6 +12,7 @@ import pytest
 
 from .runs import (
     PATIENCE,
+    Counted,
     assert_same_run,
     forbidden,
     logged_processes,
@@ -24,7 +25,7 @@ from .runs import (
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork")
 
 RUN = """
-import multiprocessing, signal, sys
+import datetime, multiprocessing, pathlib, signal, sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from tests.costly.runs import logged_rosen, solve
 
@@ -36,7 +37,9 @@ if form == "forked executor":
     workers = ProcessPoolExecutor(2, multiprocessing.get_context("fork"))
 else:
     workers = {"serial": 1, "threads": ThreadPoolExecutor(3), "processes": 3, "spawned": 2}[form]
-solve(logged_rosen, args=(log, int(pause)), journal=journal, workers=workers)
+# A Path and a timedelta are no data of the problem, so any run may resume from this journal.
+args = pathlib.Path(log), datetime.timedelta(milliseconds=int(pause))
+solve(logged_rosen, args=args, journal=journal, workers=workers)
 """
 IN_FLIGHT = {"serial": 1, "threads": 3, "processes": 3}
 KILLS = 3
@@ -82,7 +85,7 @@ def test_the_lock_dies_with_the_run_although_its_workers_live_on(tmp_path):
         process.kill()
         process.wait()
         os.kill(logged_processes(tmp_path / "log")[0], 0)  # raises if the orphan is gone
-        assert solve(journal=journal).success
+        assert solve(Counted(), journal=journal).success
 
 
 @posix_only
@@ -95,4 +98,4 @@ def test_ctrl_c_leaves_one_traceback_with_the_best_point_and_no_process(tmp_path
         _, report = process.communicate(timeout=PATIENCE)
     assert report.count("Traceback") == 1
     assert "KeyboardInterrupt\nThe best point so far has f = " in report
-    assert_same_run(solve(journal=tmp_path / "run.jsonl"), solve())
+    assert_same_run(solve(Counted(), journal=tmp_path / "run.jsonl"), solve())

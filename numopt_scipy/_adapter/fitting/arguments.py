@@ -16,6 +16,7 @@ from typing_extensions import TypedDict
 from ..._arrays import Array, Operator
 from ..._core.box import Box
 from ..._core.problem import Problem
+from ..._core.restart import Restart
 from ..._core.settings import Settings, Tolerances
 from ..._evaluation.functions import UserFunction, read_numbers
 from ..._fitting.measure import LOSSES, Measure
@@ -61,9 +62,11 @@ class OwnResiduals:
     """Marks a function of ours that returns a new 1-D array each time, which needs no copy."""
 
 
-def read_fit(fun: Any, x0: Any, options: Mapping[str, Any]) -> Modeller:
+def read_fit(
+    fun: Any, x0: Any, options: Mapping[str, Any], restart: Restart | None = None
+) -> Modeller:
     problem = _read_problem(fun, x0, options)
-    settings = _read_settings(options, problem.x0.size)
+    settings = _read_settings(options, problem.x0.size).after(restart)
     if options.get("max_nfev") is not None:
         most_trials = checks.limit(1)("max_nfev", options["max_nfev"])
     elif settings.maxfev == settings.maxtime == math.inf:

@@ -11,6 +11,7 @@ from scipy.sparse import csr_matrix, issparse
 from ..._arrays import EPS, Array, Operator
 from ..._core.driver import Outcome, Watcher, drive
 from ..._core.objective import NEAR
+from ..._core.restart import in_legs
 from ..._core.stop import Status, Stop
 from ..._fitting.active import active_residuals
 from ..._fitting.iteration import fit
@@ -37,7 +38,17 @@ def run(
 ) -> OptimizeResult:
     known = FitOptions.__optional_keys__
     warn_unknown_options(options.keys() - known, known)
-    modeller = read_fit(fun, x0, options)
+    return in_legs(
+        lambda restart: _run_leg(name, strategy, read_fit(fun, x0, options, restart), options)
+    )
+
+
+def _run_leg(
+    name: str,
+    strategy: Callable[[Residuals], Strategy],
+    modeller: Modeller,
+    options: Mapping[str, Any],
+) -> OptimizeResult:
     residuals = modeller.residuals
     steps = fit(modeller, strategy(residuals), read_tolerances(options))
     outcome = drive(residuals, steps, _read_callback(options.get("callback"), residuals))
