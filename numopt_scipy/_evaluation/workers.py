@@ -11,8 +11,8 @@ import queue
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from .functions import UserFunction
 MOST_PROCESSES = 61 if os.name == "nt" else 1024
 # On Windows a wait without an end does not notice Ctrl-C.
 WAKE_SECONDS = 0.2
+
+Item = TypeVar("Item")
 
 FORMS = (
     "a number of processes (-1 for all cores), a map-like callable such as `pool.map`, or a "
@@ -169,7 +171,7 @@ class _Futures(Workers):
 
         hand_out(self.width)
         while running and (not failed or self._worth_waiting(min(failed))):
-            future = _next_of(finished)
+            future = next_of(finished)
             place, call = running.pop(future)
             if future.cancelled() or future.exception() is not None:
                 failed[place] = future
@@ -208,10 +210,13 @@ class _Processes(_Futures):
             raise
 
 
-def _next_of(finished: "queue.SimpleQueue[Future[Any]]") -> Future[Any]:
+def next_of(items: "queue.SimpleQueue[Item]") -> Item:
+    """Wait for it, and let Ctrl-C through."""
     while True:
-        with suppress(queue.Empty):
-            return finished.get(timeout=WAKE_SECONDS)
+        try:
+            return items.get(timeout=WAKE_SECONDS)
+        except queue.Empty:  # within `suppress`, Ctrl-C would show this as its cause
+            continue
 
 
 def _pickling_fault(function: UserFunction) -> Exception | None:
