@@ -1,0 +1,1 @@
+"""Constrained problems of any size, with sparse first derivatives."""
