@@ -1,11 +1,12 @@
 """Names for the arrays that pass between modules."""
 
 import cmath
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.blas import idamax
+from scipy.linalg.blas import dnrm2, idamax
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -24,3 +25,12 @@ def max_norm(vector: Array) -> float:
 def is_finite(vector: Array) -> bool:
     """A finite sum of squares settles it at the cost of one product."""
     return cmath.isfinite(vector.dot(vector)) or bool(np.isfinite(vector).all())
+
+
+def norm2(vector: Array) -> float:
+    """The 2-norm, at any scale."""
+    square = float(vector @ vector)
+    # In this range a plain sum of squares has lost nothing to underflow or overflow.
+    if 1e-280 < square < 1e280 or math.isnan(square) or not vector.size:
+        return math.sqrt(square)
+    return float(dnrm2(vector))

@@ -9,11 +9,11 @@ from scipy.optimize import OptimizeResult
 
 from .._arrays import Array
 from .._core.objective import Objective
-from .._core.settings import Tolerances
 from .._core.stop import Steps
 from .._derivative_free import coordinate_search as coordinates
 from .._derivative_free import pattern_search as patterns
 from .._derivative_free.axis_search import Search, checked_steps
+from .._termination.tolerances import Tolerances
 from . import checks
 from .options import CommonOptions
 from .recipe import Recipe, minimize_method, with_docs

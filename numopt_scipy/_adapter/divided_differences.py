@@ -10,11 +10,11 @@ from scipy.optimize import OptimizeResult
 
 from .._arrays import Array
 from .._core.objective import Objective
-from .._core.settings import Tolerances
 from .._core.stop import Steps
 from .._derivative_free.divided.methods import Variant, minimum_steps, stationary_steps
 from .._derivative_free.divided.schemes import SCHEMES
 from .._derivative_free.divided.slopes import GRIDS
+from .._termination.tolerances import Tolerances
 from . import checks
 from .options import COMMON_OPTIONS_DOC, CommonOptions
 from .recipe import Recipe, minimize_method, with_docs

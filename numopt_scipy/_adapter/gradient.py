@@ -10,13 +10,17 @@ from scipy.optimize import OptimizeResult
 from typing_extensions import Unpack
 
 from .._core.box import Box, FreeVariables
-from .._gradient import methods
-from .._gradient.conjugate import Variant
-from .._gradient.pairs import InverseHessian, Pairs
-from .._gradient.quasi_newton import Scaling
-from .._gradient.trust_region import trust_region as trust_region_steps
+from .._gradient.bfgs import bfgs_steps
+from .._gradient.broyden import Scaling, broyden_steps
+from .._gradient.conjugate_gradient import Formula, conjugate_gradient_steps
+from .._gradient.dfp import dfp_steps
+from .._gradient.lbfgs import InverseHessian, lbfgs_steps, memoryless_bfgs_steps
+from .._gradient.newton import newton_steps
+from .._gradient.steepest_descent import steepest_descent
+from .._gradient.trust_region import trust_region_steps
 from .._steps.line import Rule
 from .._steps.ray import RULES
+from .._steps.stored_pairs import CompactForm
 from . import checks
 from .options import DerivativeOptions
 from .recipe import Function, Recipe, minimize_method, with_docs
@@ -51,7 +55,7 @@ class LbfgsOptions(SearchOptions, total=False):
 
 
 class ConjugateOptions(SearchOptions, total=False):
-    variant: Annotated[Variant, checks.one_of("polak_ribiere", "fletcher_reeves")]
+    variant: Annotated[Formula, checks.one_of("polak_ribiere", "fletcher_reeves")]
     restart: Annotated[int | None, checks.whole(1)]
     preconditioner: Any
 
@@ -64,32 +68,20 @@ class TrustRegionOptions(DerivativeOptions, total=False):
 
 
 def _identity_operator(n: int) -> InverseHessian:
-    return InverseHessian(Pairs(np.ones(n), 1), FreeVariables(Box.whole_space(n)))
+    return InverseHessian(CompactForm(np.ones(n), 1), FreeVariables(Box.whole_space(n)))
 
 
-def _dense(name: str, options: type, phi: float) -> Recipe:
-    steps = partial(methods.broyden, name, phi=phi)
-    return Recipe(name, options, steps, order=1, first_inverse=np.eye)
-
-
-def _limited(name: str, options: type, memory: int | None) -> Recipe:
-    steps = partial(methods.limited_memory, memory=memory)
-    return Recipe(name, options, steps, order=1, first_inverse=_identity_operator)
-
-
-BFGS = _dense("bfgs", BfgsOptions, phi=0.0)
-DFP = _dense("dfp", DenseOptions, phi=1.0)
-BROYDEN = _dense("broyden", BroydenOptions, phi=0.5)
-LBFGS = _limited("lbfgs", LbfgsOptions, memory=None)
-MEMORYLESS = _limited("memoryless_bfgs", SearchOptions, memory=1)
-CONJUGATE = Recipe("conjugate_gradient", ConjugateOptions, methods.conjugate_gradient, order=1)
-ARMIJO = Recipe(
-    "armijo_descent", SearchOptions, partial(methods.gradient_method, "armijo"), order=1
+BFGS = Recipe("bfgs", BfgsOptions, bfgs_steps, 1, first_inverse=np.eye)
+DFP = Recipe("dfp", DenseOptions, dfp_steps, 1, first_inverse=np.eye)
+BROYDEN = Recipe("broyden", BroydenOptions, broyden_steps, 1, first_inverse=np.eye)
+LBFGS = Recipe("lbfgs", LbfgsOptions, lbfgs_steps, 1, first_inverse=_identity_operator)
+MEMORYLESS = Recipe(
+    "memoryless_bfgs", SearchOptions, memoryless_bfgs_steps, 1, first_inverse=_identity_operator
 )
-POWELL = Recipe(
-    "powell_descent", SearchOptions, partial(methods.gradient_method, "powell"), order=1
-)
-NEWTON = Recipe("newton", SearchOptions, methods.newton, order=2)
+CONJUGATE = Recipe("conjugate_gradient", ConjugateOptions, conjugate_gradient_steps, 1)
+ARMIJO = Recipe("armijo_descent", SearchOptions, partial(steepest_descent, "armijo"), 1)
+POWELL = Recipe("powell_descent", SearchOptions, partial(steepest_descent, "powell"), 1)
+NEWTON = Recipe("newton", SearchOptions, newton_steps, order=2)
 TRUST_REGION = Recipe("trust_region", TrustRegionOptions, trust_region_steps, order=2)
 
 ARGUMENTS_DOC = """\
@@ -114,8 +106,8 @@ hess_inv0 : array_like, optional
     The first estimate H of the inverse Hessian, positive definite.
 scaling : {'up', 'oren_luenberger', 'first', 'none'}
     How H is scaled before an update: upward where a step shows it too small, by y's / y'Hy
-    each time, only before the first, or never. The default is 'up'; the inverse form of BFGS
-    also lets its first steps choose the first H."""
+    each time, only before the first, or never. The default is 'up', and with `textbook` 'none'.
+    `bfgs` without this option or `hess_inv0` first lets its steps choose the first H."""
 RETURNS_DOC = """\
 OptimizeResult
     With `x`, `fun`, `jac`, `success`, `status`, `message`, `method`, `nit`, `nfev`, `njev`."""
@@ -186,7 +178,7 @@ def dfp(
 def broyden(
     fun: Callable[..., Any], x0: ArrayLike, args: Any = (), **options: Unpack[BroydenOptions]
 ) -> OptimizeResult:
-    """Broyden's class of quasi-Newton methods, with the scaling of Oren and Luenberger.
+    """Broyden's class of quasi-Newton methods, which leads from BFGS to DFP.
 
     At most 10,000 variables.
 

@@ -8,7 +8,8 @@ from typing import Annotated, Any, get_type_hints
 from numpy.typing import ArrayLike
 from typing_extensions import TypedDict
 
-from .._core.settings import Scheme, Settings, Tolerances
+from .._core.settings import Scheme, Settings
+from .._termination.tolerances import Tolerances
 from . import checks
 from .warn import warn, warn_unknown_options
 

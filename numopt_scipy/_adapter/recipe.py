@@ -13,6 +13,7 @@ from .._core.objective import Objective
 from .._core.problem import Problem
 from .._core.restart import Restart, in_legs
 from .._core.stop import Status, Steps, Stop
+from .._derivatives.differences import FORWARD_STEP
 from .arguments import read_callback, read_problem
 from .options import COMMON_OPTIONS_DOC, read_options, take_settings, take_tolerances
 from .warn import warn
@@ -96,7 +97,10 @@ class Recipe:
             nfev=objective.nfev,
         )
         if self.order >= 1:
-            gradient = objective.known_gradient(answer.x, stop.at or outcome.last)
+            # After a verdict the gradient is as good as zero all around; otherwise it holds only
+            # as far as a forward difference reaches.
+            near = np.inf if stop.status == Status.CONVERGED else 10 * FORWARD_STEP
+            gradient = objective.reported_gradient(answer.x, stop.at or outcome.last, near)
             result.update(jac=gradient, njev=objective.njev)
         if self.order >= 2:
             result.nhev = objective.nhev

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from .._arrays import EPS, Array
-from .._core.settings import Tolerances
+from .._termination.tolerances import Tolerances
 from .derivatives import Derivatives
 from .site import Plan, Site
 
@@ -64,7 +64,7 @@ class ConvergenceTest:
 
     def passed(self, site: Site, plan: Plan) -> str | None:
         """The measure and its tolerance, if the planned step is the last one needed."""
-        given, size = self.given, self._derivatives.region.size(site.x)
+        given, size = self.given, self._derivatives.region.scale.at(site.x)
         residual = np.abs(plan.residual(site))
         if not plan.consistent:
             return None
@@ -93,7 +93,7 @@ class ConvergenceTest:
             return None
         # Differences whose error is of the order of f's own changes prove nothing.
         spread = self._highest - self._lowest
-        if (residual * derivatives.region.size(site.x)).max() > LOOSE_RESIDUAL * spread:
+        if (residual * derivatives.region.scale.at(site.x)).max() > LOOSE_RESIDUAL * spread:
             return None
         if self.gain(site, plan) > derivatives.resolution(site, plan.multipliers):
             return None
@@ -137,7 +137,7 @@ class ConvergenceTest:
         derivatives = self._derivatives
         if not derivatives.forward:
             return True
-        steps, size = derivatives.steps(site.x), derivatives.region.size(site.x)
+        steps, size = derivatives.steps(site.x), derivatives.region.scale.at(site.x)
         # Steps that had to be widened, or a value in single precision, are signs of a coarse f.
         coarse = derivatives.widened(site.x) or float(np.float32(site.value)) == site.value
         if ((site.gradient == 0) & ((coarse & self._sloped) | (size < TINY))).any():

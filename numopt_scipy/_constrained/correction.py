@@ -9,7 +9,6 @@ import numpy as np
 from .._arrays import Array
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .._geometry.polyhedron import step_box
 from .._geometry.quadratic_programme import solve_quadratic
 from .derivatives import Derivatives
 from .site import Plan, Site
@@ -39,7 +38,7 @@ def corrected(derivatives: Derivatives, site: Site, plan: Plan, x: Array) -> Arr
     for _ in range(MOST_CORRECTIONS):
         if not np.isfinite(rows).all() or distance(rows) <= CLOSE_ENOUGH * length**2:
             break
-        walls = step_box(region.box, x, unit)
+        walls = region.box.steps_from(x, unit)
         held = (plan.bound_multipliers != 0) & ((walls.lower == 0) | (walls.upper == 0))
         move = solve_quadratic(
             np.zeros(x.size),
@@ -49,7 +48,7 @@ def corrected(derivatives: Derivatives, site: Site, plan: Plan, x: Array) -> Arr
             accuracy=derivatives.row_accuracy,
             firm=constraints.linear,
         ).x
-        moved = region.move(x, move * unit)
+        moved = region.box.move(x, move * unit)
         if not move.any() or np.linalg.norm((moved - origin) / unit) > length:
             break
         new_rows = constraints.values(moved)

@@ -5,19 +5,18 @@ the noise that was measured.
 """
 
 import math
-from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 
 from .._arrays import EPS, Array
-from .._core.box import Box
-from .._core.noise import NOISE_MARGIN, estimate_noise, probe_direction
+from .._core.noise import NOISE_MARGIN
 from .._core.objective import Objective
-from .._derivatives.differences import FORWARD_REACH, FORWARD_STEP, Differences
+from .._derivatives.constraint_jacobian import ConstraintJacobian
+from .._derivatives.differences import FORWARD_STEP
+from .._derivatives.gradient import FORWARD_REACH, Gradient
 from .._geometry.polyhedron import Polyhedron
 from .inside_differences import InsideDifferences
-from .jacobian import Jacobian
 from .site import Plan, Site
 
 # A step that has to shrink to this share was planned on noise.
@@ -28,21 +27,25 @@ class Derivatives:
     def __init__(self, objective: Objective, region: Polyhedron, inside: bool) -> None:
         """With `inside`, differences of f keep to the linear rows."""
         self.objective, self.region, self._constraints = objective, region, objective.constraints
-        #: The gradient of f comes from real differences.
-        self.estimated = not objective.has_gradient and objective.differences.scheme != "cs"
         self.keeps_inside = inside and bool(objective.constraints)
-        self._begin_differences()
+        self.gradient = Gradient(objective)
+        #: The gradient of f comes from real differences.
+        self.estimated = self.gradient.is_estimated
+        self._inside = None
+        if self.keeps_inside and self.estimated:
+            self.gradient = self._inside = InsideDifferences(objective, region)
         self._sites = 0
-        self.jacobian = Jacobian(objective)
-        #: The noise in f, once it has been measured.
-        self.noise = 0.0
-        self._measured_at: Site | None = None
+        self.jacobian = ConstraintJacobian(objective)
         self._rows_measured_at: Site | None = None
 
     @property
+    def noise(self) -> float:
+        """The noise in f, once it has been measured."""
+        return self.objective.noise.measured
+
+    @property
     def forward(self) -> bool:
-        """Whether the gradient of f comes from forward differences."""
-        return self.estimated and self._differences.scheme == "2-point"
+        return self.gradient.is_forward
 
     @property
     def row_accuracy(self) -> float:
@@ -53,39 +56,31 @@ class Derivatives:
         self._sites += 1
         # A slope that happened to be zero at the start must not keep a wide step for good.
         if self._sites == 2 and self.forward and self.widened(x):
-            self._begin_differences()
+            self.gradient.differences.refit()
         rows = self._constraints.values(x)
         site = Site(x, value, self.gradient(x, value), rows=rows, slopes=self.jacobian.at(x))
         if not all(np.isfinite(part).all() for part in (site.gradient, rows, site.slopes)):
             return None
-        self._constraints.slopes = site.slopes
         whole = self._inside is None or not self._inside.lacks_directions
         site.details = partial(self.region.details, x, site.gradient if whole else None)
         return site
-
-    def gradient(self, x: Array, value: float | None = None) -> Array:
-        if self._inside is None:
-            return self.objective.gradient(x, value)
-        return self._inside.gradient(x, self.objective.value(x) if value is None else value)
 
     def whole_gradient(self, site: Site) -> Array | None:
         """The gradient to report: differences inside the polyhedron miss a part of it."""
         if self._inside is None or not self._inside.lacks_directions:
             return site.gradient
-        scale = abs(site.value) + np.abs(site.gradient) @ self.region.size(site.x)
+        scale = abs(site.value) + np.abs(site.gradient) @ self.region.scale.at(site.x)
         return self._inside.completed(
             site, max(FORWARD_STEP, math.sqrt(self.noise / (scale or 1.0)))
         )
 
     def steps(self, x: Array) -> Array:
         """The difference step of f in each variable."""
-        if self._inside is None:
-            return self._differences.steps(x)
-        return self._inside.relative_step() * self.region.size(x)
+        return self.gradient.steps(x)
 
     def widened(self, x: Array) -> bool:
         """Whether some forward step is longer than a function of double precision needs."""
-        return bool((self.steps(x) > 10 * FORWARD_STEP * self.region.size(x)).any())
+        return bool((self.steps(x) > 10 * FORWARD_STEP * self.region.scale.at(x)).any())
 
     def resolution(self, site: Site, weights: Array) -> float:
         """The least change that is real in f plus these multiples of the rows."""
@@ -99,7 +94,7 @@ class Derivatives:
         if not (self.estimated or self.jacobian.estimated):
             return 0.0
         noise = self.resolution(site, plan.multipliers) / NOISE_MARGIN
-        size = self.region.size(site.x)
+        size = self.region.scale.at(site.x)
         steps = self.steps(site.x) if self.estimated else self.jacobian.steps(site.x)
         # Directions mix the variables, so a long step in one does not make its slope exact.
         return noise * float(np.linalg.norm(plan.step / size)) / float(np.min(steps / size))
@@ -113,20 +108,21 @@ class Derivatives:
     def sharpen(self, site: Site) -> Site | None:
         """The site again, with the next better kind of differences; None if there is none."""
         rows_changed = self.measure_rows(site) and self.jacobian.estimated
-        if self.estimated and (self._differences.use_central() or self.measure_noise(site)):
+        if self.estimated and (self.gradient.use_central() or self.measure_noise(site)):
             return self.site(site.x, site.value)
         return self.site(site.x, site.value) if rows_changed and not self.estimated else None
 
     def measure_noise(self, site: Site) -> bool:
         """Measure the noise in f. False if the last measurement was near enough to hold here."""
-        if self._still_holds(self._measured_at, site):
+        noise, way = self.objective.noise, self.way(site.x)
+        if noise.holds_at(site.value):
             return False
-        self._measured_at = site
-        self.noise = self._noise_along(site.x, self.way(site.x), self.objective.values, site.value)
-        # Steps that were fitted before took the noise for curvature, and are far too short.
-        if self.estimated and self.noise > NOISE_MARGIN * self._fitted_noise(site):
-            self._begin_differences()
-        self._differences.allow_for(self.noise)
+        if noise.measure(
+            lambda t: self.objective.values(self.region.box.move(site.x, np.outer(abs(t), way))),
+            site.value,
+        ):
+            self.gradient.differences.refit()
+        self.gradient.use_central()
         return True
 
     def measure_rows(self, site: Site) -> bool:
@@ -135,43 +131,16 @@ class Derivatives:
         if constraints.linear.all() or self._still_holds(self._rows_measured_at, site):
             return False
         self._rows_measured_at, way = site, self.way(x)
-
-        def row_values(row: int, points: Iterable[Array]) -> Array:
-            return np.array([constraints.values(point)[row] for point in points])
-
-        levels = constraints.reach(x) + np.abs(site.rows)
-        for row in np.flatnonzero(~constraints.linear & (levels > 0)).tolist():
-            noise = self._noise_along(x, way, partial(row_values, row), site.rows[row])
-            constraints.noise[row] = noise / levels[row]
+        constraints.measure_noise(x, lambda t: self.region.box.move(x, abs(t) * way))
         self.jacobian.allow_for_noise()
         return True
 
     def way(self, x: Array) -> Array:
         """A fixed, irregular step of about the size of x, within the bounds and linear rows."""
-        wish = probe_direction(self.region.box, x, self.region.size(x), 1.0)
+        wish = self.region.box.irregular_direction(x, self.region.scale.at(x), 1.0)
         return max((self.region.feasible_part(x, s * wish) for s in (1, -1)), key=np.count_nonzero)
-
-    def _begin_differences(self) -> None:
-        objective = self.objective
-        inside = self.keeps_inside and self.estimated
-        self._inside = InsideDifferences(objective, self.region) if inside else None
-        objective.differences = Differences(objective.values, objective)
-        self._differences = self._inside.differences if self._inside else objective.differences
-
-    def _fitted_noise(self, site: Site) -> float:
-        return self._differences.noise or EPS * abs(site.value)
 
     def _still_holds(self, last: Site | None, site: Site) -> bool:
         if last is None:
             return False
         return abs(last.value - site.value) <= max(abs(site.value) / 2, NOISE_MARGIN * self.noise)
-
-    def _noise_along(
-        self, x: Array, way: Array, function: Callable[[Iterable[Array]], Array], value: float
-    ) -> float:
-        def on_line(lengths: Array) -> Array:
-            return function(self.region.move(x, abs(t) * way) for t in lengths[:, 0])
-
-        if not way.any():
-            return EPS * abs(value)
-        return estimate_noise(on_line, Box(np.zeros(1), np.ones(1)), np.zeros(1), value, np.ones(1))

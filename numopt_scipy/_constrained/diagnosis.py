@@ -4,7 +4,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._core.noise import NOISE_MARGIN
-from .._derivatives.mismatch import WRONG_SHARE, describe_mismatch
+from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
+from .._termination import messages
 from .derivatives import Derivatives
 from .site import Plan, Site
 
@@ -34,7 +35,7 @@ def _wrong_row(derivatives: Derivatives, site: Site, plan: Plan, step: Array) ->
     if not given.any():
         return None
     near, far = (
-        constraints.values(derivatives.region.move(site.x, t * step))
+        constraints.values(derivatives.region.box.move(site.x, t * step))
         - (site.rows + t * site.slopes @ step)
         for t in (1, LONGER)
     )
@@ -57,7 +58,7 @@ def _wrong_gradient(
         return None
 
     def error(t: float) -> Array:
-        value = objective.value(region.move(site.x, t * step))
+        value = objective.value(region.box.move(site.x, t * step))
         return np.array(value - site.value - t * site.gradient @ step)
 
     relative = step / plan.unit
@@ -75,7 +76,17 @@ def _wrong_gradient(
     if not derivatives.keeps_inside or (
         (rows.lower + reach < site.rows).all() and (site.rows < rows.upper - reach).all()
     ):
-        return describe_mismatch(objective, site, derivatives.noise)
+        found = find_mismatch(
+            lambda steps: objective.values(site.x + steps) - site.value,
+            lambda step: objective.gradient(site.x + step),
+            site.gradient,
+            6e-6 * region.box.irregular_direction(site.x, region.scale.at(site.x), 2e-5),
+            derivatives.noise,
+        )
+        if found is None:
+            return None
+        index = objective.variables.user_index(found.axis)
+        return messages.wrong_gradient(index, *found[1:]).message.removeprefix("Stalled. ")
     return "`jac` does not match `fun`, or f has a kink here. Correct `jac`, or leave it out."
 
 

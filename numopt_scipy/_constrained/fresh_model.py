@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .._arrays import Array
-from .._core.noise import probe_direction
-from .._derivatives.differences import CENTRAL_STEP, CLEARLY_NEGATIVE, FLAT
+from .._derivatives.differences import CENTRAL_STEP
 from .derivatives import Derivatives
 from .site import Opinion, Plan, Site
 
+FLAT, CLEARLY_NEGATIVE = 1e-12, 1e-6
 # A larger face is measured along this many Lanczos vectors of the residual.
 MOST_PROBES = 40
 # The length of a probe relative to the size of x; on differences, a number of their steps.
@@ -25,7 +25,7 @@ EXPLORED_SHARE = 1e-3
 
 def second_opinion(derivatives: Derivatives, site: Site, plan: Plan) -> Opinion | None:
     """None if the binding constraints leave nothing to measure."""
-    size = derivatives.region.size(site.x)
+    size = derivatives.region.scale.at(site.x)
     pairs = list(_probes(derivatives, site, plan, size))
     if not pairs:
         return None
@@ -53,13 +53,13 @@ def unexplored(
 
     A start on a plane of symmetry keeps a run in it, and the end may then be a saddle.
     """
-    size = derivatives.region.size(site.x)
+    size = derivatives.region.scale.at(site.x)
     face = _binding_face(derivatives, site, plan, size)
     if face.size and steps:
         relative = np.array(steps) / size
         _, lengths, axes = np.linalg.svd(relative @ face)
         face = face @ axes[np.count_nonzero(lengths > EXPLORED_SHARE * np.abs(relative).max()) :].T
-    wish = probe_direction(derivatives.region.box, site.x, size, LEAST_ROOM) / size
+    wish = derivatives.region.box.irregular_direction(site.x, size, LEAST_ROOM) / size
     direction: Array = size * (face @ (wish @ face))
     return direction if direction.any() else None
 
@@ -107,7 +107,7 @@ def _probes(
         )
         t = ahead if ahead >= behind else -behind
         if abs(t) >= LEAST_ROOM * length:
-            x = region.move(site.x, t * direction * size)
+            x = region.box.move(site.x, t * direction * size)
             gradient = derivatives.gradient(x) - plan.multipliers @ derivatives.jacobian.at(x)
             wish = (gradient - base) * size / t
             if np.isfinite(wish).all():

@@ -5,7 +5,6 @@ equality. A direction that is blocked both ways is tilted towards the interior.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space, qr
@@ -14,9 +13,9 @@ from .._arrays import Array
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._core.objective import Objective
-from .._core.problem import Problem
-from .._core.settings import Settings
+from .._core.scale import Scale
 from .._derivatives.differences import FORWARD_STEP, Differences
+from .._derivatives.gradient import Gradient, chosen_steps
 from .._geometry.polyhedron import Polyhedron
 from .._geometry.quadratic_programme import solve_quadratic
 from .site import Site
@@ -27,47 +26,50 @@ NEAR_STEPS = 4.0
 LONGEST_TILT = 1e3
 
 
-class InsideDifferences:
+class InsideDifferences(Gradient):
     def __init__(self, objective: Objective, region: Polyhedron) -> None:
-        self._objective, self._region = objective, region
-        size = region.size(objective.x0)
-        count, given = region.null_space(size).shape[1], objective.settings
-        settings = Settings(finite_difference=given.finite_difference, x_scale=np.ones(count))
-        if given.eps is not None or given.finite_diff_rel_step is not None:
-            chosen = (objective.differences.steps(objective.x0) / size).max()
-            settings = replace(settings, eps=np.full(count, chosen))
-        # The coordinates along the directions. It is never evaluated: it lends its box and sizes.
-        self._frame = Objective(
-            Problem(objective.problem.fun, np.zeros(count), Box.whole_space(count)), settings
+        super().__init__(objective)
+        self._objective, self._region, self._on_axes = objective, region, self.differences
+        size = objective.scale.at(objective.x0)
+        count = region.null_space(size).shape[1]
+        # The coordinates along the directions.
+        self._origin = origin = np.zeros(count)
+        chosen = (self._on_axes.steps(objective.x0) / size).max()
+        self.differences = Differences(
+            self._values,
+            Scale(origin, Box.whole_space(count), np.ones(count)),
+            objective.noise,
+            self._on_axes.central,
+            chosen_steps(objective) and (lambda _: np.full(count, chosen)),
         )
-        self.differences = Differences(self._values, self._frame)
         #: There are equalities, across which no differences are taken.
         self.lacks_directions = count < objective.n
         self._x, self._directions = objective.x0, np.empty((objective.n, count))
 
     def relative_step(self) -> float:
-        return float(self.differences.steps(self._frame.x0).max(initial=0.0)) or FORWARD_STEP
+        return float(self.differences.steps(self._origin).max(initial=0.0)) or FORWARD_STEP
 
-    def gradient(self, x: Array, value: float) -> Array:
+    def steps(self, x: Array) -> Array:
+        return self.relative_step() * self.objective.scale.at(x)
+
+    def _by_differences(self, x: Array, value: float) -> Array:
         """The gradient within the equalities; across them it is zero."""
-        region, size = self._region, self._region.size(x)
-        self._objective.njev += 1
-        if not self._frame.n:
+        region, size = self._region, self._region.scale.at(x)
+        if not self._origin.size:
             return np.zeros(x.size)
-        self._x, self._directions = x, region.null_space(size)[:, : self._frame.n]
+        self._x, self._directions = x, region.null_space(size)[:, : self._origin.size]
         rooms = self._rooms()
         cramped = rooms.max(axis=0) < NEAR_STEPS / 2 * self.relative_step()
         if cramped.any():
             inward = self._inward(x, size)
             if inward is None:
-                return self._objective.differences.derivative(x, value)
+                return self._on_axes.derivative(x, float(value), region.box)
             blocked = self._directions[:, cramped]
             signs = np.where((inward / size**2) @ blocked < 0, -1.0, 1.0)
             tilted = blocked * signs + inward[:, None]
             self._directions[:, cramped] = tilted / np.linalg.norm(tilted.T / size, axis=1)
             rooms = self._rooms()
-        self._frame.box = Box(-rooms[0], rooms[1])
-        slopes = self.differences.derivative(self._frame.x0, value)
+        slopes = self.differences.derivative(self._origin, float(value), Box(-rooms[0], rooms[1]))
         if not np.isfinite(slopes).all():
             return np.full(x.size, np.nan)
         return np.asarray(np.linalg.lstsq(self._directions.T / size, slopes, rcond=None)[0] / size)
@@ -77,7 +79,7 @@ class InsideDifferences:
 
         There is no room for these differences inside, and only the multipliers need them.
         """
-        x, box, size = site.x, self._region.box, self._region.size(site.x)
+        x, box, size = site.x, self._region.box, self._region.scale.at(site.x)
         within = self._region.null_space(size) / size[:, None]
         across = null_space(within.T) if within.size else np.eye(x.size)
         # Along axes, since the bounds may forbid any other direction: those that cross the most.

@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array
-from .._core.settings import Tolerances
 from .._core.stop import Iterate, Status, Stop
+from .._termination.tolerances import Tolerances
 from .convergence import FTOL, ConvergenceTest
 from .curvature import MOST_STEPS
 from .derivatives import Derivatives
@@ -96,12 +96,12 @@ class Judge:
         if infeasible:
             return None
         gain = self.test.gain(site, plan)
-        change = np.abs(plan.step / derivatives.region.size(site.x)).max()
+        change = np.abs(plan.step / derivatives.region.scale.at(site.x)).max()
         scale = self.test.value_scale(site)
         blur = min(derivatives.slope_error(site, plan), MOST_BLUR * scale)
         in_f = derivatives.resolution(site, 0 * plan.multipliers)
         # Huge multipliers of degenerate rows would excuse anything.
-        terms = float(np.abs(site.gradient) @ derivatives.region.size(site.x))
+        terms = float(np.abs(site.gradient) @ derivatives.region.scale.at(site.x))
         in_rows = min(resolution - in_f, max(MOST_BLUR * self.test.variation, FTOL * terms))
         resolution = MOST_CRAWLS * (in_f + in_rows + blur)
         if gain > max(resolution, FTOL * scale) and change > NEGLIGIBLE_STEP:

@@ -94,7 +94,7 @@ class MeritSearch:
     def escape(self, site: Site, plan: Plan, direction: Array, enough: float) -> Landing | None:
         """A short step from a stationary point that gains `enough`, widened while it gains."""
         self._set_prices(plan)
-        size = self._region.size(site.x)
+        size = self._region.scale.at(site.x)
         direction = direction / np.abs(direction / size).max()
         best, goal = None, self.merit(site) - enough
         for length in ESCAPE * WIDENING ** np.arange(4):
@@ -144,7 +144,7 @@ class MeritSearch:
     def _try(self, site: Site, plan: Plan, step: Array) -> Landing | None:
         """The point for this step; None if that is where the search began."""
         region, constraints, penalty = self._region, self._constraints, 0.0
-        x = region.move(site.x, step)
+        x = region.box.move(site.x, step)
         if self._curved:
             x = corrected(self._derivatives, site, plan, x)
         x = region.nearest(x)  # rounding adds up over long steps

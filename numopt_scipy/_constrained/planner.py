@@ -9,7 +9,6 @@ import numpy as np
 
 from .._arrays import Array
 from .._core.constraints import LinearRows
-from .._geometry.polyhedron import step_box
 from .._geometry.quadratic_programme import Solution, solve_quadratic
 from .._geometry.working_set import Sides
 from .curvature import Curvature
@@ -84,7 +83,7 @@ class Planner:
             site.gradient * unit,
             hessian,
             LinearRows(site.slopes * unit, lower, upper),
-            step_box(self._box, site.x, unit, HORIZON * stretch),
+            self._box.steps_from(site.x, unit, HORIZON * stretch),
             active=self._active,
             accuracy=self._derivatives.row_accuracy,
             firm=constraints.linear,

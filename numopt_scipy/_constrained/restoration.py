@@ -12,13 +12,13 @@ import numpy as np
 from .._arrays import Array
 from .._core.box import Box
 from .._core.constraints import Constraint
-from .._core.noise import probe_direction
 from .._core.objective import Objective
 from .._core.problem import Problem
+from .._core.scale import balanced_sizes
 from .._core.settings import Settings
 from .._core.stop import Halt, Iterate, Status, Steps, Stop
 from .._evaluation.functions import UserFunction, read_numbers, read_scalar
-from .._geometry.polyhedron import no_feasible_point, revised_scale
+from .._geometry.polyhedron import no_feasible_point
 from .derivatives import Derivatives
 from .judge import SAME_PLACE
 from .site import Model, Site
@@ -55,7 +55,9 @@ class Restoration:
         if derivatives.jacobian.estimated and derivatives.measure_rows(site):
             return derivatives.site(site.x, site.value) or site
         self._visits.append(site.x)
-        near = np.abs((self._visits - site.x) / self._region.size(site.x)).max(axis=1) < SAME_PLACE
+        near = (
+            np.abs((self._visits - site.x) / self._region.scale.at(site.x)).max(axis=1) < SAME_PLACE
+        )
         if np.count_nonzero(near) > MOST_VISITS:
             return self._stalled("the run keeps coming back to where they are degenerate")
         found = self._from_point(site.x)
@@ -91,7 +93,7 @@ class Restoration:
         units = constraints.reach(x) + constraints.misses(constraints.values(x))
         units = np.where(units > 0, units, 1.0)
         found = [self._least_violation(x, units)]
-        way = probe_direction(Box.whole_space(x.size), x, size, 1.0)
+        way = Box.whole_space(x.size).irregular_direction(x, size, 1.0)
         for k, distance in enumerate(RESTARTS):
             if not found[-1].conflict:
                 break
@@ -107,9 +109,9 @@ class Restoration:
         """Large enough for the violated rows, whatever f suggests."""
         constraints, region = self._constraints, self._region
         misses = constraints.misses(constraints.values(x))
-        sizes, violated = np.maximum(region.scale, region.size(x)), misses > 0
-        most = region.most_size(sizes)
-        return revised_scale(sizes, constraints.slopes[violated], misses[violated], most, 1.0)
+        sizes, violated = np.maximum(region.scale.typical, region.scale.at(x)), misses > 0
+        most = region.scale.ceiling(sizes)
+        return balanced_sizes(sizes, constraints.jacobian[violated], misses[violated], most, 1.0)
 
     def _least_violation(self, x: Array, units: Array) -> Restored:
         constraints = self._constraints
@@ -152,8 +154,6 @@ class Restoration:
 
         def slopes(z: Array) -> Array:
             jacobian = self._derivatives.jacobian.at(z[:-1])
-            if np.isfinite(jacobian).all():
-                constraints.slopes = jacobian
             return np.column_stack([jacobian[source] * factors[:, None], np.ones(source.size)])
 
         def function(given: Callable[[Array], Array]) -> UserFunction:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._core.objective import Objective
-from .._geometry.polyhedron import Polyhedron, revised_scale
+from .._geometry.polyhedron import Polyhedron
 from .site import Plan, Site
 
 # Sizes within this factor of the largest are no evidence of different units.
@@ -21,25 +21,21 @@ class Units:
 
     def __init__(self, objective: Objective, region: Polyhedron) -> None:
         self._objective, self._region = objective, region
-        self._guess = region.least_size
         # The steepest slope so far of f and of each row, in each variable.
         self._steepest = np.zeros((1 + objective.constraints.lower.size, objective.n))
 
     def observe(self, site: Site) -> None:
         objective = self._objective
-        if objective.settings.x_scale is None:
+        if not objective.scale.is_given:
             slopes = np.abs(np.vstack([site.gradient, site.slopes]))
             self._steepest = np.maximum(self._steepest, slopes)
             gaps = np.append(0.0, objective.constraints.misses(site.rows))
-            sizes = np.maximum(self._guess, np.abs(site.x))
-            most = self._region.most_size(sizes)
-            revised = revised_scale(sizes, self._steepest, gaps, most, 1.0)
-            self._region.least_size = np.where(revised > sizes, revised, self._guess)
+            objective.scale.observe(site.x, self._steepest, gaps)
 
     def enlarge_idle(self, site: Site, plan: Plan, least_gain: float) -> bool:
         """Find a variable whose slope seemed negligible only because its unit is far larger."""
         objective, region, x = self._objective, self._region, site.x
-        residual, size = plan.residual(site), region.size(x)
+        residual, size = plan.residual(site), region.scale.at(x)
         terms = np.append(1.0, np.abs(plan.multipliers)) @ self._steepest
         effects = self._steepest * size
         faint = (effects <= FAINT_SHARE * effects.max(axis=1)[:, None]).all(axis=0) & (terms > 0)
@@ -52,18 +48,16 @@ class Units:
             step = region.feasible_part(x, wish)
             if abs(step[axis]) < 0.5 * PROBE * size[axis] or objective.calls_left < 1:
                 continue
-            trial = region.move(x, step)
+            trial = region.box.move(x, step)
             owed = plan.multipliers @ (objective.constraints.values(trial) - site.rows)
             fall = site.value - objective.value(trial) + owed
             enlarged[axis] = 0.5 < fall / (PROBE * promise[axis]) < 2
-        if enlarged.any():
-            widths = region.box.upper - region.box.lower
-            larger = np.maximum(size, np.minimum(ENLARGEMENT * size, widths))
-            self._guess = np.where(enlarged, larger, self._guess)
-        return bool((enlarged & (self._guess > size)).any())
+        larger = np.minimum(ENLARGEMENT * size, region.box.upper - region.box.lower)
+        objective.scale.enlarge(np.where(enlarged, larger, 0.0))
+        return bool((region.scale.at(x) > size).any())
 
     def at(self, x: Array) -> Array:
-        size = self._region.size(x)
-        if self._objective.settings.x_scale is not None:
+        size = self._region.scale.at(x)
+        if self._objective.scale.is_given:
             return size
         return np.asarray(np.minimum(size.max(), ALIKE * size))

@@ -12,10 +12,10 @@ By default a quadratic programme picks the active set, so that one step can chan
 import math
 
 from .._core.objective import Objective
-from .._core.settings import Tolerances
 from .._core.sizes import require_size
 from .._core.stop import Steps
 from .._geometry.polyhedron import Polyhedron
+from .._termination.tolerances import Tolerances
 from .course import MOST_VARIABLES, Course
 from .derivatives import Derivatives
 from .judge import Judge
@@ -29,13 +29,12 @@ from .zettl_textbook import CubicSearch, ProjectedInverse
 def zettl_steps(
     objective: Objective,
     tolerances: Tolerances,
-    feasibility_tol: float | None = None,
     max_step: float = math.inf,
     probe_start: bool = False,
     textbook: bool = False,
 ) -> Steps:
     require_size("zettl", objective.n, MOST_VARIABLES, "SciPy's 'trust-constr'")
-    region = Polyhedron(objective, feasibility_tol)
+    region = Polyhedron(objective)
     derivatives, units = Derivatives(objective, region, inside=True), Units(objective, region)
     model: Model = (
         ProjectedInverse(derivatives, probe_start) if textbook else Planner(derivatives, units)

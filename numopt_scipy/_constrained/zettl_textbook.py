@@ -28,7 +28,9 @@ class ProjectedInverse:
         """With `probes`, H is measured anew after each step along negative curvature."""
         self._derivatives, self._probes = derivatives, probes
         objective = derivatives.objective
-        self._unit = np.ones(objective.n) if objective.settings.x_scale is None else objective.scale
+        self._unit = (
+            np.ones(objective.n) if not objective.scale.is_given else objective.scale.typical
+        )
         self.restart(None)
 
     def restart(self, opinion: Opinion | None) -> None:

@@ -4,21 +4,56 @@ import numpy as np
 
 from .._arrays import Array, Mask
 
+# A step that falls short of a bound by this share of itself was meant to end there: it is the
+# error of a well-conditioned linear solve, with room to spare.
+LANDING = 1e-11
+
 
 class Box:
     """The set `lower <= x <= upper`. An open side is infinite."""
 
-    def __init__(self, lower: Array, upper: Array) -> None:
+    def __init__(self, lower: Array, upper: Array, bounded: bool | None = None) -> None:
+        """`bounded` saves the look for a finite side, if the caller knows."""
         self.lower, self.upper = lower, upper
-        self.bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
+        if bounded is None:
+            bounded = bool(np.count_nonzero(lower > -np.inf) or np.count_nonzero(upper < np.inf))
+        self.bounded = bounded
 
     @classmethod
     def whole_space(cls, size: int) -> "Box":
-        return cls(np.full(size, -np.inf), np.full(size, np.inf))
+        return cls(np.full(size, -np.inf), np.full(size, np.inf), False)
 
     def clip(self, x: Array) -> Array:
         """The nearest point of the box: `x` itself, not a copy, if there are no bounds."""
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x
+
+    def move(self, x: Array, step: Array) -> Array:
+        """x + step, bent at the bounds, and exactly on each that it reaches but for rounding."""
+        if not self.bounded:
+            return x + step
+        further = x + (1 + LANDING) * step
+        moved = self.clip(further)
+        np.add(x, step, out=moved, where=moved == further)
+        return moved
+
+    def steps_from(self, x: Array, unit: Array | float = 1.0, radius: float = np.inf) -> "Box":
+        """The steps from x, in multiples of `unit`, that stay in the box and within the radius."""
+        lower, upper = (self.lower - x) / unit, (self.upper - x) / unit
+        if radius == np.inf:
+            return Box(lower, upper, self.bounded)
+        return Box(np.maximum(lower, -radius), np.minimum(upper, radius), True)
+
+    def irregular_direction(self, x: Array, size: Array, length: float) -> Array:
+        """A fixed direction of about `size` along no axis, with room for `length` times itself."""
+        wave = np.sin(np.arange(1.0, x.size + 1) ** 2)
+        direction: Array = size * (0.5 * wave + np.copysign(0.5, wave))
+        if not self.bounded:
+            return direction
+        ahead, behind = self.breakpoints(x, direction), self.breakpoints(x, -direction)
+        turn = (ahead < length) & (behind > ahead)
+        room = np.where(turn, behind, ahead)
+        direction *= np.where(turn, -1.0, 1.0) * np.minimum(1.0, room / length)
+        return direction
 
     def blocks(self, x: Array, direction: Array) -> Mask:
         """The variables that lie on a bound through which `direction` would leave."""

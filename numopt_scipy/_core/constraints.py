@@ -6,6 +6,7 @@ its own size. So neither the units of a row nor those of x decide it.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from .._arrays import EPS, Array, Indices, Mask
 from .._evaluation.functions import UserFunction
 from .box import FreeVariables
+from .noise import estimate_noise
+from .scale import Scale
 from .settings import Scheme
 
 # A row holds if it misses by no more than this share of its reach.
@@ -53,22 +56,27 @@ class LinearRows:
 class Constraints:
     """The rows of all constraints, in the order given. False if there are none."""
 
-    def __init__(self, given: tuple[Constraint, ...], variables: FreeVariables) -> None:
-        self.given, self._variables = given, variables
+    def __init__(
+        self,
+        given: tuple[Constraint, ...],
+        variables: FreeVariables,
+        scale: Scale,
+        tolerance: float | None = None,
+    ) -> None:
+        """`tolerance` is the user's `feasibility_tol`."""
+        self.given, self._variables, self._scale = given, variables, scale
+        self.tolerance = tolerance
         self.lower = np.concatenate([np.empty(0), *(part.lower for part in given)])
         self.upper = np.concatenate([np.empty(0), *(part.upper for part in given)])
         counts = [part.lower.size for part in given]
         #: For each row, the constraint that it belongs to, and whether that is linear.
         self.owner: Indices = np.repeat(np.arange(len(given)), counts)
         self.linear: Mask = np.array([part.matrix is not None for part in given], bool)[self.owner]
-        #: The rows' gradients. Whoever differentiates a nonlinear row enters its latest one.
-        self.slopes = np.zeros((self.lower.size, np.count_nonzero(variables.mask)))
+        #: The latest Jacobian that was observed.
+        self.jacobian = np.zeros((self.lower.size, np.count_nonzero(variables.mask)))
         if self.linear.any():
-            self.slopes[self.linear] = self.linear_rows().matrix
-        #: Set by the method: the user's `feasibility_tol`, the sizes of x, and each row's noise as
-        #: a share of its reach.
-        self.tolerance: float | None = None
-        self.size: Callable[[Array], Array] = np.abs
+            self.jacobian[self.linear] = self.linear_rows().matrix
+        #: Each row's noise, as a share of its reach.
         self.noise = np.zeros(self.lower.size)
         self._most_reach = np.zeros(self.lower.size)
         self._known = [dict(part.known) for part in given]
@@ -101,6 +109,22 @@ class Constraints:
             del known[next(iter(known))]
         return values
 
+    def observe(self, jacobian: Array) -> None:
+        """Take the rows' reach from this Jacobian from now on, if it is finite."""
+        if np.isfinite(jacobian).all():
+            self.jacobian = jacobian
+
+    def measure_noise(self, x: Array, line: Callable[[float], Array]) -> None:
+        """Measure the noise of the nonlinear rows at the points `line(t)`; see `estimate_noise`."""
+        values = self.values(x)
+        levels = self.reach(x) + np.abs(values)
+
+        def section(row: int, lengths: Array) -> Array:
+            return np.array([self.values(line(t))[row] for t in lengths])
+
+        for row in np.flatnonzero(~self.linear & (levels > 0)).tolist():
+            self.noise[row] = estimate_noise(partial(section, row), values[row]) / levels[row]
+
     def misses(self, values: Array) -> Array:
         """The amount by which each row misses its sides; infinite where it is not defined."""
         defined = np.isfinite(values)
@@ -109,7 +133,7 @@ class Constraints:
         return np.where(defined, np.maximum(beyond, 0.0), np.inf)
 
     def reach(self, x: Array) -> Array:
-        reach: Array = np.abs(self.slopes) @ self.size(x)
+        reach: Array = np.abs(self.jacobian) @ self._scale.at(x)
         return reach
 
     def allowance(self, x: Array) -> Array:

@@ -45,7 +45,7 @@ def drive(
     run, stop = _Iterations(gate, watcher), None
     try:
         with gate.evaluator.opened():
-            if journal is not None and gate.settings.restart is None:
+            if journal is not None and gate.settings.resumed is None:
                 journal.warn_of_changes()
             stop = run.to_end(steps, journal if minimises else None)
     except Restart as restart:
@@ -76,7 +76,7 @@ class _Iterations:
     def __init__(self, gate: Gate, watcher: Watcher | None) -> None:
         self.gate, self.watcher = gate, watcher
         self.last: Iterate | None = None
-        earlier = gate.settings.restart
+        earlier = gate.settings.resumed
         self.iterates = 0 if earlier is None else earlier.iterates
         self.iterations = max(self.iterates - 1, 0)
         self.path: list[Array] = [] if earlier is None else earlier.path

@@ -20,9 +20,10 @@ from .._evaluation.functions import read_imaginary_part
 from .._evaluation.progress import ProgressLine
 from .box import Box, FreeVariables
 from .constraints import Constraints
+from .noise import LINE_LENGTH, NoiseModel
 from .problem import Problem
 from .restart import usable_calls
-from .scale import typical_sizes
+from .scale import Scale
 from .settings import Settings
 from .stop import Halt, Iterate, Status, limit_message
 
@@ -40,7 +41,8 @@ class Gate(ABC):
         self.problem, self.settings = problem, settings
         self.variables = FreeVariables(problem.box)
         free = self.variables.restrict
-        self.box = Box(free(problem.box.lower), free(problem.box.upper))
+        box = problem.box
+        self.box = box if self.variables.all_free else Box(free(box.lower), free(box.upper))
         self.x0 = self.box.clip(free(problem.x0))
         self.n = self.x0.size
         nonlinear = tuple(part.fun for part in problem.constraints if part.fun)
@@ -50,14 +52,14 @@ class Gate(ABC):
         constraints = tuple(
             replace(part, fun=route(part.fun), jac=route(part.jac)) for part in problem.constraints
         )
-        self.constraints = Constraints(constraints, self.variables)
-        given = settings.x_scale
-        #: The typical size of each variable: `x_scale`, or a guess from x0 and the bounds.
-        self.scale = typical_sizes(self.x0, self.box) if given is None else free(given)
-        # A large start need not mean a large answer, so a guessed size above 1 is not held to.
-        self._least_size = np.minimum(self.scale, 1.0) if given is None else self.scale
-        if settings.restart is not None:
-            self.x0 = settings.restart.x  # the user's own start still says most about the scale
+        x_scale = settings.x_scale
+        self.scale = Scale(self.x0, self.box, None if x_scale is None else free(x_scale))
+        self.noise = NoiseModel(settings.noise)
+        self.constraints = Constraints(
+            constraints, self.variables, self.scale, settings.feasibility_tol
+        )
+        if settings.resumed is not None:
+            self.x0 = settings.resumed.x  # the user's own start still says most about the scale
         limits = settings.maxfev, settings.maxtime, settings.maxiter
         self.progress = ProgressLine(*limits) if settings.disp else None
         self.nfev = self.njev = self.nhev = 0
@@ -72,10 +74,6 @@ class Gate(ABC):
     @abstractmethod
     def merit(self, result: Any) -> float:
         """The number to minimise, from what the user's function returned."""
-
-    def size(self, x: Array) -> Array:
-        """What a relative change of each variable is relative to."""
-        return np.maximum(np.abs(x), self._least_size)
 
     @property
     def calls_left(self) -> float:
@@ -94,10 +92,34 @@ class Gate(ABC):
             if self.progress is not None:
                 self._show(self.progress)
         if self.best is not before:
-            self._judge_best()
+            self._check_best()
         if refusals:
             raise refusals[0]
         return results
+
+    def evaluate_one(self, x: Array) -> Any:
+        """The same for one point, without the machinery of a batch."""
+        if self.settings.workers is not None:
+            return self.evaluate((x,))[0]
+        before, x = self.best, self._admitted(x)
+        result = self.evaluator.call(self.problem.fun, self.variables.expand(x))
+        self._record(x, result)
+        if self.progress is not None:
+            self._show(self.progress)
+        if self.best is not before:
+            self._check_best()
+        return result
+
+    def values(self, points: Iterable[Array]) -> Array:
+        """The merit at a batch of points, such as the rows of an array; +inf where not finite."""
+        merits = map(self.merit, self.evaluate(points))
+        return np.array([merit if math.isfinite(merit) else math.inf for merit in merits], float)
+
+    def measure_noise(self, point: Iterate) -> bool:
+        """Measure the noise on a line in the box, if need be. True if it is not as supposed."""
+        x = point.x
+        direction = self.box.irregular_direction(x, self.scale.at(x), LINE_LENGTH)
+        return self.noise.measure(lambda t: self.values(x + np.outer(t, direction)), point.value)
 
     def imaginary_parts(self, points: Iterable[Array]) -> Array:
         """Im f at complex points, a row each. They count as calls, but cannot be the answer."""
@@ -118,7 +140,7 @@ class Gate(ABC):
         They lie within the bounds and their merit is finite, but they may violate constraints.
         """
         journal = self.evaluator.journal
-        if journal is None or self.settings.restart is None:
+        if journal is None or self.settings.resumed is None:
             return []
         calls = sorted(usable_calls(self, journal, journal.leg - 1), key=lambda pair: pair[0])
         return [(self.variables.restrict(call.x), call.result) for _, call in calls]
@@ -126,7 +148,7 @@ class Gate(ABC):
     def inherit(self, x: Array, result: Any) -> None:
         """Take a point of the journal as the best so far."""
         self._record(x, result)
-        self._judge_best()
+        self._check_best()
 
     def count_calls(self, count: int) -> None:
         """For the journal, whose values count as calls whether or not the method asks for them."""
@@ -154,17 +176,22 @@ class Gate(ABC):
         """The user's points, as far as the limits allow; calls under way are then still kept."""
         for x in points:
             try:
-                if self.calls_left < 1:
-                    raise Halt(Status.LIMIT, limit_message("maxfev", self.settings.maxfev))
-                if self.nfev:
-                    self.check_time()
-                if not is_finite(x):
-                    raise Halt(Status.STALLED, "The next point overflowed. Try bounds or x_scale.")
+                x = self._admitted(x)
             except Halt as refusal:
                 refusals.append(refusal)
                 return
-            self.nfev += 1
-            yield self.variables.expand(self.box.clip(x) if x.dtype == float else x)
+            yield self.variables.expand(x)
+
+    def _admitted(self, x: Array) -> Array:
+        """Count a call at x, moved into the bounds, or raise `Halt`."""
+        if self.nfev + 1 > self.settings.maxfev:
+            raise Halt(Status.LIMIT, limit_message("maxfev", self.settings.maxfev))
+        if self.nfev and self._deadline < math.inf:
+            self.check_time()
+        if not is_finite(x):
+            raise Halt(Status.STALLED, "The next point overflowed. Try bounds or x_scale.")
+        self.nfev += 1
+        return self.box.clip(x) if self.box.bounded and x.dtype == float else x
 
     def _record(self, x: Array, result: Any) -> None:
         value, best = self.merit(result), self.best
@@ -184,7 +211,7 @@ class Gate(ABC):
     def _show(self, progress: ProgressLine) -> None:
         progress.count_call(self.best.value if self.best else math.nan, self._best_infeasibility)
 
-    def _judge_best(self) -> None:
+    def _check_best(self) -> None:
         best = self.best
         if best is None or self._best_infeasibility or not math.isfinite(best.value):
             return
@@ -193,7 +220,7 @@ class Gate(ABC):
             raise Halt(Status.CONVERGED, f"f = {best.value:.6g} has reached f_target={target:g}.")
         far = max_norm(best.x)
         if best.value < -ENDLESS_FALL * max(1.0, abs(self.first_value)) or (
-            far > ENDLESS_DISTANCE and far > ENDLESS_DISTANCE * self.scale.max()
+            far > ENDLESS_DISTANCE and far > ENDLESS_DISTANCE * self.scale.typical.max()
         ):
             if np.isfinite(self.box.upper - self.box.lower).all():
                 return

@@ -1,15 +1,15 @@
-"""The gate to a scalar objective: values, gradients and Hessians."""
+"""The gate to a scalar objective: its values, and the derivatives that the user gave."""
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._arrays import Array, Operator, max_norm
-from .._derivatives.differences import Differences
+from .._evaluation.functions import UserStopIteration
 from .gate import Gate
 from .problem import Problem
 from .settings import Settings
@@ -17,8 +17,6 @@ from .stop import Halt, Iterate, Status
 
 # A line search may go back to an earlier trial for the gradient that came with its value.
 GRADIENTS_KEPT = 3
-# No difference node or final probe lies further from its iterate, relative to the size of x.
-NEAR = 0.1
 
 
 class Objective(Gate):
@@ -28,7 +26,6 @@ class Objective(Gate):
         super().__init__(problem, settings)
         #: The gradient is the user's own, not an estimate.
         self.has_gradient = problem.has_gradient
-        self.differences = Differences(self.values, self)
         self._gradients: deque[tuple[Array, Array]] = deque(maxlen=GRADIENTS_KEPT)
 
     def merit(self, result: Any) -> float:
@@ -47,32 +44,26 @@ class Objective(Gate):
         return Iterate(x, value)
 
     def value(self, x: Array) -> float:
-        (result,) = self.evaluate((x,))
+        result = self.evaluate_one(x)
         if self.problem.returns_gradient:
             self._gradients.appendleft((x, result[1]))
         value = self.merit(result)
         return value if math.isfinite(value) else math.inf
 
-    def values(self, points: Iterable[Array]) -> Array:
-        """f at a batch of points, such as the rows of an array."""
-        values = np.array([self.merit(result) for result in self.evaluate(points)], dtype=float)
-        return np.where(np.isfinite(values), values, np.inf)
-
-    def gradient(self, x: Array, value: float | None = None) -> Array:
-        """The user's gradient, or differences from `value` = f(x). Entries may be not finite."""
+    def gradient(self, x: Array, estimate: Callable[[], Array] | None = None) -> Array:
+        """The user's gradient, or else an `estimate`. Entries may be not finite."""
         self.njev += 1
-        if self.problem.jac is not None:
-            full = self.variables.expand(self.box.clip(x))
-            return self.variables.restrict(self.evaluator.call(self.problem.jac, full))
-        if self.problem.returns_gradient:
+        if estimate is not None:
+            return estimate()
+        if self.problem.jac is None:
             return self.variables.restrict(self._gradient_with_value(x))
-        return self.differences.derivative(x, self.value(x) if value is None else value)
+        full = self.variables.expand(self.box.clip(x))
+        return self.variables.restrict(self.evaluator.call(self.problem.jac, full))
 
-    def known_gradient(self, x: Array, last: Iterate | None) -> Array:
-        """The gradient to report at x, in the user's variables, without another call of `fun`.
+    def reported_gradient(self, x: Array, last: Iterate | None, near: float) -> Array:
+        """The gradient at x, in the user's variables, without another call of `fun`; or NaN.
 
-        Without `jac` it is that of the last iterate, if x is no further than a difference node.
-        What is not known is NaN.
+        Without `jac` it is that of the last iterate, if x is `near` that relative to its size.
         """
         variables = self.variables
         gradient = None if last is None else last.gradient
@@ -80,15 +71,17 @@ class Objective(Gate):
         at_best = self.best is not None and _same(x, self.best.x)
         if self.problem.returns_gradient and at_best:
             return np.array(self.best_result[1])
-        if self.problem.jac is not None and at_best and not (at_last and variables.all_free):
+        if self.problem.jac is not None and not (at_last and variables.all_free):
             if not math.isfinite(self.first_value):
                 return np.full(variables.mask.size, np.nan)
             self.njev += 1
-            return np.array(self.evaluator.call(self.problem.jac, variables.expand(x)))
-        near = at_last or (last is not None and max_norm((x - last.x) / self.size(x)) <= NEAR)
-        if gradient is None or not near:
-            gradient = np.full(self.n, np.nan)
-        return variables.pad(gradient, np.nan)
+            try:
+                return np.array(self.evaluator.call(self.problem.jac, variables.expand(x)))
+            except UserStopIteration as carrier:  # the driver, which unwraps it, has ended
+                raise carrier.error from None
+        if last is not None and not at_last and max_norm((x - last.x) / self.scale.at(x)) > near:
+            gradient = None
+        return variables.pad(np.full(self.n, np.nan) if gradient is None else gradient, np.nan)
 
     def hessian(self, x: Array) -> Operator | None:
         """The user's Hessian: dense, sparse or a LinearOperator. None if they gave none."""

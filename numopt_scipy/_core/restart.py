@@ -56,7 +56,7 @@ def in_legs(solve: Callable[[Restart | None], Result]) -> Result:
 
 def begin_leg(gate: "Gate", journal: "Journal") -> None:
     """Follow the journal. The values of earlier legs count as calls of this one, each once."""
-    restart = gate.settings.restart
+    restart = gate.settings.resumed
     leg = 0 if restart is None else restart.leg
     journal.follow(leg, lambda: restart_if_behind(gate, journal), lambda: gate.count_calls(-1))
     if restart is not None:
@@ -70,7 +70,7 @@ def end_leg(gate: "Gate", journal: "Journal", stop: Stop) -> Stop:
     """The verdict, unless the journal knows a better point from which to go on."""
     if journal.is_ahead and stop.status not in (Status.LIMIT, Status.CALLBACK):
         restart_if_behind(gate, journal, has_ended=True)
-    if (restart := gate.settings.restart) is None:
+    if (restart := gate.settings.resumed) is None:
         return stop
     if restart.is_feasible:
         stop = _no_worse_than(Iterate(restart.x, gate.merit(restart.result)), gate, stop)
@@ -87,7 +87,7 @@ def _no_worse_than(start: Iterate, gate: "Gate", stop: Stop) -> Stop:
     if answer is None or answer.value <= start.value:
         return stop
     lowest = gate.best if gate.best and gate.best.value <= start.value else start
-    is_near = max_norm((lowest.x - answer.x) / gate.size(answer.x)) <= SAME_POINT
+    is_near = max_norm((lowest.x - answer.x) / gate.scale.at(answer.x)) <= SAME_POINT
     is_level = answer.value - lowest.value <= SAME_VALUE * abs(answer.value)
     if is_near or is_level or stop.status in (Status.LIMIT, Status.CALLBACK):
         return replace(stop, at=replace(lowest, details=answer.details))
@@ -104,7 +104,7 @@ def restart_if_behind(gate: "Gate", journal: "Journal", has_ended: bool = False)
         best, _ = best_recorded(gate, journal, journal.last_leg)
         if best is None or journal.was_replayed(best):
             return
-    (start, is_feasible), earlier = best_recorded(gate, journal, journal.leg), gate.settings.restart
+    (start, is_feasible), earlier = best_recorded(gate, journal, journal.leg), gate.settings.resumed
     raise Restart(
         journal.next_leg(),
         gate.x0 if start is None else gate.variables.restrict(start.x),

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._core.objective import Objective
-from .._core.settings import Tolerances
 from .._core.sizes import require_size
 from .._core.stop import Iterate, Status, Steps, Stop
+from .._termination.tolerances import Tolerances
 from .divided.models import MOST_MODELLED, Surveyor
 from .divided.schemes import SCHEMES, Plan
 from .divided.slopes import GRIDS

@@ -9,8 +9,8 @@ import numpy as np
 from .._arrays import EPS, Array, Indices
 from .._core.box import Box
 from .._core.noise import NOISE_MARGIN, estimate_noise
-from .._core.settings import Tolerances
 from .._core.stop import Iterate
+from .._termination.tolerances import Tolerances
 from .region import Region
 
 # Spacings as shares of a variable's unit: for second differences, for first ones, and at most.
@@ -112,8 +112,9 @@ class Gauge:
         region, unit = self._region, self.unit(point)
         x, share = region.anchor(point.x, 2 * SECOND_SPACING * unit)
         self._measured_level = abs(point.value)
+        way = region.box.irregular_direction(x, share * unit, 0.1)
         self._measured_noise = estimate_noise(
-            lambda nodes: region.table.values(list(nodes)), region.box, x, point.value, share * unit
+            lambda t: region.table.values(list(x + np.outer(t, way))), point.value
         )
 
     def learn(self, slope: Array, curvature: Array, spacing: Array, axes: Indices | slice) -> None:

@@ -4,20 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space, qr
+from scipy.linalg import qr
 
-from .._arrays import Array, Mask
+from .._arrays import Array
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._core.objective import Objective
 from .._core.stop import Iterate
-from .._geometry.polyhedron import Polyhedron, step_box
-from .._geometry.quadratic_programme import EXACT_ROWS, least_violation, solve_quadratic
+from .._geometry.affine_hull import NO_ROOM, affine_hull
+from .._geometry.polyhedron import Polyhedron
+from .._geometry.quadratic_programme import solve_quadratic
 from .._steps.trust_subproblem import box_step
 from .nodes import NodeTable
-
-# Inequalities that leave less room than this, relative to the size of x, amount to equalities.
-NO_ROOM = 1e-9
 
 
 class Region:
@@ -34,7 +32,7 @@ class Region:
         return self.objective.values(points)
 
     def size(self, x: Array) -> Array:
-        return self.objective.size(x)
+        return self.objective.scale.at(x)
 
     def iterate(self, point: Iterate) -> Iterate:
         """The point as the driver knows it."""
@@ -53,7 +51,7 @@ class Region:
 
     def step(self, x: Array, gradient: Array, hessian: Array, unit: Array, radius: float) -> Array:
         """The feasible point within the radius, in multiples of `unit`, where a model is least."""
-        room = step_box(self.box, x, unit)
+        room = self.box.steps_from(x, unit)
         step = box_step(gradient * unit, hessian * unit * unit[:, None], radius, room)
         return self._moved(x, step, unit, room)
 
@@ -71,12 +69,12 @@ class PolyhedralRegion(Region):
 
     def __init__(self, objective: Objective, start: Iterate, polyhedron: Polyhedron) -> None:
         self._polyhedron, self._origin = polyhedron, start.x
-        unit, rows, box = polyhedron.size(start.x), polyhedron.rows, objective.box
+        unit, rows, box = polyhedron.scale.at(start.x), polyhedron.rows, objective.box
         matrix = np.vstack([rows.matrix, np.eye(objective.n)])
         lower, upper = np.append(rows.lower, box.lower), np.append(rows.upper, box.upper)
         at_start = matrix @ start.x
         scaled = LinearRows(matrix * unit, lower - at_start, upper - at_start)
-        basis, loose = _affine_hull(scaled)
+        basis, loose = affine_hull(scaled)
         pivots = qr(basis.T, pivoting=True)[2] if basis.size else np.arange(0)
         self._kept = kept = np.sort(pivots[: basis.shape[1]])
         self._basis = unit[:, None] * (basis @ np.linalg.inv(basis[kept])) / unit[kept]
@@ -104,7 +102,7 @@ class PolyhedralRegion(Region):
         return values
 
     def size(self, x: Array) -> Array:
-        size: Array = self._polyhedron.size(self.lift(x))[self._kept]
+        size: Array = self._polyhedron.scale.at(self.lift(x))[self._kept]
         return size
 
     def iterate(self, point: Iterate) -> Iterate:
@@ -115,7 +113,7 @@ class PolyhedralRegion(Region):
         """The result's fields. Values on the equalities cannot show their multipliers."""
         objective, polyhedron = self.objective, self._polyhedron
         x, gradient = (objective.best or self.iterate(self.start)).x, None
-        none_implicit = polyhedron.null_space(polyhedron.size(x)).shape[1] == self._kept.size
+        none_implicit = polyhedron.null_space(polyhedron.scale.at(x)).shape[1] == self._kept.size
         if self.gradient is not None and none_implicit:
             gradient = np.zeros(x.size)
             gradient[self._kept] = self.gradient
@@ -133,7 +131,7 @@ class PolyhedralRegion(Region):
         margin = np.abs(rows.matrix).sum(axis=1)
         if (rows.lower <= -margin).all() and (rows.upper >= margin).all():
             return x, 1.0
-        room, share = step_box(self.box, x, reach), 1.0
+        room, share = self.box.steps_from(x, reach), 1.0
         while True:
             inner = LinearRows(
                 rows.matrix, rows.lower + share * margin, rows.upper - share * margin
@@ -155,43 +153,13 @@ class PolyhedralRegion(Region):
             gradient * unit,
             hessian * unit * unit[:, None],
             self._around(x, unit),
-            step_box(self.box, x, unit, radius),
+            self.box.steps_from(x, unit, radius),
         )
         # The set is convex, so the step can be drawn back into the ball.
         step = solution.x / max(1.0, float(np.linalg.norm(solution.x)) / radius)
-        return self._moved(x, step, unit, step_box(self.box, x, unit))
+        return self._moved(x, step, unit, self.box.steps_from(x, unit))
 
     def _around(self, x: Array, unit: Array) -> LinearRows:
         """The rows for steps from x, in multiples of `unit`."""
         rows, values = self._rows, self._rows.matrix @ x
         return LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values)
-
-
-def _affine_hull(rows: LinearRows) -> tuple[Array, Mask]:
-    """An orthonormal basis of the steps that feasible points allow, and the rows that vary on it.
-
-    The rows hold at 0. Inequalities that pin each other down are found by asking for some room.
-    """
-    lengths = np.hypot.reduce(rows.matrix, axis=1, initial=0.0)
-    lengths[lengths == 0] = 1.0
-    normals, lower, upper = (
-        rows.matrix / lengths[:, None],
-        rows.lower / lengths,
-        rows.upper / lengths,
-    )
-    pinned = upper - lower <= 2 * NO_ROOM
-    while True:
-        n = normals.shape[1]
-        basis = null_space(normals[pinned], rcond=EXACT_ROWS) if pinned.any() else np.eye(n)
-        varies = np.abs(normals @ basis).max(axis=1, initial=0.0) > EXACT_ROWS
-        loose = varies & ~pinned & (np.isfinite(lower) | np.isfinite(upper))
-        if not loose.any():
-            return basis, loose
-        inner = LinearRows(normals[loose] @ basis, lower[loose] + NO_ROOM, upper[loose] - NO_ROOM)
-        origin = np.zeros(basis.shape[1])
-        *_, conflict = least_violation(
-            inner, Box.whole_space(origin.size), origin, np.ones(inner.lower.size)
-        )
-        if not conflict.size:
-            return basis, loose
-        pinned[np.flatnonzero(loose)[conflict]] = True

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arrays import EPS
 from .._core.objective import Objective
-from .._core.settings import Tolerances
 from .._core.stop import Iterate, Status, Steps, Stop
+from .._termination.tolerances import Tolerances
 from . import section
 from .section import Bracket, Cut, Sample
 

@@ -14,7 +14,7 @@ def active_residuals(residuals: Residuals, point: Point) -> Indices:
     """The indices of those that are zero in the 1-norm, or largest in the maximum norm."""
     sizes = np.abs(point.residuals)
     norms = np.zeros(residuals.n) if residuals.latest is None else residuals.latest[1].norms
-    noise = NOISES * residuals.noise.level(point, norms)
+    noise = NOISES * residuals.residual_noise.level(point, norms)
     if residuals.measure.norm == 1:
         return np.flatnonzero(sizes <= max(SHARE * float(np.median(sizes)), noise))
     return np.flatnonzero(point.value - sizes <= max(SHARE * point.value, noise))

@@ -7,12 +7,11 @@ linear programme remains a candidate, so the theory of Madsen's method still hol
 
 import numpy as np
 
-from .._arrays import Array, Indices
+from .._arrays import Array, Indices, norm2
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._geometry.quadratic_programme import solve_quadratic
 from .._steps.updates import update_rank_one
-from .measure import length
 from .model import Model, Region, Step
 from .point import Point
 from .polyhedral import PolyhedralModel
@@ -60,7 +59,7 @@ class LagrangianHessian:
 
     def _update(self, model: Model, change: Array, multipliers: Array, old_gradient: Array) -> None:
         turn, units = multipliers @ model.jacobian.matrix - old_gradient, model.units
-        turn = model.jacobian.significant(turn, length(multipliers))
+        turn = model.jacobian.significant(turn, norm2(multipliers))
         square = np.outer(units, units)
         scaled = np.zeros_like(square) if self._matrix is None else self._matrix * square
         update_rank_one(scaled, change / units, turn * units)

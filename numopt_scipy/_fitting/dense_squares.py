@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Mask, norm2
 from .jacobian import ROUNDING, dense, triangle
-from .measure import length
 from .model import Step
 from .squares import Ball, SquaresModel
 
@@ -101,7 +100,7 @@ class DenseSquares(SquaresModel):
         left, values, right = reduced.face(free)
         vector = (reduced.vector + self.image(held)) @ left
         part, damping = -(vector / values) @ right / reduced.errors[free], 0.0
-        if values.size < part.size or not length(part / widths[free]) <= radius:
+        if values.size < part.size or not norm2(part / widths[free]) <= radius:
             part, damping = reduced.ball(free, widths).solve(vector, radius)
             part *= widths[free]
         change = held.copy()

@@ -18,8 +18,8 @@ import numpy as np
 from .._arrays import EPS, Array
 from .._core.gate import Gate
 from .._derivatives.differences import COMPLEX_STEP, LONGEST_STEP, SHORTEST_STEP
+from .._derivatives.sparsity import DenseLayout, SparseLayout
 from .jacobian import ROUNDING, Jacobian
-from .layouts import DenseLayout, SparseLayout
 from .noise import Noise
 from .point import Point
 from .stencil import Stencil, nodes
@@ -71,7 +71,7 @@ class JacobianDifferences:
         self._span_factors = np.ones(gate.n)
         self._first = True
         # A variable that starts near zero may be of any size, so the unit 1 gets its chance.
-        self._widest = np.maximum(gate.scale, 1.0)
+        self._widest = np.maximum(gate.scale.typical, 1.0)
 
     def at(self, point: Point, accurate: bool) -> Jacobian:
         settings = self._gate.settings
@@ -147,7 +147,7 @@ class JacobianDifferences:
 
     def _guess(self, point: Point) -> tuple[Array, Array]:
         """Spans from the sizes of x and of the columns, and the changes that double the model."""
-        sizes, norms, scale = np.abs(point.x), self._norms, self._gate.scale
+        sizes, norms, scale = np.abs(point.x), self._norms, self._gate.scale.typical
         doubling = self._noise.magnitude(point, norms) / norms
         spans = np.maximum(sizes, np.fmin(scale, LEAST_SPAN * doubling))
         if sizes.size > 1 and (rest := np.sort(sizes * norms)[-2]) > 0:
@@ -164,7 +164,7 @@ class JacobianDifferences:
         return Scales(point.x, spans, noise / self._norms, precision)
 
     def _complex(self, x: Array) -> Jacobian:
-        layout, steps = self._layout, COMPLEX_STEP * self._gate.size(x)
+        layout, steps = self._layout, COMPLEX_STEP * self._gate.scale.at(x)
         points = nodes(x.astype(complex), x + 1j * steps, layout.groups)
         for group, parts in enumerate(self._gate.imaginary_parts(points)):
             slopes = parts[layout.rows(group)] / steps[layout.columns(group)]

@@ -10,10 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import EPS, Mask
-from .._core.settings import Tolerances
+from .._arrays import EPS, Mask, norm2
 from .._core.stop import Status, Steps, Stop
-from .measure import length
+from .._termination.tolerances import Tolerances
 from .model import Step
 from .modeller import Modeller
 from .point import Point
@@ -138,16 +137,18 @@ class _Fit:
             return model.point
         last = take(residuals, model, step.change)
         share = max(LINEAR_SHARE, self._judge.change(model, step.change))
-        allowed = share * length(step.change * model.jacobian.norms)
-        allowed += NOISES * residuals.noise.level(model.point, model.jacobian.norms)
-        if not length(model.deviation(step.change, last)) <= allowed:
+        allowed = share * norm2(step.change * model.jacobian.norms)
+        allowed += NOISES * residuals.residual_noise.level(model.point, model.jacobian.norms)
+        if not norm2(model.deviation(step.change, last)) <= allowed:
             return None
         return last if model.gain_at(last) >= -model.blur else model.point
 
     def _conclude(self, verdict: Converged, step: Step | None = None) -> Stop | None:
         """Give the verdict, unless a probe or the last step refutes it."""
         model, modeller, judge, residuals = self.model, self._modeller, self._judge, self._residuals
-        if residuals.noise.measured and residuals.noise.measure(model.point, model.jacobian.norms):
+        if residuals.residual_noise.measured and residuals.residual_noise.measure(
+            model.point, model.jacobian.norms
+        ):
             self._sharpen()
             return None
         if found := probe_neglected(modeller, model, judge):
@@ -172,8 +173,8 @@ class _Fit:
 
     def _may_end_with(self, step: Step) -> bool:
         """There is a call left for this step, and it is too short to need a new Jacobian."""
-        share = NOISY_LAST_STEP if self._residuals.noise.measured else LONGEST_LAST_STEP
-        longest = share * self._residuals.size(self.model.point.x)
+        share = NOISY_LAST_STEP if self._residuals.residual_noise.measured else LONGEST_LAST_STEP
+        longest = share * self._residuals.scale.at(self.model.point.x)
         return self._residuals.has_room() and bool((np.abs(step.change) <= longest).all())
 
     def _stall(self) -> Stop | None:
@@ -181,7 +182,7 @@ class _Fit:
         model, judge, residuals = self.model, self._judge, self._residuals
         slack = model.slack(judge.sizes(model))
         is_level = slack <= judge.noise_slack(model)
-        if not is_level and residuals.noise.measure(model.point, model.jacobian.norms):
+        if not is_level and residuals.residual_noise.measure(model.point, model.jacobian.norms):
             self._sharpen()
             return None
         if found := probe_afresh(residuals, model, judge):

@@ -7,11 +7,9 @@ from scipy.linalg.lapack import dgeqrf
 from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._arrays import EPS, Array, Operator
-from .measure import length
+from .._arrays import EPS, Array, Operator, norm2
+from .._derivatives.sparsity import require_dense_size
 
-# A dense Jacobian with this many entries fills 8 GB.
-MOST_DENSE_ENTRIES = 10**9
 # The relative error of a column that the user's own formula gave, and of its factorisation.
 ROUNDING = 10 * EPS
 # Rows are factorised in blocks of about this many entries, which stay in the cache.
@@ -46,14 +44,6 @@ class Jacobian:
         return replace(self, errors=np.where(self.errors < 1, ROUNDING, 1.0))
 
 
-def require_dense_size(m: int, n: int) -> None:
-    if m * n > MOST_DENSE_ENTRIES:
-        raise ValueError(
-            f"A dense Jacobian may have {MOST_DENSE_ENTRIES:,} entries, but {m:,} residuals and "
-            f"{n:,} parameters need more. Give `jac_sparsity`, or a `jac` that is sparse."
-        )
-
-
 def column_norms(matrix: Operator) -> Array:
     if isinstance(matrix, LinearOperator):
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (NORM_PROBES, matrix.shape[0]))
@@ -62,7 +52,7 @@ def column_norms(matrix: Operator) -> Array:
         return np.asarray(np.sqrt(np.where(squares == 0, squares.mean(), squares)))
     if issparse(matrix):
         return np.asarray(np.sqrt(matrix.multiply(matrix).sum(axis=0))).ravel()
-    return np.array([length(column) for column in matrix.T])
+    return np.array([norm2(column) for column in matrix.T])
 
 
 def dense(matrix: Operator) -> Array:

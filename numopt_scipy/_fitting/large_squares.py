@@ -9,9 +9,8 @@ import math
 import numpy as np
 from scipy.linalg import orth
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Mask, norm2
 from .damped import DampedSolver
-from .measure import length
 from .model import Site, Step
 from .squares import Ball, SquaresModel
 
@@ -56,7 +55,7 @@ class LargeSquares(SquaresModel):
     def _solve_in_span(
         self, directions: list[Array], vector: Array, scales: Array, radius: float
     ) -> tuple[Array, float]:
-        units = [each / size for each in directions if 0 < (size := length(each)) < math.inf]
+        units = [each / size for each in directions if 0 < (size := norm2(each)) < math.inf]
         if not units:
             return np.zeros(scales.size), 0.0
         basis = scales[:, None] * orth(np.column_stack(units))

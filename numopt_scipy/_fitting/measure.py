@@ -10,23 +10,11 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg.blas import dnrm2
 
-from .._arrays import Array
+from .._arrays import Array, norm2
 
 # From the squares z to rho(z) and its first two derivatives, a row each.
 Loss: TypeAlias = Callable[[Array], Array]
-
-# Between these, a plain sum of squares has lost nothing to underflow or overflow.
-SAFE_SQUARES = 1e-280, 1e280
-
-
-def length(vector: Array) -> float:
-    """The 2-norm, at any scale."""
-    square = float(vector @ vector)
-    if SAFE_SQUARES[0] < square < SAFE_SQUARES[1] or math.isnan(square) or not vector.size:
-        return math.sqrt(square)
-    return float(dnrm2(vector))
 
 
 @dataclass(frozen=True)
@@ -47,7 +35,7 @@ class Measure:
         if self.norm != 2:
             return float(np.linalg.norm(residuals, self.norm))
         if self.loss is None:
-            return length(residuals)
+            return norm2(residuals)
         if not np.isfinite(residuals).all():
             return math.inf
         return self.margin * float(np.sqrt(self.loss((residuals / self.margin) ** 2)[0].sum()))

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, norm2
 from .._core.box import Box
 from .damped import DampedSolver
 from .dense_squares import DenseSquares
 from .jacobian import Jacobian
 from .large_squares import LargeSquares
-from .measure import length
 from .model import Model, Site
 from .point import Point
 from .polyhedral import PolyhedralModel, Solver, WarmSimplex
@@ -72,9 +71,9 @@ class Modeller:
     def _blur(self, point: Point, jacobian: Jacobian, weights: tuple[Array, Array] | None) -> float:
         if not point.value:
             return np.inf
-        noise = self.residuals.noise.level(point, jacobian.norms) / point.value
+        noise = self.residuals.residual_noise.level(point, jacobian.norms) / point.value
         if weights is not None:
-            noise *= length(weights[0] * point.residuals) / point.value
+            noise *= norm2(weights[0] * point.residuals) / point.value
         return max(self.residuals.measure.power * noise, 2 * EPS)
 
     def _weights(self, point: Point) -> tuple[Array, Array] | None:

@@ -7,10 +7,9 @@ there is reason to measure it.
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, norm2
 from .._core.gate import Gate
 from .._core.noise import estimate_noise
-from .measure import length
 from .point import Point
 
 # A measurement counts only if it is off by more than this factor.
@@ -28,7 +27,7 @@ class Noise:
 
     def magnitude(self, point: Point, norms: Array) -> float:
         """The 2-norm of what was added up to give the residuals, from the columns' norms."""
-        return point.length + length(np.where(norms > 0, point.x * norms, 0.0))
+        return point.length + norm2(np.where(norms > 0, point.x * norms, 0.0))
 
     def level(self, point: Point, norms: Array) -> float:
         """The 2-norm of the errors in the residuals."""
@@ -45,8 +44,9 @@ class Noise:
         def sums(points: Array) -> Array:
             return np.array([signs @ (r - point.residuals) for r in self._gate.evaluate(points)])
 
-        sizes = np.where(point.x == 0, self._gate.scale, np.abs(point.x))
-        noise = estimate_noise(sums, self._gate.box, point.x, 0.0, sizes)
+        sizes = np.where(point.x == 0, self._gate.scale.typical, np.abs(point.x))
+        way = self._gate.box.irregular_direction(point.x, sizes, 0.1)
+        noise = estimate_noise(lambda t: sums(point.x + np.outer(t, way)), 0.0)
         if not (noise > SURPRISE * self.level(point, norms) or noise < self.measured / SURPRISE):
             return False
         self.measured = noise if noise > SURPRISE * EPS * self.magnitude(point, norms) else 0.0

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, norm2
 from .._core.stop import Iterate
-from .measure import length
 
 
 @dataclass
@@ -19,4 +18,4 @@ class Point(Iterate):
     @cached_property
     def length(self) -> float:
         """The 2-norm of the residuals, whatever the norm of the fit."""
-        return length(self.residuals)
+        return norm2(self.residuals)

@@ -63,7 +63,7 @@ def _probe_radii(
 def find_plateaus(residuals: Residuals, model: Model) -> Mask:
     """The variables that have lost their effect, while there is still something to gain."""
     x = model.point.x
-    flat = model.reach > FLAT_REACH * np.maximum(np.abs(x), residuals.scale)
+    flat = model.reach > FLAT_REACH * np.maximum(np.abs(x), residuals.scale.typical)
     return np.asarray(flat & (x != 0) & (model.blur < 1))
 
 

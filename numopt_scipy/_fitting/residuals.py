@@ -12,9 +12,9 @@ from .._core.gate import Gate
 from .._core.problem import Problem
 from .._core.settings import Settings
 from .._core.stop import Halt, Status
+from .._derivatives.sparsity import DenseLayout, SparseLayout
 from .differences import JacobianDifferences
 from .jacobian import Jacobian
-from .layouts import DenseLayout, SparseLayout
 from .measure import Measure
 from .noise import Noise
 from .point import Point
@@ -35,7 +35,7 @@ class Residuals(Gate):
         most_trials: float = math.inf,
     ) -> None:
         super().__init__(problem, settings)
-        self.measure, self.noise = measure, Noise(self)
+        self.measure, self.residual_noise = measure, Noise(self)
         #: The calls that were not made for differences.
         self.trials = 0
         #: The latest Jacobian and its place; and, if it is the user's, all its columns.
@@ -56,7 +56,7 @@ class Residuals(Gate):
             )
         return self.measure.size(result)
 
-    def _judge_best(self) -> None:
+    def _check_best(self) -> None:
         """A norm is bounded below, however far the parameters go."""
 
     def start(self) -> Point:
@@ -64,7 +64,7 @@ class Residuals(Gate):
         if point.value == math.inf:
             inwards = 1.0 * (self.x0 == self.box.lower) - (self.x0 == self.box.upper)
             if inwards.any():
-                point = self.at(self.x0 + NUDGE * inwards * self.scale)
+                point = self.at(self.x0 + NUDGE * inwards * self.scale.typical)
         if point.value == math.inf:
             raise Halt(Status.NOT_FINITE, _describe_undefined(point.residuals))
         return point
@@ -101,7 +101,9 @@ class Residuals(Gate):
             jacobian = Jacobian.exact(self._free_columns(matrix))
         else:
             if self._differences is None:
-                self._differences = JacobianDifferences(self, self._layout(point), self.noise)
+                self._differences = JacobianDifferences(
+                    self, self._layout(point), self.residual_noise
+                )
             self.latest = None  # its memory is used again
             jacobian = self._differences.at(point, accurate)
         self.njev += 1

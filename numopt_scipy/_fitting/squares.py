@@ -11,10 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import EPS, Array, Mask, Operator
+from .._arrays import EPS, Array, Mask, Operator, norm2
 from .._core.box import Box
 from .jacobian import scale_rows
-from .measure import length
 from .model import Model, Region, Site, Step
 from .point import Point
 
@@ -66,10 +65,10 @@ class SquaresModel(Model):
         return self.slope(np.zeros(self.units.size))
 
     def gain(self, change: Array) -> float:
-        return -2 * float(self.gradient @ change) - float(np.square(length(self.image(change))))
+        return -2 * float(self.gradient @ change) - float(np.square(norm2(self.image(change))))
 
     def length(self, vector: Array) -> float:
-        return length(vector)
+        return norm2(vector)
 
     def step(self, region: Region) -> Step:
         """Descend to the minimum of a face; then let go of the bounds that hinder, and go on."""
@@ -94,7 +93,7 @@ class SquaresModel(Model):
         change, widths, radius = best.change, region.widths, region.radius
         for _ in range(MOST_FACES):
             held = np.where(free, 0.0, change)
-            used = min(1.0, length(held / widths) / radius)
+            used = min(1.0, norm2(held / widths) / radius)
             if not (used < 1 and free.any()):
                 break
             goal = self.solve_face(free, held, widths, radius * math.sqrt(1 - used * used))
@@ -160,7 +159,7 @@ class Ball:
         damping = max(0.0, float((np.abs(slopes) / radius - squares).max()))
         for _ in range(MOST_NEWTON_STEPS):
             parts = slopes / (squares + damping)
-            size = length(parts)
+            size = norm2(parts)
             if size <= (1 + RADIUS_ACCURACY) * radius:
                 break
             damping += (size / radius - 1) / ((parts / size) ** 2 @ (1 / (squares + damping)))

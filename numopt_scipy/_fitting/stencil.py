@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Indices, Mask
 from .._core.gate import Gate
-from .layouts import DenseLayout, SparseLayout
+from .._derivatives.sparsity import DenseLayout, SparseLayout
 from .point import Point
 
 # An undefined node is taken for a sign of a bound, this many times nearer.

@@ -90,7 +90,7 @@ class TrustRegion(Strategy):
         return trial
 
     def restart(self) -> None:
-        least = NOISY_RADIUS if self.residuals.noise.measured else FRESH_RADIUS
+        least = NOISY_RADIUS if self.residuals.residual_noise.measured else FRESH_RADIUS
         self._radius = max(self._radius, self._last_good_radius, 0.0 if self.textbook else least)
 
     def _extend(self, model: Model, step: Step, trial: Point) -> Point:
@@ -130,11 +130,15 @@ class TrustRegion(Strategy):
         """
         residuals = self.residuals
         if self.textbook:
-            return np.ones(residuals.n) if residuals.settings.x_scale is None else residuals.scale
+            return np.ones(residuals.n) if not residuals.scale.is_given else residuals.scale.typical
         if self._typical is None:
-            is_zero = (residuals.scale < NEGLIGIBLE_START * model.reach) & (model.reach < np.inf)
-            is_zero &= residuals.settings.x_scale is None
-            self._typical = np.where(is_zero, np.maximum(residuals.scale, 1.0), residuals.scale)
+            is_zero = (residuals.scale.typical < NEGLIGIBLE_START * model.reach) & (
+                model.reach < np.inf
+            )
+            is_zero &= not residuals.scale.is_given
+            self._typical = np.where(
+                is_zero, np.maximum(residuals.scale.typical, 1.0), residuals.scale.typical
+            )
         return np.maximum(np.abs(model.point.x), np.minimum(model.reach, self._typical))
 
     def _start_radius(self, model: Model, widths: Array) -> float:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import EPS, Array
-from .._core.settings import Tolerances
 from .._core.stop import Status, Stop
+from .._termination.tolerances import Tolerances
 from .model import Model, Step
 from .point import Point
 from .residuals import Residuals
@@ -68,13 +68,15 @@ class Judge:
 
     def change(self, model: Model, change: Array) -> float:
         """The largest relative change of a variable."""
-        sizes = np.minimum(LEAST_SIZE * model.reach, self._residuals.scale)
+        sizes = np.minimum(LEAST_SIZE * model.reach, self._residuals.scale.typical)
         sizes = np.maximum(np.abs(model.point.x), sizes)
         return float(np.fmax(np.abs(change) / sizes, 0.0).max())
 
     def sizes(self, model: Model) -> Array:
         """Changes of the variables over which a slope ought to show."""
-        return np.maximum(np.abs(model.point.x), np.minimum(model.reach, self._residuals.scale))
+        return np.maximum(
+            np.abs(model.point.x), np.minimum(model.reach, self._residuals.scale.typical)
+        )
 
     def convergence(self, model: Model, proposed: Step) -> Converged | None:
         """The full step can cost as much as the proposed one, so that is tested first."""
@@ -101,7 +103,7 @@ class Judge:
 
     def noise_slack(self, model: Model) -> float:
         """The slack that the noise alone explains."""
-        noises = MEASURED_NOISES if self._residuals.noise.measured else NOISES
+        noises = MEASURED_NOISES if self._residuals.residual_noise.measured else NOISES
         return math.pow(noises * model.blur, self._power / 2)
 
     def stationarity(self, model: Model) -> Converged | None:
@@ -139,5 +141,5 @@ class Judge:
             and step.gain > 0.5
             and bool(self._gains)
             and self._gains[-1] < 1 - SLOW_SHARE
-            and bool((np.abs(step.change) <= self._xtol * residuals.size(model.point.x)).all())
+            and bool((np.abs(step.change) <= self._xtol * residuals.scale.at(model.point.x)).all())
         )

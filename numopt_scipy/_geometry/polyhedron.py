@@ -23,29 +23,13 @@ PROJECTIONS = 3
 class Polyhedron:
     """The bounds and the linear rows of an objective, in its free variables."""
 
-    def __init__(self, objective: Objective, feasibility_tol: float | None = None) -> None:
-        self._objective, self.box = objective, objective.box
+    def __init__(self, objective: Objective) -> None:
+        self._objective, self.box, self.scale = objective, objective.box, objective.scale
         self.rows = rows = objective.constraints.linear_rows()
-        #: The typical size of each variable: the objective's, unless the rows contradict it.
-        self.scale = objective.scale
-        if objective.settings.x_scale is None:
+        if rows.lower.size:
             values = rows.matrix @ objective.x0
             gaps = np.minimum(np.abs(rows.lower - values), np.abs(rows.upper - values))
-            most = self.most_size(self.scale)
-            self.scale = revised_scale(self.scale, rows.matrix, gaps, most, SLIGHT_SHARE)
-        #: No size is taken to be smaller. A method may revise it.
-        self.least_size = np.minimum(self.scale, 1.0)
-        objective.constraints.tolerance = feasibility_tol
-        objective.constraints.size = self.size
-
-    def size(self, x: Array) -> Array:
-        """What a relative change of each variable is relative to."""
-        return np.maximum(self._objective.size(x), self.least_size)
-
-    def most_size(self, sizes: Array) -> Array:
-        """How large a variable may turn out to be: 1, its start or, from 0, the largest size."""
-        most = np.maximum(np.where(self._objective.x0 == 0, sizes.max(), self.scale), 1.0)
-        return np.asarray(np.minimum(most, self.box.upper - self.box.lower))
+            objective.scale.balance(rows.matrix, gaps, SLIGHT_SHARE)
 
     def contains(self, x: Array) -> bool:
         """Whether the linear rows hold at x, a point of the box."""
@@ -59,32 +43,26 @@ class Polyhedron:
         return self._objective.start(x) if self.contains(x) else self._conflict(x)
 
     def nearest(self, x: Array) -> Array:
-        """The feasible point nearest to x, in units of `scale`, if there is any."""
+        """The feasible point nearest to x, in units of the typical sizes, if there is any."""
         x = self.box.clip(x)
         for _ in range(PROJECTIONS):
             if self.contains(x):
                 break
-            unit = np.maximum(self.scale, np.abs(x))
+            unit = np.maximum(self.scale.typical, np.abs(x))
             step = self.best_step(x, np.zeros(x.size), np.diag(unit**-2), unit).x
-            x = self.move(x, step)
+            x = self.box.move(x, step)
         return x
-
-    def move(self, x: Array, step: Array) -> Array:
-        """x + step, exactly on each bound that it reaches but for rounding."""
-        box, short = self.box, 1 - EXACT_ROWS
-        moved = np.where(step <= short * (box.lower - x), box.lower, x + step)
-        return np.where(step >= short * (box.upper - x), box.upper, moved)
 
     def feasible_part(self, x: Array, step: Array) -> Array:
         """The feasible step from x that is nearest to `step`."""
         if not self.rows.lower.size:
             return self.box.clip(x + step) - x
-        size = self.size(x)
+        size = self.scale.at(x)
         return self.best_step(x, -step / size**2, np.diag(size**-2), size).x
 
     def longest_step(self, x: Array, direction: Array) -> float:
         """The largest t for which `x + t * direction` is feasible; it may be infinite."""
-        rows, size = self.rows, self.size(x)
+        rows, size = self.rows, self.scale.at(x)
         rates, rounding = (
             rows.matrix @ direction,
             EXACT_ROWS * np.abs(direction / size).max() * size,
@@ -122,7 +100,7 @@ class Polyhedron:
             gradient * unit,
             None if hessian is None else hessian * unit * unit[:, None],
             LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values),
-            step_box(self.box, x, unit, radius),
+            self.box.steps_from(x, unit, radius),
             active=active,
         )
         return replace(
@@ -138,7 +116,7 @@ class Polyhedron:
         constraints, box = self._objective.constraints, self.box
         at_lower, at_upper = constraints.tight(x)
         equal = constraints.lower == constraints.upper
-        cone = LinearRows(constraints.slopes * unit, *_cone(at_lower | equal, at_upper | equal))
+        cone = LinearRows(constraints.jacobian * unit, *_cone(at_lower | equal, at_upper | equal))
         walls = Box(*_cone(x <= box.lower + EXACT_ROWS * unit, x >= box.upper - EXACT_ROWS * unit))
         return solve_quadratic(gradient * unit, np.eye(x.size), cone, walls)
 
@@ -147,19 +125,23 @@ class Polyhedron:
         constraints = self._objective.constraints
         multipliers = np.full(constraints.lower.size, np.nan)
         if constraints and gradient is not None and np.isfinite(gradient).all():
-            multipliers = self.steepest_descent(x, gradient, self.size(x)).multipliers
+            multipliers = self.steepest_descent(x, gradient, self.scale.at(x)).multipliers
         return constraints.fields(x, multipliers)
 
     def _conflict(self, x: Array) -> Stop:
-        objective, rows, unit = self._objective, self.rows, np.maximum(self.scale, np.abs(x))
+        objective, rows, unit = (
+            self._objective,
+            self.rows,
+            np.maximum(self.scale.typical, np.abs(x)),
+        )
         values = rows.matrix @ x
         step, _, conflict = least_violation(
             LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values),
-            step_box(self.box, x, unit),
+            self.box.steps_from(x, unit),
             np.zeros(x.size),
             np.ones(values.size),
         )
-        least = self.move(x, step * unit)
+        least = self.box.move(x, step * unit)
         if not conflict.size:  # the rows' units differ so much that the conflict is rounded away
             least, conflict = x, np.flatnonzero((values < rows.lower) | (values > rows.upper))
         named = np.flatnonzero(objective.constraints.linear)[conflict]
@@ -181,26 +163,6 @@ def no_feasible_point(
         f"Relax {'one of them' if len(rows) > 1 else 'it'}{hint}.",
         at=point,
     )
-
-
-def step_box(box: Box, x: Array, unit: Array, radius: float = np.inf) -> Box:
-    """The steps from x, in multiples of `unit`, that stay in the box and within the radius."""
-    lower, upper = (box.lower - x) / unit, (box.upper - x) / unit
-    return Box(np.maximum(lower, -radius), np.minimum(upper, radius))
-
-
-def revised_scale(scale: Array, slopes: Array, gaps: Array, most: Array, share: float) -> Array:
-    """Enlarge, up to `most`, the sizes of variables that merely start near zero.
-
-    `slopes` has a function's gradient in each row, and `gaps` the change that is expected of it.
-    A variable is enlarged until it has `share` of the largest effect on some function.
-    One in small units has steep slopes to match, and so stays small.
-    """
-    effects = np.abs(slopes) * scale
-    totals = np.maximum(effects.max(axis=1), np.where(np.isfinite(gaps), gaps, 0.0))
-    shares = (effects[totals > 0] / totals[totals > 0, None]).max(axis=0, initial=0.0)
-    enlarged = scale * share / np.where(shares > 0, shares, np.inf)
-    return np.maximum(scale, np.minimum(enlarged, most))
 
 
 def _cone(at_lower: Mask, at_upper: Mask) -> tuple[Array, Array]:

@@ -1,9 +1,14 @@
 """Newton's method, damped by a line search (Werner, section 7.3.1).
 
+    p = -B^-1 g,  or the minimum of that model within the bounds, with B the Hessian
+
 Where the Hessian is not positive definite the step comes from one that is: a dense matrix gets
 the absolute values of its eigenvalues, a sparse one a shift, and an operator is solved by
 conjugate gradients that stop at negative curvature.
 """
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
@@ -13,19 +18,29 @@ from scipy.sparse.linalg import splu
 
 from .._arrays import Array, Mask, Operator
 from .._core.objective import Objective
-from .._core.stop import Point
+from .._core.stop import Point, Steps
+from .._derivatives.hessian import hessian_at, natural_units, scaled
+from .._steps.secant import Secant
 from .._steps.trust_subproblem import restricted, truncated_step
+from .._termination.tolerances import Tolerances
 from .bounds import bounded_step
-from .curvature import hessian_at, natural_units, scaled
-from .descent import Model
-from .move import Move
-from .units import step_units
+from .descent import Direction, descend
+from .first_step import step_units
+from .step_rule import SearchChoice
+from .termination import Curvature, GradientRun
 
 # A modified matrix has no eigenvalue below this share of its largest.
 LEAST_EIGENVALUE = 1e-8
 FIRST_SHIFT, SHIFT_GROWTH, MOST_SHIFTS = 1e-4, 10.0, 20
 # A step may be this many times the size of x or of the last step: the model is local.
 MOST_GROWTH = 10.0
+
+
+def newton_steps(objective: Objective, tolerances: Tolerances, **options: Any) -> Steps:
+    choice = SearchChoice(**options)
+    method = partial(NewtonDirection, most_growth=np.inf if choice.textbook else MOST_GROWTH)
+    rule = choice.weak_wolfe(objective, "armijo")
+    return descend(objective, tolerances, method, rule, choice.textbook)
 
 
 class Forcing:
@@ -40,50 +55,54 @@ class Forcing:
         return min(0.1, float(np.sqrt(norm / self._largest))) if norm else 0.1
 
 
-class NewtonModel(Model):
-    def __init__(self, objective: Objective, textbook: bool, start: Point) -> None:
-        self._objective, self._textbook = objective, textbook
-        self._units = step_units(objective, start)
-        self._forcing = Forcing()
-        self._longest = MOST_GROWTH
-        self._known: tuple[Array, Operator] | None = None
+class NewtonDirection(Direction):
+    def __init__(self, run: GradientRun, start: Point, most_growth: float) -> None:
+        self._objective, self._gradient = run.objective, run.gradient
+        self._units, self._forcing = step_units(run.objective, start), Forcing()
+        self._most_growth = self._longest = most_growth
+        self._x, self._hessian = start.x, None
 
     def step(self, point: Point) -> Array:
-        objective, gradient = self._objective, point.gradient
-        if self._known is None or self._known[0] is not point.x:
-            self._known = point.x, hessian_at(objective, point)
-        hessian = self._known[1]
-        forcing = self._forcing(self._units * objective.box.projected_gradient(point.x, gradient))
+        box, gradient = self._objective.box, point.gradient
+        if self._hessian is None or self._x is not point.x:
+            self._x, self._hessian = point.x, hessian_at(self._gradient, point)
+        hessian: Operator = self._hessian
+        forcing = self._forcing(self._units * box.projected_gradient(point.x, gradient))
 
-        def on_face(held: Mask, move: Array) -> tuple[Array, Array]:
+        def on_face(held: Mask | None, move: Array) -> tuple[Array, Array | None]:
+            if held is None:
+                return self._solve(hessian, gradient, self._units, forcing), None
             step, free = np.where(held, move, 0.0), ~held
             if free.any():
                 slope = gradient + hessian @ step if step.any() else gradient
                 matrix = restricted(hessian, free)
                 step[free] = self._solve(matrix, slope[free], self._units[free], forcing)
-            return step, gradient + hessian @ step if held.any() else np.zeros(step.size)
+            return step, gradient + hessian @ step
 
-        if objective.box.bounded:
-            step = bounded_step(on_face, objective.box, point.x, gradient)[0]
-        else:
-            step = self._solve(hessian, gradient, self._units, forcing)
-        length = self._relative_length(point.x, step)
-        return step if self._textbook or length <= self._longest else step * self._longest / length
+        step = bounded_step(on_face, box, point.x, gradient)[0]
+        length = self._relative_length(step)
+        return step if length <= self._longest else step * self._longest / length
 
-    def learn(self, move: Move) -> None:
-        self._longest = MOST_GROWTH * max(1.0, self._relative_length(move.old.x, move.step))
+    def learn(self, secant: Secant, length: float) -> None:
+        self._longest = self._most_growth * max(1.0, self._relative_length(secant.step))
 
-    def _relative_length(self, x: Array, step: Array) -> float:
-        return float(np.abs(step / np.maximum(np.abs(x), np.maximum(self._units, 1.0))).max())
+    def solve(self, gradient: Array) -> Array:
+        return -self._solve(self._hessian, gradient, self._units, 0.1)
+
+    def _relative_length(self, step: Array) -> float:
+        return float(np.abs(step / np.maximum(np.abs(self._x), np.maximum(self._units, 1.0))).max())
 
     def _solve(self, hessian: Operator, gradient: Array, units: Array, forcing: float) -> Array:
+        is_definite = False
         if isinstance(hessian, np.ndarray):
-            step, self.trusted = _dense_step(hessian, gradient, units)
+            step, is_definite = _dense_step(hessian, gradient, units)
         elif issparse(hessian):
-            step, self.trusted = _sparse_step(hessian, gradient, units)
+            step, is_definite = _sparse_step(hessian, gradient, units)
         else:
             step = units * truncated_step(units * gradient, scaled(hessian, units), np.inf, forcing)
-            self.trusted = False
+        # Differences cannot tell a flat direction from their own error.
+        known = Curvature.EXACT if self._objective.problem.has_hessian else Curvature.LEARNT
+        self.curvature = known if is_definite else Curvature.NONE
         return step
 
 

@@ -1,32 +1,31 @@
-"""The trust-region method (Werner, section 7.5), in variables scaled to their units."""
+"""The trust-region method (Werner, section 7.5), in variables scaled to their units.
 
-from dataclasses import dataclass, field
-from typing import Any
+    s = the minimiser of g's + s'Bs/2 with |s| <= radius, within the bounds
+    ratio = (f(x) - f(x + s)) / -(g's + s'Bs/2)
+    x <- x + s if the ratio is above eta;  the radius shrinks or grows with the ratio
+
+B is the user's Hessian, or else its symmetric rank-one estimate. Every trial is an iteration.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.linalg import eigvalsh
 from scipy.sparse import issparse
 
-from .._arrays import EPS, Array, Operator
-from .._core.box import Box
+from .._arrays import Array, Operator, is_finite, norm2
 from .._core.objective import Objective
-from .._core.settings import Tolerances
 from .._core.sizes import require_size
 from .._core.stop import Point, Steps, Stop
+from .._derivatives.hessian import hessian_at, scaled
+from .._steps.radius import RadiusRule, reduction_ratio
+from .._steps.ray import least_decrease
 from .._steps.trust_subproblem import box_step, model_change
 from .._steps.updates import update_rank_one
-from .curvature import densified, hessian_at, scaled
-from .descent import first_point
-from .judge import Judge
-from .move import Move
+from .._termination.tolerances import Tolerances
+from .first_step import step_units
 from .newton import Forcing
-from .probes import with_gradient
-from .units import first_length, step_units
+from .termination import Curvature, GradientRun
 
-# Of the ratio of the actual to the predicted decrease: below ACCEPT a step is rejected, and from
-# VERY_GOOD on the region grows.
-ACCEPT, VERY_GOOD = 0.01, 0.75
-SHRINKAGE, GROWTH = 0.25, 2.0
 # With a better gradient, a region that had collapsed gets this share of its first radius back.
 REOPENED = 1e-3
 # The exact subproblem costs n³: a sparse Hessian beyond this order goes to conjugate gradients.
@@ -34,161 +33,163 @@ MOST_DENSIFIED = 200
 MOST_RANK_ONE_VARIABLES = 2_000
 
 
-class GivenHessian:
-    """The user's Hessian, fetched once for each point."""
-
-    learns = False
-
-    def __init__(self, objective: Objective, units: Array) -> None:
-        self._objective, self._units = objective, units
-        self._x: Array | None = None
-        #: For the variables x / units, at the point last visited.
-        self.matrix: Operator = None
-
-    def visit(self, point: Point) -> None:
-        if self._x is not point.x:
-            matrix = hessian_at(self._objective, point)
-            matrix = densified(matrix, MOST_DENSIFIED) if issparse(matrix) else matrix
-            self._x, self.matrix = point.x, scaled(matrix, self._units)
-
-    def absorb(self, step: Array, change: Array) -> None:
-        """There is nothing to learn."""
-
-
-class RankOneHessian:
-    """The symmetric rank-one estimate, which may be as indefinite as the Hessian itself."""
-
-    learns = True
-
-    def __init__(self, objective: Objective, start: Point, units: Array) -> None:
-        self._units, self._guessed = units, True
-        self.matrix: Operator = np.eye(objective.n) / first_length(objective, start, units)
-
-    def visit(self, point: Point) -> None:
-        """The estimate holds wherever the method is."""
-
-    def absorb(self, step: Array, change: Array) -> None:
-        s, y = step / self._units, change * self._units
-        if self._guessed and s @ y > 0:
-            self.matrix = np.eye(s.size) * (s @ y / (s @ s))
-        self._guessed = False
-        update_rank_one(self.matrix, s, y)
-
-
-@dataclass
-class Proposal:
-    step: Array
-    # The predicted decrease, and the length in the region's units.
-    gain: float
-    length: float
-    # The region did not shorten the step, so it estimates the whole way to the minimum.
-    whole: bool
-
-
-@dataclass
-class Region:
-    objective: Objective
-    model: GivenHessian | RankOneHessian
-    units: Array
-    radius: float
-    most_radius: float
-    eta: float
-    forcing: Forcing = field(default_factory=Forcing)
-
-    def propose(self, point: Point) -> Proposal:
-        self.model.visit(point)
-        box, units, hessian = self.objective.box, self.units, self.model.matrix
-        # A little too wide, so that rounding cannot leave a variable just short of its bound.
-        room = Box(*((side - point.x) / units * (1 + 8 * EPS) for side in (box.lower, box.upper)))
-        gradient = units * point.gradient
-        accuracy = self.forcing(room.projected_gradient(np.zeros(units.size), gradient))
-        step = box_step(gradient, hessian, self.radius, room, accuracy)
-        gain, length = -model_change(gradient, hessian, step), float(np.linalg.norm(step))
-        return Proposal(units * step, gain, length, length < 0.99 * self.radius)
-
-    def attempt(self, point: Point, proposal: Proposal) -> Point:
-        """The new point, or the old one; the radius follows from how well the model did."""
-        x = self.objective.box.clip(point.x + proposal.step)
-        value = self.objective.value(x)
-        ratio = (point.value - value) / proposal.gain
-        good, trial = ratio >= self.eta and ratio > 0, None
-        # A rejected step shows what an estimate lacks, unless it went far astray.
-        if good or (self.model.learns and ratio > -1 / ACCEPT):
-            trial = with_gradient(self.objective, x, value)
-        if trial:
-            self.model.absorb(x - point.x, trial.gradient - point.gradient)
-        if not (good and trial):
-            self.radius = SHRINKAGE * proposal.length
-            return point
-        if ratio >= VERY_GOOD:
-            self.widen(GROWTH * proposal.length)
-        return trial
-
-    def widen(self, radius: float) -> None:
-        self.radius = min(max(self.radius, radius), self.most_radius)
-
-    def shows_saddle(self, point: Point, proposal: Proposal) -> bool:
-        """A gain beyond the tangent's comes from negative curvature."""
-        return not self.model.learns and proposal.gain > -float(proposal.step @ point.gradient)
-
-    def is_trusted(self) -> bool:
-        matrix = self.model.matrix
-        return self.model.learns or (isinstance(matrix, np.ndarray) and eigvalsh(matrix)[0] > 0)
-
-    def details(self) -> dict[str, Any]:
-        if not isinstance(self.model.matrix, np.ndarray):
-            return {}
-        return {
-            "hess": self.objective.variables.pad_matrix(scaled(self.model.matrix, 1 / self.units))
-        }
-
-
-def trust_region(
+def trust_region_steps(
     objective: Objective,
     tolerances: Tolerances,
     *,
     initial_trust_radius: float | None = None,
     max_trust_radius: float = np.inf,
-    eta: float = ACCEPT,
+    eta: float = RadiusRule.accept,
     textbook: bool = False,
 ) -> Steps:
-    given = objective.problem.has_hessian
-    if not given:
+    has_hessian = objective.problem.has_hessian
+    if not has_hessian:
         require_size("trust_region", objective.n, MOST_RANK_ONE_VARIABLES, "`lbfgs`, or `hessp`")
-    point = first_point(objective)
+    run = GradientRun(objective, tolerances, textbook)
+    point = run.start()
     # A radius that the user gives is in the units of x, or of x_scale.
     plain = textbook or initial_trust_radius is not None or max_trust_radius < np.inf
-    by_units = not plain or objective.settings.x_scale is not None
+    by_units = not plain or objective.scale.is_given
     units = step_units(objective, point) if by_units else np.ones(objective.n)
-    model = GivenHessian(objective, units) if given else RankOneHessian(objective, point, units)
+    model = GivenHessian(run, units) if has_hessian else RankOneHessian(run, units, point)
     radius = min(initial_trust_radius or 1.0, max_trust_radius)
-    region = Region(objective, model, units, radius, max_trust_radius, eta)
-    return (yield from _iterate(region, Judge(objective, tolerances, point, textbook), point))
+    rule = RadiusRule(accept=eta, poor=eta)
+    return (yield from _iterate(run, model, point, rule, radius, max_trust_radius))
 
 
-def _iterate(region: Region, judge: Judge, point: Point) -> Steps:
-    """Every trial step is an iteration, accepted or not."""
-    reopened, is_new = REOPENED * region.radius, True
+def _iterate(
+    run: GradientRun,
+    model: "GivenHessian",
+    point: Point,
+    rule: RadiusRule,
+    radius: float,
+    most_radius: float,
+) -> Steps:
+    objective, reopened, is_new = run.objective, REOPENED * radius, True
     while True:
         if is_new:
-            point.details = region.details
+            point.details = model.details
             yield point
-        old, proposal = point, region.propose(point)
-        whole = proposal.step if proposal.whole else None
-        arrived = not region.shows_saddle(point, proposal) and judge.accepts(point, whole)
-        least_gain = 0.0 if proposal.whole else judge.least_gain(point, proposal.step)
-        if (
-            not arrived
-            and proposal.gain > least_gain
-            and (point.x + proposal.step != point.x).any()
-        ):
-            point, is_new = region.attempt(old, proposal), True
-            if point is old or judge.sees_progress(Move(old, point)):
+        old, (step, predicted, length) = point, model.minimise(point, radius)
+        is_inside, x = length < 0.99 * radius, objective.box.move(point.x, step)
+        reason = None
+        if not model.shows_saddle(point, step, predicted):
+            reason = run.arrival(point, step if is_inside else None, predicted)
+        least = 0.0 if is_inside else least_decrease(run.gradient, point, step)
+        if not reason and predicted > least and (x != point.x).any():
+            value = objective.value(x)
+            ratio = reduction_ratio(point.value - value, predicted)
+            trial = model.visit(point, x, value, ratio, rule.accepts(ratio))
+            radius = min(rule.next(radius, length, ratio if trial else -np.inf), most_radius)
+            point, is_new = trial or old, True
+            if not trial or run.is_progress(point, run.observe(old, point), 1.0, Curvature.LEARNT):
                 continue
-        review = judge.review(point, whole, arrived, region.is_trusted())
-        if isinstance(review, Stop):
-            return review
-        for pair in review.pairs:
-            region.model.absorb(*pair)
-        region.widen(float(np.linalg.norm((review.point.x - point.x) / region.units)) or reopened)
-        point, is_new = review.point, review.point is not old
+        outcome = run.verify(point, reason, predicted, model.curvature(), model.solve)
+        if isinstance(outcome, Stop):
+            return outcome
+        for pair in outcome[1]:
+            model.absorb(*pair)
+        moved = norm2((outcome[0].x - point.x) / model.units)
+        radius = min(max(radius, moved or reopened), most_radius)
+        point, is_new = outcome[0], outcome[0] is not old
+
+
+class ModelStep(NamedTuple):
+    step: Array
+    predicted: float
+    # In the region's units.
+    length: float
+
+
+class GivenHessian:
+    """The quadratic model with the user's Hessian, which is fetched once for each point."""
+
+    def __init__(self, run: GradientRun, units: Array) -> None:
+        self._objective, self._gradient, self.units = run.objective, run.gradient, units
+        self._forcing = Forcing()
+        self._x: Array | None = None
+        # For the variables x / units.
+        self._matrix: Operator = None
+
+    def minimise(self, point: Point, radius: float) -> ModelStep:
+        self._move_to(point)
+        room, gradient = (
+            self._objective.box.steps_from(point.x, self.units),
+            self.units * point.gradient,
+        )
+        accuracy = self._forcing(room.projected_gradient(np.zeros(gradient.size), gradient))
+        step = box_step(gradient, self._matrix, radius, room, accuracy)
+        return ModelStep(
+            self.units * step, -model_change(gradient, self._matrix, step), norm2(step)
+        )
+
+    def visit(
+        self, point: Point, x: Array, value: float, ratio: float, is_accepted: bool
+    ) -> Point | None:
+        """The next iterate, if the trial is accepted and its gradient is finite."""
+        if not is_accepted:
+            return None
+        gradient = self._gradient(x, value)
+        return Point(x, value, gradient) if is_finite(gradient) else None
+
+    def absorb(self, step: Array, change: Array) -> None:
+        """There is nothing to learn."""
+
+    def shows_saddle(self, point: Point, step: Array, predicted: float) -> bool:
+        """A decrease beyond the tangent's comes from negative curvature."""
+        return predicted > -float(step @ point.gradient)
+
+    def curvature(self) -> Curvature:
+        is_definite = (
+            isinstance(self._matrix, np.ndarray) and np.linalg.eigvalsh(self._matrix)[0] > 0
+        )
+        return Curvature.EXACT if is_definite else Curvature.NONE
+
+    def solve(self, gradient: Array) -> Array:
+        return self.units * np.linalg.lstsq(self._matrix, self.units * gradient, rcond=0)[0]
+
+    def details(self) -> dict[str, Any]:
+        if not isinstance(self._matrix, np.ndarray):
+            return {}
+        return {"hess": self._objective.variables.pad_matrix(scaled(self._matrix, 1 / self.units))}
+
+    def _move_to(self, point: Point) -> None:
+        if self._x is not point.x:
+            matrix = hessian_at(self._gradient, point)
+            if issparse(matrix) and point.x.size <= MOST_DENSIFIED:
+                matrix = np.nan_to_num(matrix.toarray(), nan=0.0, posinf=0.0, neginf=0.0)
+            self._x, self._matrix = point.x, scaled(matrix, self.units)
+
+
+class RankOneHessian(GivenHessian):
+    """The symmetric rank-one estimate, which may be as indefinite as the Hessian itself."""
+
+    def __init__(self, run: GradientRun, units: Array, start: Point) -> None:
+        super().__init__(run, units)
+        slopes = self._objective.box.projected_gradient(start.x, start.gradient) * units
+        self._matrix, self._is_guessed = np.eye(units.size) * (norm2(slopes) or 1.0), True
+
+    def visit(
+        self, point: Point, x: Array, value: float, ratio: float, is_accepted: bool
+    ) -> Point | None:
+        """A rejected step too shows what the estimate lacks, unless it went far astray."""
+        trial = super().visit(point, x, value, ratio, is_accepted or ratio > -100)
+        if trial:
+            self.absorb(x - point.x, trial.gradient - point.gradient)
+        return trial if is_accepted else None
+
+    def absorb(self, step: Array, change: Array) -> None:
+        s, y = step / self.units, change * self.units
+        if self._is_guessed and s @ y > 0:
+            self._matrix = np.eye(s.size) * (s @ y / (s @ s))
+        self._is_guessed = False
+        update_rank_one(self._matrix, s, y)
+
+    def shows_saddle(self, point: Point, step: Array, predicted: float) -> bool:
+        return False
+
+    def curvature(self) -> Curvature:
+        return Curvature.LEARNT
+
+    def _move_to(self, point: Point) -> None:
+        """The estimate holds wherever the method is."""

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array
-from .._core.objective import Objective
 from .._core.stop import Iterate, Point
+from .._derivatives.gradient import Gradient
 from .._evaluation.functions import UserStopIteration
 from . import line_minimum, line_rules
 from .line import Rule
@@ -30,14 +30,12 @@ class _TooShort(Exception):
 class Ray:
     """f along `x + t * direction`, bent at the bounds. Nothing is paid for twice."""
 
-    def __init__(
-        self, objective: Objective, start: Iterate, direction: Array, least_gain: float
-    ) -> None:
-        self._objective, self._start, self._direction = objective, start, direction
-        self._least_gain = least_gain
-        self._points = {0.0: start}
+    def __init__(self, gradient: Gradient, start: Point, direction: Array) -> None:
+        self._objective, self._gradient = gradient.objective, gradient
+        self._start, self._direction = start, direction
+        self._points: dict[float, Iterate] = {0.0: start}
         self._arrivals: dict[float, tuple[Point, float]] = {}
-        self.first_slope = self._slope_at(start.x, np.asarray(start.gradient))
+        self.first_slope = self._slope_at(start.x, start.gradient)
 
     def phi(self, t: float) -> float:
         return (self._points.get(t) or self._visit(t)).value
@@ -50,7 +48,7 @@ class Ray:
         if t not in self._arrivals:
             point = self._points.get(t) or self._visit(t)
             if point.gradient is None:
-                point.gradient = self._objective.gradient(point.x, point.value)
+                point.gradient = self._gradient(point.x, point.value)
             slope = self._slope_at(point.x, point.gradient)
             self._arrivals[t] = Point(point.x, point.value, point.gradient), slope
         return self._arrivals[t]
@@ -64,9 +62,9 @@ class Ray:
 
     def _visit(self, t: float) -> Iterate:
         step = self._direction if t == 1 else t * self._direction
-        x = self._objective.box.clip(self._start.x + step)
+        x = self._objective.box.move(self._start.x, step)
         if len(self._points) > 1:
-            if abs(t * self.first_slope) < self._least_gain or (x == self._start.x).all():
+            if self._is_hopeless(t) or (x == self._start.x).all():
                 raise _TooShort
             for known in self._points.values():
                 if (x == known.x).all():
@@ -75,6 +73,20 @@ class Ray:
         self._points[t] = point = Iterate(x, self._objective.value(x))
         return point
 
+    def _is_hopeless(self, t: float) -> bool:
+        """Whether the tangent at t, or the last two trials' parabola, gains too little."""
+        least, slope = (
+            least_decrease(self._gradient, self._start, self._direction),
+            self.first_slope,
+        )
+        if -t * slope < least:
+            return True
+        trials = list(self._points.items())[1:][-2:]
+        excesses = [(point.value - self._start.value) / u**2 - slope / u for u, point in trials]
+        if len(trials) < 2 or not 0 < max(excesses) < 2 * min(excesses):
+            return False
+        return slope * (slope / (2 * min(excesses))) < least
+
     def _slope_at(self, x: Array, gradient: Array) -> float:
         direction, box = self._direction, self._objective.box
         if box.bounded:
@@ -82,14 +94,21 @@ class Ray:
         return float(gradient.dot(direction))
 
 
+def least_decrease(gradient: Gradient, start: Point, direction: Array) -> float:
+    """The fall of the tangent below which a trial says nothing, for noise or differences."""
+    share = min(gradient.shortest_share(start.x, direction), 1.0)
+    slope = abs(float(direction.dot(start.gradient)))
+    return max(gradient.objective.noise.level(start.value), share * slope)
+
+
 def search(
-    objective: Objective, start: Iterate, direction: Array, rule: Rule, least_gain: float = 0.0
+    gradient: Gradient, start: Point, direction: Array, rule: Rule
 ) -> tuple[float, Point] | None:
     """The length that the rule picks, and the point there: lower, with a finite gradient.
 
-    None if there is no such point, or none before the tangent promises less than `least_gain`.
+    None if there is no such point, or none that would gain the `least_decrease`.
     """
-    ray = Ray(objective, start, direction, least_gain)
+    ray = Ray(gradient, start, direction)
     if not -math.inf < ray.first_slope < 0:
         return None
     try:

@@ -1,23 +1,20 @@
 """The trust-region subproblem: minimise g's + s'Bs/2 subject to |s| <= radius.
 
-The characterisation of the solution and Newton's method for its multiplier are in Werner (1992),
-section 7.5.2; the hard case is due to Moré and Sorensen (1983), and truncated conjugate gradients
-to Steihaug (1983) and Toint (1981).
+A dense matrix is solved exactly, by its eigenvalues; any other by the truncated conjugate gradients
+of Steihaug (1983) and Toint (1981).
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import EPS, Array, Mask, Operator
+from .._arrays import Array, Mask, Operator
 from .._core.box import Box
-
-# Newton's method for the multiplier takes about a dozen steps at worst.
-MOST_NEWTON_STEPS = 60
-RADIUS_ACCURACY = 1e-12
+from .face_walk import walk_faces
+from .secular import solve_secular
 
 
 def model_change(gradient: Array, hessian: Operator, step: Array) -> float:
@@ -26,35 +23,16 @@ def model_change(gradient: Array, hessian: Operator, step: Array) -> float:
 
 def exact_step(gradient: Array, hessian: Array, radius: float) -> Array:
     """The global minimiser, for any symmetric matrix."""
+    return _exact_step(gradient, hessian, radius)[0]
+
+
+def _exact_step(gradient: Array, hessian: Array, radius: float) -> tuple[Array, float]:
     _, newton, failed = dposv(hessian, -gradient)
     if not failed and newton @ newton <= radius * radius:
-        return np.asarray(newton)
-    values, vectors = eigh(hessian, check_finite=False)
-    return np.asarray(vectors @ diagonal_step(vectors.T @ gradient, values, radius))
-
-
-def diagonal_step(gradient: Array, eigenvalues: Array, radius: float) -> Array:
-    """The global minimiser for a diagonal matrix whose entries ascend."""
-    # In units where the radius and the larger of the model's two terms are 1, nothing overflows.
-    unit = max(np.abs(gradient).max() / radius, np.abs(eigenvalues).max()) or 1.0
-    slopes, curvatures = gradient / radius / unit, eigenvalues / unit
-    least_shift = max(0.0, -curvatures[0])
-    shifted = curvatures + least_shift
-    live = np.abs(slopes) > EPS * np.abs(slopes).max()
-    a, d = slopes[live], shifted[live]
-    # Left of the root, from where Newton's iterates rise to it.
-    shift = (np.abs(a) - d).max(initial=0.0)
-    for _ in range(MOST_NEWTON_STEPS):
-        part = -a / (d + shift)
-        length = math.sqrt(part @ part)
-        if length <= 1 + RADIUS_ACCURACY:
-            break
-        shift += (length - 1) * length**2 / (part @ (part / (d + shift)))
-    step = np.zeros(gradient.size)
-    step[live] = part / max(length, 1.0)
-    if shift == 0 and least_shift > gradient.size * EPS and length < 1:  # the hard case
-        step[0] = math.sqrt(1 - length**2)
-    return radius * step
+        return np.asarray(newton), 0.0
+    values, vectors = np.linalg.eigh(hessian)
+    step, shift = solve_secular(gradient @ vectors, values, radius)
+    return vectors @ step, shift
 
 
 def truncated_step(
@@ -89,46 +67,36 @@ def truncated_step(
 def box_step(
     gradient: Array, hessian: Operator, radius: float, box: Box, forcing: float = 1e-2
 ) -> Array:
-    """A step within the radius and within `box`, which holds 0.
-
-    A variable that meets a side stays there, and the rest is solved again. A dense matrix is
-    solved exactly, any other by truncated conjugate gradients.
-    """
-
-    def solve(slope: Array, matrix: Operator, room: float) -> Array:
-        if isinstance(matrix, np.ndarray):
-            return exact_step(slope, matrix, room)
-        return truncated_step(slope, matrix, room, forcing)
-
+    """A step within the radius and within `box`, which holds 0."""
+    model = _QuadraticModel(gradient, hessian, forcing)
     if not box.bounded:
-        return solve(gradient, hessian, radius)
-    step = np.zeros(gradient.size)
-    best, lowest = step, 0.0
-    free = ~box.blocks(step, -gradient)
-    while free.any():
-        held = np.where(free, 0.0, step)
-        room = math.sqrt(max(0.0, 1 - float((held / radius) @ (held / radius)))) * radius
-        if room == 0:
-            break
-        slope = gradient + hessian @ held if held.any() else gradient
-        goal = held.copy()
-        goal[free] = solve(slope[free], restricted(hessian, free), room)
-        projected = box.clip(goal)
-        outside = projected != goal
-        change = model_change(gradient, hessian, projected)
-        if change < lowest:
-            best, lowest = projected, change
-        if not outside.any():
-            break
-        times = box.breakpoints(step, goal - step)
-        first = outside & (times <= times[outside].min())
-        partial = np.where(first, projected, box.clip(step + times[first][0] * (goal - step)))
-        partial_change = model_change(gradient, hessian, partial)
-        if partial_change < lowest:
-            best, lowest = partial, partial_change
-        step, met = (partial, first) if partial_change < change else (projected, outside)
-        free &= ~met
-    return best if lowest < 0 else _cauchy_step(gradient, hessian, radius, box)
+        return model.solve(gradient, hessian, radius)[0]
+    step, change, *_ = walk_faces(model, box, radius)
+    # Negative curvature may have led every face's minimiser out of the box.
+    return step if change < 0 else _cauchy_step(gradient, hessian, radius, box)
+
+
+@dataclass(frozen=True)
+class _QuadraticModel:
+    gradient: Array
+    hessian: Operator
+    forcing: float
+
+    def change(self, step: Array) -> float:
+        return model_change(self.gradient, self.hessian, step)
+
+    def slope(self, step: Array) -> Array:
+        return self.gradient + self.hessian @ step if step.any() else self.gradient
+
+    def solve_face(self, free: Mask, held: Array, radius: float) -> tuple[Array, float]:
+        step, matrix = held.copy(), restricted(self.hessian, free)
+        step[free], shift = self.solve(self.slope(held)[free], matrix, radius)
+        return step, shift
+
+    def solve(self, gradient: Array, matrix: Operator, radius: float) -> tuple[Array, float]:
+        if isinstance(matrix, np.ndarray):
+            return _exact_step(gradient, matrix, radius)
+        return truncated_step(gradient, matrix, radius, self.forcing), 0.0
 
 
 def restricted(matrix: Operator, free: Mask) -> Operator:

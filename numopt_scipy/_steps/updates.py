@@ -4,7 +4,8 @@ import numpy as np
 from scipy.linalg import qr_update
 from scipy.linalg.blas import dsymv, dsyr, dsyr2
 
-from .._arrays import EPS, Array
+from .._arrays import Array
+from .secant import Secant
 
 # The rank-one update is skipped when the cosine in its denominator is this small.
 RANK_ONE_COSINE = 1e-8
@@ -50,15 +51,12 @@ def update_rank_one(matrix: Array, s: Array, y: Array) -> bool:
     return True
 
 
-def cubic_correction(
-    value: float, new_value: float, slope: float, new_slope: float, noise: float = 0.0
-) -> float:
+def cubic_correction(secant: Secant, noise: float = 0.0) -> float:
     """The factor on y that turns y's, a mean over the step, into the curvature at its end.
 
     It comes from the cubic through both values and both slopes g's (Biggs, 1971).
     """
-    mean = new_slope - slope
-    if not mean > 1e4 * max(noise, EPS * abs(value)):
+    if not secant.curvature > 1e4 * noise:
         return 1.0
-    factor = 1 + (6 * (value - new_value) + 3 * (slope + new_slope)) / mean
+    factor = 1 - 6 * secant.misfit / secant.curvature
     return min(max(factor, 1 / MOST_CORRECTION), MOST_CORRECTION)

@@ -43,7 +43,7 @@ def test_steps_and_multipliers_on_a_simplex():
     assert basis.shape == (3, 2)
     np.testing.assert_allclose(basis.sum(axis=0), 0, atol=1e-14)
     gradient = np.array([1.0, 3, 7])
-    corner = region.move(x, region.best_step(x, gradient, None, np.ones(3)).x)
+    corner = region.box.move(x, region.best_step(x, gradient, None, np.ones(3)).x)
     np.testing.assert_allclose(corner, [0.5, 0.5, 0])
     details = region.details(corner, gradient)
     assert details["active"] == [(0, 0), (1, 0), (1, 1)]

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.optimize import linprog, lsq_linear
 
 from numopt_scipy import _linear, gauss_newton, least_squares
+from numopt_scipy._derivatives.sparsity import colour_columns
 from numopt_scipy._fitting.jacobian import triangle
-from numopt_scipy._fitting.layouts import colour_columns
 from numopt_scipy._fitting.measure import LOSSES
 from numopt_scipy._fitting.squares import Ball
 

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from numopt_scipy._gradient.pairs import MultipliedPairs, Pairs
 from numopt_scipy._steps import updates
+from numopt_scipy._steps.secant import Secant
+from numopt_scipy._steps.stored_pairs import CompactForm, ProductForm
 from tests.gradient.functions import definite_matrix
 
 seeds = st.integers(0, 2**31)
@@ -47,7 +48,9 @@ def test_the_cholesky_form(seed):
     assert_allclose(factor, np.linalg.cholesky(broyden(matrix, s, y)).T, atol=1e-9)
 
 
-@given(seeds, st.sampled_from([(Pairs, 1), (Pairs, 3), (Pairs, 8), (MultipliedPairs, 8)]))
+@given(
+    seeds, st.sampled_from([(CompactForm, 1), (CompactForm, 3), (CompactForm, 8), (ProductForm, 8)])
+)
 def test_limited_memory_is_bfgs_on_the_last_pairs(seed, kind):
     diagonal, (store, memory) = np.arange(1.0, 6.0), kind
     pairs, matrix = store(diagonal, memory), np.diag(1 / diagonal)
@@ -73,4 +76,6 @@ def test_the_rank_one_update_learns_a_quadratic_in_n_steps():
 
 def test_the_cubic_correction_gives_the_curvature_at_the_end_of_the_step():
     # t³ + t² - 9t on [0, 1]: the mean curvature is 5, the last 8.
-    assert updates.cubic_correction(0, -7, -9, -4) == pytest.approx(8 / 5)
+    assert updates.cubic_correction(Secant(*np.array([[1.0], [-9], [-4]]), 7)) == pytest.approx(
+        8 / 5
+    )

@@ -17,11 +17,12 @@ from ..._arrays import Array, Operator
 from ..._core.box import Box
 from ..._core.problem import Problem
 from ..._core.restart import Restart
-from ..._core.settings import Settings, Tolerances
+from ..._core.settings import Settings
 from ..._evaluation.functions import UserFunction, read_numbers
 from ..._fitting.measure import LOSSES, Measure
 from ..._fitting.modeller import Modeller
 from ..._fitting.residuals import Residuals
+from ..._termination.tolerances import Tolerances
 from .. import checks
 from ..arguments import DIFFERENCE_SCHEMES, checked_box, read_start
 from ..warn import warn_unknown_options

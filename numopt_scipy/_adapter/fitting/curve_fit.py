@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import qr
 from scipy.optimize import OptimizeResult
 
-from ..._arrays import EPS, Array, Mask
+from ..._arrays import EPS, Array, Mask, norm2
 from ..._core.box import Box
 from ..._fitting.covariance import covariance, median_deviation
 from ..._fitting.jacobian import dense
-from ..._fitting.measure import length
 from .. import checks
 from ..patch import scipy_original
 from ..warn import warn
@@ -212,7 +211,7 @@ def _covariance(
     elif norm == 1:
         deviation = median_deviation(result.fun, found.rank)
     else:
-        size = math.sqrt(2 * result.cost) if norm == 2 and result.cost > 0 else length(result.fun)
+        size = math.sqrt(2 * result.cost) if norm == 2 and result.cost > 0 else norm2(result.fun)
         deviation = size / math.sqrt(spare)
     pcov[block] = found.matrix(deviation)
     if found.undetermined.any():

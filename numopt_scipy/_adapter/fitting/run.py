@@ -10,7 +10,6 @@ from scipy.sparse import csr_matrix, issparse
 
 from ..._arrays import EPS, Array, Operator
 from ..._core.driver import Outcome, Watcher, drive
-from ..._core.objective import NEAR
 from ..._core.restart import in_legs
 from ..._core.stop import Status, Stop
 from ..._fitting.active import active_residuals
@@ -27,6 +26,8 @@ from .arguments import FitOptions, read_fit, read_tolerances
 
 STATUSES = {Test.GRADIENT: 1, Test.COST: 2, Test.STEP: 3, Test.COST | Test.STEP: 4}
 FAILED, CALLBACK_STOPPED = 0, -2
+# No difference node or final probe lies further from its iterate, relative to the size of x.
+NEAR = 0.1
 
 
 def run(
@@ -128,7 +129,7 @@ def _jacobian(residuals: Residuals, point: Point) -> tuple[Operator, Array]:
     """In the user's variables. It is NaN if a limit has left none near the point."""
     variables, m = residuals.variables, point.residuals.size
     n, latest = variables.mask.size, residuals.latest
-    if latest is None or (np.abs(point.x - latest[0]) > NEAR * residuals.size(point.x)).any():
+    if latest is None or (np.abs(point.x - latest[0]) > NEAR * residuals.scale.at(point.x)).any():
         unknown = np.nan if residuals.n else 0.0
         return np.broadcast_to(unknown, (m, n)), np.ones(n)
     if residuals.given_matrix is not None:

@@ -6,8 +6,8 @@ from collections.abc import Generator
 import numpy as np
 
 from ..._core.noise import NOISE_MARGIN
-from ..._core.settings import Tolerances
 from ..._core.stop import Iterate, Steps, Stop
+from ..._termination.tolerances import Tolerances
 from ..escape import Escape
 from ..gauge import DEFAULT_XTOL, Gauge
 from ..region import Region

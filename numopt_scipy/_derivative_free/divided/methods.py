@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 from ..._arrays import Array
 from ..._core.objective import Objective
-from ..._core.settings import Tolerances
 from ..._core.sizes import require_size
 from ..._core.stop import Iterate, Status, Steps, Stop
 from ..._geometry.polyhedron import Polyhedron
+from ..._termination.tolerances import Tolerances
 from ..gauge import Gauge
 from ..region import PolyhedralRegion, Region
 from .descent import Descent

@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 
 from ..._arrays import Array
-from ..._core.noise import probe_direction
 from ..._core.stop import Iterate
 from ..._steps.updates import update_rank_one
 from ..gauge import MISFIT, RESOLVED, WIDEST_SPACING, Gauge
@@ -89,7 +88,7 @@ class Surveyor:
         region, point = self._region, model.point
         reach = np.minimum(KINK_STRETCH * self.gauge.spacing(point), WIDEST_SPACING * model.unit)
         centre, share = region.anchor(point.x, reach)
-        x = centre + probe_direction(region.box, centre, share * reach, 1.0)
+        x = centre + region.box.irregular_direction(centre, share * reach, 1.0)
         step = x - point.x
         promised = 0.5 * float(step @ model.hessian @ step)
         found = region.table.value(x) - point.value - float(model.gradient @ step)

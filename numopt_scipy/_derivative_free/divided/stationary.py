@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import EPS, Array
-from ..._core.noise import probe_direction
-from ..._core.settings import Tolerances
 from ..._core.stop import Iterate, Status, Steps, Stop
+from ..._termination.tolerances import Tolerances
 from ..escape import WALLED_IN
 from ..gauge import DEFAULT_XTOL, Gauge
 from ..region import Region
@@ -174,8 +173,8 @@ class StationarySearch:
 
     def _share_of_nearby_gradient(self, model: Model) -> float:
         region, x = self._region, model.point.x
-        x = x + COMPARISON_DISTANCE * probe_direction(
-            region.box, x, model.unit, COMPARISON_DISTANCE
+        x = x + COMPARISON_DISTANCE * region.box.irregular_direction(
+            x, model.unit, COMPARISON_DISTANCE
         )
         value = region.table.value(x)
         nearby = self._surveyor.moved(model, Iterate(x, value)) if value < np.inf else None

@@ -79,10 +79,10 @@ def programme_rule(polyhedron: Polyhedron) -> Rule:
 
     def rule(hessian: Array) -> Move:
         def move(x: Array, gradient: Array) -> Array:
-            solution = polyhedron.best_step(x, gradient, hessian, polyhedron.size(x))
+            solution = polyhedron.best_step(x, gradient, hessian, polyhedron.scale.at(x))
             if not solution.optimal:
                 raise Breakdown("its model has no minimum")
-            return polyhedron.move(x, solution.x)
+            return polyhedron.box.move(x, solution.x)
 
         return move
 

@@ -24,7 +24,7 @@ class Domain:
     """`normals @ x <= limits`, within the plane through x that `unit * basis` spans."""
 
     def __init__(self, polyhedron: Polyhedron, x: Array, unit: Array) -> None:
-        self.box, self.size, self._unit = polyhedron.box, polyhedron.size, unit
+        self.box, self.size, self._unit = polyhedron.box, polyhedron.scale.at, unit
         rows, identity = polyhedron.rows, np.eye(x.size)
         normals = np.vstack([identity, -identity, rows.matrix, -rows.matrix])
         limits = np.concatenate([self.box.upper, -self.box.lower, rows.upper, -rows.lower])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._arrays import EPS
-from ..._core.settings import Tolerances
+from ..._termination.tolerances import Tolerances
 from .model import Model
 from .search import Search
 

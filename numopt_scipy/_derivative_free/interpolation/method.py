@@ -7,10 +7,10 @@ import numpy as np
 from ..._arrays import Array
 from ..._core.objective import Objective
 from ..._core.scale import BOX_WIDTHS, ORDINARY
-from ..._core.settings import Tolerances
 from ..._core.sizes import require_size
 from ..._core.stop import Iterate, Status, Steps, Stop
 from ..._geometry.polyhedron import Polyhedron
+from ..._termination.tolerances import Tolerances
 from . import report
 from .domain import Domain
 from .goal import Goal
@@ -28,7 +28,6 @@ def interpolation_newton(
     objective: Objective,
     tolerances: Tolerances,
     initial_trust_radius: float | None = None,
-    noise: float | None = None,
 ) -> Steps:
     require_size("interpolation_newton", objective.n, MOST_VARIABLES)
     polyhedron = Polyhedron(objective)
@@ -37,7 +36,7 @@ def interpolation_newton(
         return start
     unit = _first_steps(objective, polyhedron, start.x, initial_trust_radius)
     domain = Domain(polyhedron, start.x, unit)
-    search = Search(objective, domain, domain.region(unit, 1.0), start, noise)
+    search = Search(objective, domain, domain.region(unit, 1.0), start, objective.settings.noise)
 
     details = partial(report.details, search, polyhedron)
     yield Iterate(start.x, start.value, details=details)
@@ -59,13 +58,13 @@ def _first_steps(
     objective: Objective, polyhedron: Polyhedron, x: Array, radius: float | None
 ) -> Array:
     """How far the first region lets each variable move."""
-    if objective.settings.x_scale is not None:
-        return (radius or FIRST_RADIUS) * polyhedron.scale
+    if objective.scale.is_given:
+        return (radius or FIRST_RADIUS) * polyhedron.scale.typical
     width = objective.box.upper - objective.box.lower
     if radius is not None:
         return np.minimum(radius, 0.5 * width)
     # The feasible point may be far from x0, and of another size.
-    sizes = np.maximum(polyhedron.scale, np.minimum(np.abs(x), width))
+    sizes = np.maximum(polyhedron.scale.typical, np.minimum(np.abs(x), width))
     # Entries that differ less than units would may differ by chance, so they meet half-way.
     evened = np.minimum(np.sqrt(sizes * sizes.max()), BOX_WIDTHS * width)
     return FIRST_RADIUS * np.where(ORDINARY * sizes > sizes.max(), evened, sizes)

@@ -10,8 +10,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ..._arrays import EPS, Array
-from ..._core.box import Box
-from ..._core.noise import DEGREE, estimate_noise
+from ..._core.noise import estimate_noise
 from .model import Model
 from .search import Search
 
@@ -70,10 +69,10 @@ def measure_noise(search: Search) -> bool:
         lines.append(search.objective.values(sample.x + shares * move))
         return lines[-1]
 
-    start, unit = np.zeros(1), np.full(1, min(1.0, extent / SHORT_LINE))
-    noise = estimate_noise(values, Box(start, start + LONGEST_PROBE), start, sample.value, unit)
+    unit = min(1.0, extent / SHORT_LINE)
+    noise = estimate_noise(lambda t: values(np.abs(t)[:, None] * unit), sample.value)
     gaps = np.diff(np.unique(np.concatenate([sample.values, *lines])))
-    if np.unique(lines[-1]).size <= DEGREE + 1 and gaps.size and gaps.min() < math.inf:
+    if np.unique(lines[-1]).size <= 4 and gaps.size and gaps.min() < math.inf:
         # f is rounded to steps that are too wide for the line.
         search.learn_noise(max(noise, float(gaps.min()) / math.sqrt(12)), 0.0)
     else:

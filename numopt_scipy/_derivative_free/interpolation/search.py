@@ -39,7 +39,7 @@ class Search:
         self.generator = np.random.default_rng(0)
         #: The size of a variable that is at zero.
         self.least_size = domain.size(np.zeros(objective.n))
-        self.sizes_are_guessed = objective.settings.x_scale is None
+        self.sizes_are_guessed = not objective.scale.is_given
         #: The noise is what limits the model, so the fit is to average over many points.
         self.noisy = False
         self.noise_is_given = noise is not None

@@ -12,13 +12,11 @@ import math
 
 import numpy as np
 from scipy.linalg.blas import dger
-from scipy.sparse.linalg import LinearOperator
 
 from .._arrays import Array, Mask
-from .._core.box import FreeVariables
 
 
-class Pairs:
+class CompactForm:
     """A new pair overwrites the oldest, which leaves the rest of R^-1 as it is."""
 
     def __init__(self, diagonal: Array, memory: int) -> None:
@@ -79,7 +77,7 @@ class Pairs:
         self._inverse = self._all_inverse[:count, :count]
 
 
-class MultipliedPairs:
+class ProductForm:
     """The same matrix for few variables and no pair forgotten, in a third of the operations.
 
     H = W' diag(w) W, where W has the rows of I - Y'Z and then those of Z. An update multiplies W
@@ -114,20 +112,3 @@ class MultipliedPairs:
     def _gram(self, columns: Array) -> Array:
         root: Array = columns.T * np.sqrt(self._weights)
         return root @ root.T
-
-
-class InverseHessian(LinearOperator):  # type: ignore[misc]
-    """`result.hess_inv`, like that of L-BFGS-B: an operator with a method `todense`."""
-
-    def __init__(self, pairs: Pairs | MultipliedPairs, variables: FreeVariables) -> None:
-        super().__init__(float, (variables.mask.size,) * 2)
-        self._pairs, self._variables = pairs, variables
-
-    def _matvec(self, vector: Array) -> Array:
-        return self._variables.pad(self._pairs.apply(self._variables.restrict(vector.ravel())))
-
-    def _adjoint(self) -> "InverseHessian":
-        return self
-
-    def todense(self) -> Array:
-        return self._variables.pad_matrix(self._pairs.matrix())

@@ -1,30 +1,33 @@
-"""The gradients of the rows: the user's own, or differences inside the bounds."""
+"""The Jacobian of the constraints: the user's own, or differences inside the bounds."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from .._arrays import EPS, Array
-from .._core.objective import Objective
-from .._derivatives.differences import Differences
+from .._core.gate import Gate
+from .._core.noise import NoiseModel
 from .._geometry.quadratic_programme import EXACT_ROWS
+from .differences import Differences
+from .gradient import chosen_steps
 
 # Rows from differences count as dependent at this many times their error, or at most this angle.
 DEPENDENCE_MARGIN, WIDEST_ANGLE = 30.0, 1e-2
 
 
-class Jacobian:
-    def __init__(self, objective: Objective) -> None:
-        self._objective, self._constraints = objective, objective.constraints
+class ConstraintJacobian:
+    def __init__(self, gate: Gate) -> None:
+        self._gate, self._constraints = gate, gate.constraints
         given = self._constraints.given
         self._bare = [i for i, part in enumerate(given) if part.fun and not part.jac]
         self._bare_rows = np.isin(self._constraints.owner, self._bare)
         #: Some rows are differenced.
         self.estimated = bool(self._bare_rows.any())
-        self._differences = Differences(self._relative_values, objective)
-        chosen = {self._differences.scheme, *(part.scheme for part in given)}
-        if chosen & {"3-point", "cs"}:
-            self._differences.scheme = "3-point"
+        schemes = {gate.settings.finite_difference, *(part.scheme for part in given)}
+        central = bool(schemes & {"3-point", "cs"})
+        self._differences = Differences(
+            self._relative_values, gate.scale, NoiseModel(), central, chosen_steps(gate)
+        )
         self._origin, self._unit, self._level = np.zeros((3, 0))
 
     @property
@@ -32,8 +35,8 @@ class Jacobian:
         """The angle below which two rows may be one and the same."""
         if not self.estimated:
             return EXACT_ROWS
-        noise = self._differences.noise or EPS
-        error: float = noise ** (1 / 2 if self._differences.scheme == "2-point" else 2 / 3)
+        noise = self._differences.noise.level(1.0)
+        error: float = noise ** (2 / 3 if self._differences.central else 1 / 2)
         return min(DEPENDENCE_MARGIN * error, WIDEST_ANGLE)
 
     def steps(self, x: Array) -> Array:
@@ -41,31 +44,35 @@ class Jacobian:
 
     def allow_for_noise(self) -> None:
         """Use central differences from now on, with steps that suit the noisiest row."""
-        self._differences.allow_for(self._constraints.noise[self._bare_rows].max(initial=EPS))
+        self._differences.central = True
+        self._differences.noise = NoiseModel(
+            self._constraints.noise[self._bare_rows].max(initial=EPS)
+        )
 
     def at(self, x: Array) -> Array:
-        constraints, variables = self._constraints, self._objective.variables
+        constraints, variables = self._constraints, self._gate.variables
         if constraints.linear.all():
-            return constraints.slopes
-        slopes, full = constraints.slopes.copy(), variables.expand(x)
+            return constraints.jacobian
+        jacobian, full = constraints.jacobian.copy(), variables.expand(x)
         for i, part in enumerate(constraints.given):
             if part.jac is not None:
-                slopes[constraints.owner == i] = variables.restrict(part.jac(full))
+                jacobian[constraints.owner == i] = variables.restrict(part.jac(full))
         if self.estimated:
             self._origin = self._bare_values(x)
             unit = constraints.reach(x)[self._bare_rows] + np.abs(self._origin)
             self._unit = np.where(unit > 0, unit, 1.0)
             # A row whose unit is not known yet is taken as it is.
             self._level = np.where(unit > 0, 1.0, 0.0)
-            relative = self._differences.derivative(x, self._level)
-            slopes[self._bare_rows] = relative.T * self._unit[:, None]
-        return slopes
+            relative = self._differences.derivative(x, self._level, self._gate.box)
+            jacobian[self._bare_rows] = relative.T * self._unit[:, None]
+        constraints.observe(jacobian)
+        return jacobian
 
     def _bare_values(self, x: Array) -> Array:
         return np.concatenate([self._constraints.part(i, x) for i in self._bare])
 
     def _relative_values(self, points: Iterable[Array]) -> Array:
         """1 + (c - c(x)) / reach, in which all rows round alike and share their nodes."""
-        self._objective.check_time()
+        self._gate.check_time()
         values = np.array([self._bare_values(x) for x in points])
         return np.asarray(self._level + (values - self._origin) / self._unit)

@@ -9,9 +9,18 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from .._arrays import Array, Indices, Mask, Operator
-from .jacobian import require_dense_size
-from .measure import length
+from .._arrays import Array, Indices, Mask, Operator, norm2
+
+# A dense Jacobian with this many entries fills 8 GB.
+MOST_DENSE_ENTRIES = 10**9
+
+
+def require_dense_size(m: int, n: int) -> None:
+    if m * n > MOST_DENSE_ENTRIES:
+        raise ValueError(
+            f"A dense Jacobian may have {MOST_DENSE_ENTRIES:,} entries, but {m:,} residuals and "
+            f"{n:,} parameters need more. Give `jac_sparsity`, or a `jac` that is sparse."
+        )
 
 
 class DenseLayout:
@@ -40,7 +49,7 @@ class DenseLayout:
 
     def norms(self, group: int, entries: Array) -> Array:
         """The norm of each of the group's columns."""
-        return np.array([length(entries)])
+        return np.array([norm2(entries)])
 
     def matrix(self) -> Operator:
         """It is valid until the next differences are stored."""

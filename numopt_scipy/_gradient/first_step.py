@@ -1,0 +1,29 @@
+"""The units in which a gradient method measures its steps, and the first of those steps."""
+
+import numpy as np
+
+from .._arrays import Array, norm2
+from .._core.objective import Objective
+from .._core.scale import balanced_sizes, median
+from .._core.stop import Point
+
+# Entries of x0 within this factor of their median differ by chance, not by their units.
+CHANCE = 10.0
+
+
+def step_units(objective: Objective, start: Point) -> Array:
+    """`x_scale`, or the sizes of x0 as far as the gradient bears them out."""
+    units = objective.scale.typical
+    if objective.scale.is_given:
+        return units
+    if units.min() < 1:
+        units = balanced_sizes(units, start.gradient[None], np.zeros(1), 1.0, 1.0)
+    middle = median(units)
+    return np.where((units < CHANCE * middle) & (middle < CHANCE * units), middle, units)
+
+
+def first_diagonal(objective: Objective, start: Point) -> Array:
+    """The diagonal matrix D for which the step -D g moves x by one unit."""
+    units = step_units(objective, start)
+    slopes = objective.box.projected_gradient(start.x, start.gradient) * units
+    return units**2 / (norm2(slopes) or 1.0)

@@ -1,0 +1,65 @@
+"""Checks that need only values. Each docstring states what a point must satisfy."""
+
+import numpy as np
+
+from .._arrays import Array, max_norm
+from .._steps.line import Trial, between, parabola_minimum
+from . import messages
+from .candidate import Candidate, Finding, Resume
+
+# A search grows by this factor, often enough to reach the distance at which f counts as unbounded.
+GROWTH, MOST_TRIALS = 4.0, 60
+# Beyond this share of x a point is another candidate, and no mere difference node.
+ELSEWHERE = 1e-4
+# A variable without effect is tried at these multiples of itself, the likeliest first.
+PLATEAU_FACTORS = np.array([0.3, 0.1, 10.0, 1e-2, 100.0, 1e-3, 1e-4, 1e-6])
+MOST_PLATEAUS = 4
+
+
+def lower_along(candidate: Candidate, step: Array, slope: float = 0.0) -> Resume | None:
+    """A clearly lower point along a step, which is lengthened while that gains.
+
+    With the `slope` of the merit function along it, a step that fails is shortened too.
+    """
+    t = 1.0
+    (point,), (change,) = candidate.probe(step[None])
+    while not change < 0:
+        t = between(parabola_minimum(Trial(0.0, 0.0, slope), Trial(t, change)), 0.0, t, 0.01, 0.5)
+        if not -slope * t > candidate.negligible:
+            return None
+        (point,), (change,) = candidate.probe(t * step[None])
+    # With more curvature than this, a longer step would not be lower.
+    for _ in range(MOST_TRIALS if t == 1 and change < 0.8 * slope else 0):
+        t *= GROWTH
+        (further,), (there,) = candidate.probe(t * step[None])
+        if not there < change:
+            break
+        point, change = further, there
+    return Resume(point) if change < -candidate.negligible else None
+
+
+def lowest_point(candidate: Candidate) -> Finding:
+    """No other point that the run has seen is clearly lower, since that one would be returned."""
+    best, point = candidate.gate.best, candidate.point
+    if best is None or best.value >= point.value - candidate.negligible:
+        return None
+    return Resume(best) if max_norm((best.x - point.x) / candidate.size) > ELSEWHERE else None
+
+
+def plateau(candidate: Candidate) -> Finding:
+    """A variable that has lost its effect gains nothing at another order of magnitude either.
+
+    A rate that is far too high, say, makes its exponential vanish, and with it every slope.
+    """
+    if candidate.flat is None or not candidate.flat.any():
+        return None
+    x = candidate.point.x
+    axes = np.flatnonzero(candidate.flat & (x != 0))[:MOST_PLATEAUS]
+    for factor in PLATEAU_FACTORS if axes.size else ():
+        steps = np.where(np.arange(x.size) == axes[:, None], (factor - 1) * x, 0.0)
+        points, changes = candidate.probe(steps)
+        if changes.min() < -candidate.negligible:
+            return Resume(points[int(changes.argmin())])
+    index = candidate.gate.variables.user_index
+    candidate.remarks.append(messages.flat(map(index, np.flatnonzero(candidate.flat).tolist())))
+    return None

@@ -1,0 +1,77 @@
+"""What a run says when it ends: the measure, its tolerance and, on failure, what to try."""
+
+from collections.abc import Iterable, Sequence
+
+from .._core.stop import Iterate, Status, Stop
+
+# Of the variables without effect, this many are named.
+MOST_NAMED = 5
+
+AT_INFINITY = "; f still falls as x grows, so the minimum seems to lie at infinity"
+NOT_SMOOTH = (
+    "f may have a kink or the edge of its domain here: try `interpolation_newton`, or give bounds."
+)
+
+
+def converged(reason: str, remarks: Sequence[str] = (), at: Iterate | None = None) -> Stop:
+    return Stop(Status.CONVERGED, " ".join([f"Converged: {reason}.", *remarks]), at)
+
+
+def stalled(predicted: float, resolution: float, advice: str) -> Stop:
+    finding = "no step lowers f"
+    if predicted > resolution:
+        finding += (
+            f", although the predicted decrease {predicted:.1e} is above the noise level "
+            f"{resolution:.1e}"
+        )
+    return Stop(Status.STALLED, f"Stalled: {finding}. {advice}")
+
+
+def wrong_gradient(index: int, claimed: float, found: float) -> Stop:
+    return Stop(
+        Status.STALLED,
+        f"Stalled. `jac` does not match `fun`: component {index} (counting from 0) of the gradient "
+        f"is {claimed:.6g}, but differences give {found:.6g}. Correct `jac`, or leave it out.",
+    )
+
+
+def hidden_by_noise(noise: float) -> Stop:
+    return Stop(
+        Status.STALLED,
+        f"Stalled: noise of about {noise:.2g} in f hides whether x is a minimum. Make f more "
+        "accurate, or use `interpolation_newton`, which averages over noise.",
+    )
+
+
+def gradient_within(norm: float, gtol: float) -> str:
+    return f"the gradient norm is {norm:.1e} (gtol {gtol:g})"
+
+
+def step_within(change: float, tolerance: float) -> str:
+    return f"the next step would change x by {change:.1e} of its size (tolerance {tolerance:g})"
+
+
+def step_within_xtol(length: float) -> str:
+    return f"the next step would be {length:.1e}, which is within xtol"
+
+
+def decrease_within(predicted: float, limit: float) -> str:
+    return f"the predicted decrease is {predicted + 0.0:.1e} (tolerance {limit:.1e})"
+
+
+def below_noise(predicted: float, resolution: float) -> str:
+    return f"the predicted decrease {predicted + 0.0:.1e} is below the noise level {resolution:.1e}"
+
+
+def vanished(value: float, limit: float) -> str:
+    return f"f has vanished to {abs(value):.1e} (tolerance {limit:.1e})"
+
+
+def gtol_unmet(gtol: float, norm: float) -> str:
+    return f"The gradient norm is {norm:.1e}: gtol {gtol:g} is finer than f allows."
+
+
+def flat(indices: Iterable[int]) -> str:
+    names = [f"x[{index}]" for index in indices]
+    listed = ", ".join(names[:MOST_NAMED]) + (", ..." if len(names) > MOST_NAMED else "")
+    return f"f does not change along a direction in {listed}, so it does not determine x there."

@@ -1,0 +1,162 @@
+"""The user's tolerances, and the first test of a point: that of the method's own model."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import EPS, Array, max_norm
+from .._core.gate import Gate
+from .._core.stop import Iterate
+from .._steps.secant import Secant
+from . import messages
+
+# By default the predicted decrease is at most this share of the variation of f: a twentieth of
+# the last decrease that L-BFGS-B allows.
+FTOL = 1e-10
+# The step is then at most this share of x. Where f tends to zero its relative accuracy says
+# nothing, so x is held closer; at a singular zero x creeps on long after f has lost its digits.
+XTOL, ZERO_XTOL, SINGULAR_XTOL = 1e-5, 1e-6, 1e-3
+# A model can be wrong, so the gradient too must be small: over a change of x by its own size, it
+# may account for this share of the scale of f. With the user's `ftol` or `xtol`, for the second.
+SLOPE, LOOSE_SLOPE = 1e-4, 0.1
+# f tends to zero if the model accounts for this share of it. Then f has vanished at the second
+# share of its variation.
+TENDS_TO_ZERO, VANISHED = 1e-2, 1e-14
+# A fall of more than this many times max(1, |f|) only shows a wild start, and loosens nothing.
+WILD_FALL = 1e4
+# Convergence is linear if f needs this many iterations for three digits.
+LINEAR_RATE = 6
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """What the user gave. Any one that is met suffices; with none, the default test applies.
+
+    gtol         the largest entry of the projected gradient (of the Lagrangian)
+    xtol, xatol  the model's whole step: at most xtol * (size of x) + xatol in each variable
+    ftol, fatol  the decrease that the model predicts: at most ftol * (scale of f) + fatol
+    """
+
+    gtol: float | None = None
+    xtol: float | None = None
+    ftol: float | None = None
+    xatol: float | None = None
+    fatol: float | None = None
+
+    def step_limit(self, size: Array) -> Array | None:
+        """The change that the user finds negligible in variables of this size, if they said."""
+        if self.xtol is None and self.xatol is None:
+            return None
+        return (self.xtol or 0.0) * size + (self.xatol or 0.0)
+
+    def decrease_limit(self, scale: float) -> float | None:
+        """The change that the user finds negligible in an f of this scale, if they said."""
+        if self.ftol is None and self.fatol is None:
+            return None
+        return (self.ftol or 0.0) * scale + (self.fatol or 0.0)
+
+
+NO_TOLERANCES = Tolerances()
+
+
+class StoppingTest:
+    """Follows the values of a run, which give the tolerances their meaning in any units."""
+
+    def __init__(self, gate: Gate, tolerances: Tolerances) -> None:
+        self._gate, self.tolerances = gate, tolerances
+        self.by_default = tolerances == NO_TOLERANCES
+        self.iterations = -1
+        self._highest, self._lowest, self._implied = -np.inf, np.inf, 0.0
+        self._recent: deque[float] = deque(maxlen=5 * LINEAR_RATE + 1)
+
+    def observe(self, value: float) -> None:
+        """Take note of an iterate, the start included."""
+        self.iterations += 1
+        self._highest, self._lowest = max(self._highest, value), min(self._lowest, value)
+        self._recent.append(abs(value))
+
+    def imply(self, secant: Secant, size: Array) -> None:
+        """A good start never sees f vary. This step's curvature shows it, over a tenth of x."""
+        self._implied = abs(secant.curvature) / (10 * max_norm(secant.step / size) or 1.0) ** 2
+
+    def resolution(self, value: float) -> float:
+        return self._gate.noise.resolution(value)
+
+    def variation(self, value: float) -> float:
+        """How much f is known to vary."""
+        size, seen = abs(value), self._highest - min(self._lowest, value)
+        return min(max(seen, min(self._implied, size)), WILD_FALL * max(1.0, size))
+
+    def scale(self, value: float) -> float:
+        """The smaller of |f| and its variation: no constant and no wild start can inflate it."""
+        return min(self.variation(value), abs(value))
+
+    def negligible(self, value: float) -> float:
+        """The decrease from this value that is not worth going on for."""
+        scale = self.scale(value)
+        given = self.tolerances.decrease_limit(scale) or 0.0
+        return max(given, FTOL * scale, EPS * self.variation(value), self.resolution(value))
+
+    def meets_gtol(self, slopes: Array) -> str | None:
+        gtol = self.tolerances.gtol
+        if gtol is not None and (norm := max_norm(slopes)) <= gtol:
+            return messages.gradient_within(norm, gtol)
+        return None
+
+    def is_near(self, value: float, predicted: float) -> bool:
+        """False for most iterates, which then need not pay for `passed`."""
+        return not self.by_default or predicted <= max(
+            FTOL * self.variation(value), self.resolution(value)
+        )
+
+    def passed(self, point: Iterate, slopes: Array, step: Array, predicted: float) -> str | None:
+        """The measure and its tolerance, if one is met.
+
+        `slopes` is the projected gradient, `step` leads to the minimum of the method's model,
+        and `predicted` is the decrease there.
+        """
+        if reason := self.meets_gtol(slopes):
+            return reason
+        if not predicted >= 0:
+            return None
+        value, size = point.value, self._gate.scale.at(point.x)
+        scale, slope = self.scale(value), float(np.abs(slopes) @ size)
+        tends_to_zero = predicted >= TENDS_TO_ZERO * abs(value)
+        if not self.by_default:
+            is_credible = tends_to_zero or slope <= LOOSE_SLOPE * scale
+            return self._within_given(scale, size, step, predicted) if is_credible else None
+        if tends_to_zero and predicted <= FTOL * self.variation(value):
+            return self._at_zero(point, step / size, size)
+        if not slope <= SLOPE * scale:
+            return None
+        if predicted <= (resolution := self.resolution(value)):
+            return messages.below_noise(predicted, resolution)
+        if predicted <= FTOL * scale and (change := max_norm(step / size)) <= XTOL:
+            return messages.step_within(change, XTOL)
+        return None
+
+    def _within_given(self, scale: float, size: Array, step: Array, predicted: float) -> str | None:
+        limit = self.tolerances.decrease_limit(scale)
+        if limit is not None and predicted <= limit:
+            return messages.decrease_within(predicted, limit)
+        longest = self.tolerances.step_limit(size)
+        if longest is not None and (np.abs(step) <= longest).all():
+            return messages.step_within_xtol(max_norm(step))
+        return None
+
+    def _at_zero(self, point: Iterate, relative_step: Array, size: Array) -> str | None:
+        change, limit = max_norm(relative_step), VANISHED * self.variation(point.value)
+        if change <= ZERO_XTOL:
+            return messages.step_within(change, ZERO_XTOL)
+        if abs(point.value) > limit:
+            return None
+        values = np.array(self._recent)[::-LINEAR_RATE]
+        falls = values[1:] / values[:-1]
+        if change <= SINGULAR_XTOL:
+            is_linear = falls.size and falls[0] < 1e3
+            return messages.vanished(point.value, limit) if is_linear else None
+        # A valley after a wild start may lead outwards too, but there f does not fall steadily.
+        if relative_step @ (point.x / size) > 0 and (falls > 10).all():
+            return messages.vanished(point.value, limit) + messages.AT_INFINITY
+        return None
