@@ -3,6 +3,9 @@
 Totals that should agree, such as supply and demand, seldom do once the data have been held in
 single precision or printed to eight decimals. The Farkas vector measures the conflict. If it is
 slight, all rows are widened by the least share of their sizes that removes it.
+
+Equalities that are dependent to working precision leave no basis that can be factored. Widened,
+they leave their logicals room to be basic; that is the last resort before giving no verdict.
 """
 
 from collections.abc import Callable
@@ -12,7 +15,7 @@ import numpy as np
 
 from .._arrays import Array
 from .monitor import LpMonitor
-from .problem import LinearProgram, LpOutcome
+from .problem import LinearProgram, LpOutcome, LpVerdict
 from .scaling import scale
 from .simplex import dual_simplex
 
@@ -20,6 +23,8 @@ from .simplex import dual_simplex
 LARGEST_SHARE = 1e-5
 # Widening by a little more than the conflict leaves the feasible set an interior.
 EXCESS = 1.01
+# Of the tolerance: ten times the accuracy that the simplex method aims at.
+REGULARISING_SHARE = 0.1
 
 
 def solve_with_rounded_rows(
@@ -42,10 +47,19 @@ def solve_with_rounded_rows(
         if not 0 < share <= LARGEST_SHARE:
             break
         widths = np.minimum(share * sizes, tolerance)
-        lower, upper = problem.row_lower - widths, problem.row_upper + widths
-        outcome = solve(widened := replace(problem, row_lower=lower, row_upper=upper))
+        outcome = solve(widened := _widened(problem, widths))
         outcome.widening = float(widths.max())
+    if outcome.verdict is LpVerdict.UNDECIDED and not share:
+        widths = REGULARISING_SHARE * tolerance * np.minimum(_row_sizes(problem), 1.0)
+        if (second := solve(_widened(problem, widths))).verdict is not LpVerdict.UNBOUNDED:
+            outcome, second.widening = second, float(widths.max(initial=0.0))
+        outcome.iterations = monitor.iterations
     return outcome
+
+
+def _widened(problem: LinearProgram, widths: Array) -> LinearProgram:
+    lower, upper = problem.row_lower - widths, problem.row_upper + widths
+    return replace(problem, row_lower=lower, row_upper=upper)
 
 
 def _is_rounding(farkas: Array, problem: LinearProgram, tolerance: float) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -217,3 +218,14 @@ def test_many_separate_totals_are_forgiven_together():
 def test_a_true_shortage_is_not_forgiven(supply, demand, options):
     problem = transport([supply / 2] * 2, [demand / 2] * 2)
     assert linprog(**problem, options=options).status == 2
+
+
+@pytest.mark.parametrize("method", [None, *METHODS[:3]])
+@pytest.mark.parametrize("n", [30, 40, 50])
+def test_equalities_that_are_dependent_to_working_precision(method, n):
+    """In exact arithmetic, x = 1 is the only feasible point."""
+    rows = scipy.linalg.hilbert(n)
+    for cost, least in ((rows.sum(axis=0), rows.sum()), (np.ones(n), n)):
+        result = linprog(cost, A_eq=rows, b_eq=rows.sum(axis=1), method=method)
+        assert result.fun == pytest.approx(least, rel=1e-4)
+        assert np.abs(result.con).max() <= 1e-7

@@ -105,7 +105,7 @@ def to_result(
     if outcome.farkas is not None:
         message += " " + _conflict(outcome.farkas, inputs, problem)
     if status == 0 and outcome.widening:
-        message += f" The rows conflict by rounding, and were widened by {outcome.widening:.0e}."
+        message += f" To absorb rounding, the rows were widened by {outcome.widening:.0e}."
     if outcome.crossover_iterations:
         message += f" The simplex method took the last {outcome.crossover_iterations} steps."
     result = OptimizeResult(
