@@ -17,6 +17,13 @@ def gaussian(
     return {"c": c, "A_ub": matrix, "b_ub": b + rng.random(m)}
 
 
+def underdetermined(rng: np.random.Generator, m: int, n: int) -> Arguments:
+    """Free variables, more of them than rows, and a cost that the rows bound."""
+    matrix = rng.standard_normal((m, n))
+    c = -matrix.T @ rng.random(m)
+    return {"c": c, "A_ub": matrix, "b_ub": rng.random(m), "bounds": (None, None)}
+
+
 def drifting(rng: np.random.Generator, first: Arguments, count: int) -> list[Arguments]:
     """Each problem has the right-hand sides of the one before, moved by about 1%."""
     key = "b_ub" if "b_ub" in first else "b_eq"

@@ -28,14 +28,15 @@ def cases(rng: np.random.Generator) -> Iterator[Case]:
     yield "Chebyshev fit 2000x100", 8, [problems.chebyshev_fit(rng, 2000, 100)], False
     yield "L1 fit 1000x50 <=", 8, [problems.l1_fit(rng, 1000, 50)], False
     yield "L1 fit 1000x50 =", 8, [problems.split_l1_fit(rng, 1000, 50)], False
+    yield "20x40 <=, free x", 2, [problems.underdetermined(rng, 20, 40) for _ in range(50)], False
 
 
 def timed(
-    solve: Callable[..., Any], batch: list[Arguments], chained: bool = False
+    solve: Callable[..., Any], batch: list[Arguments], chained: bool = False, seconds: float = 2
 ) -> tuple[float, list[Any]]:
-    """The least seconds per problem in up to twenty passes, or two seconds, and the results."""
+    """The least seconds per problem in up to twenty passes, or `seconds`, and the results."""
     times: list[float] = []
-    while len(times) < 20 and sum(times) < 2:
+    while len(times) < 20 and sum(times) < seconds:
         results: list[Any] = []
         began = time.process_time()
         for arguments in batch:
@@ -44,9 +45,14 @@ def timed(
     return min(times) / len(batch), results
 
 
-def best_of_highs(batch: list[Arguments]) -> tuple[float, list[Any]]:
-    peers = (partial(scipy.optimize.linprog, method=name) for name in ("highs-ds", "highs-ipm"))
-    return min((timed(peer, batch) for peer in peers), key=lambda run: run[0])
+def side_by_side(batch: list[Arguments], chained: bool) -> list[tuple[float, list[Any]]]:
+    """Ours and the faster of HiGHS's methods. They take turns, since the machine's speed drifts."""
+    peers = [partial(scipy.optimize.linprog, method=name) for name in ("highs-ds", "highs-ipm")]
+    ours, theirs, began = [], [], time.process_time()
+    while len(ours) < 8 and time.process_time() - began < 8:
+        ours.append(timed(linprog, batch, chained, 0.2))
+        theirs += [timed(peer, batch, False, 0.2) for peer in peers]
+    return [min(runs, key=lambda run: run[0]) for runs in (ours, theirs)]
 
 
 def agrees(arguments: Arguments, ours: Any, theirs: Any) -> bool:
@@ -62,8 +68,7 @@ def compare(only: str) -> int:
     for name, aim, batch, chained in cases(np.random.default_rng(0)):
         if only not in name:
             continue
-        ours, results = timed(linprog, batch, chained)
-        theirs, references = best_of_highs(batch)
+        (ours, results), (theirs, references) = side_by_side(batch, chained)
         right = all(map(agrees, batch, results, references))
         wrong += not right
         times = f"{1e3 * ours:9.2f} {1e3 * theirs:10.2f} {theirs / ours:7.1f} {aim:4}"

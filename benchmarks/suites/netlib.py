@@ -2,6 +2,10 @@
 
 Solved means that the objective and every constraint are right to 1e-6, relative. For an infeasible
 problem it means a certificate that holds.
+
+The data are the *.mps or *.mps.gz files of github.com/coin-or-tools/Data-Netlib, in DATA/netlib,
+and of github.com/coin-or-tools/Data-Infeas, in DATA/netlib-infeasible. The optimal values come from
+HiGHS, or from an index.csv there with the columns name, rows and objective.
 """
 
 import argparse
@@ -45,6 +49,9 @@ class Run(NamedTuple):
 
 
 def load(folder: Path, most_rows: float, names: list[str]) -> Iterator[Problem]:
+    if not (folder / "index.csv").is_file():
+        yield from load_without_index(folder, most_rows, names)
+        return
     with open(folder / "index.csv", newline="") as index:
         entries = list(csv.DictReader(index))
     for entry in entries:
@@ -52,6 +59,16 @@ def load(folder: Path, most_rows: float, names: list[str]) -> Iterator[Problem]:
             model = no.read_mps(folder / f"{entry['name']}.mps.gz")
             optimum = float(entry["objective"]) if "objective" in entry else None
             yield Problem(entry["name"], model.linprog_args(), model.offset, optimum)
+
+
+def load_without_index(folder: Path, most_rows: float, names: list[str]) -> Iterator[Problem]:
+    for path in sorted(folder.glob("*.mps*")):
+        if (name := path.name.partition(".")[0]) in names or not names:
+            model = no.read_mps(path)
+            if names or len(model.row_names) <= most_rows:
+                least = scipy.optimize.linprog(**model.linprog_args()).fun
+                optimum = None if least is None else least + model.offset
+                yield Problem(name, model.linprog_args(), model.offset, optimum)
 
 
 def is_solved(problem: Problem, result: Any) -> bool:
@@ -96,8 +113,12 @@ def parse(argv: list[str]) -> argparse.Namespace:
     parser.add_argument("--quiet", action="store_true", help="print only the summaries")
     options = parser.parse_args(argv)
     options.folder = options.data / ("netlib-infeasible" if options.infeasible else "netlib")
-    if not (options.folder / "index.csv").is_file():
-        parser.error(f"{options.folder}/index.csv is missing; point --data at the benchmark data")
+    if not any(options.folder.glob("*.mps*")):
+        source = "Data-Infeas" if options.infeasible else "Data-Netlib"
+        parser.error(
+            f"{options.folder} holds no MPS files; copy those of "
+            f"https://github.com/coin-or-tools/{source} there, or point --data elsewhere"
+        )
     return options
 
 

@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 from benchmarks.linear import problems
 from numopt_scipy import _linear
 from numopt_scipy._adapter.linear import dual_simplex, interior_point, linprog, simplex
+from numopt_scipy._linear.columns import BorderedColumns, SingularBasis, columns_of
 
 from .support import assert_optimal, assert_proven, both_simplex_methods
 
@@ -133,3 +135,19 @@ def test_ranges_belong_to_the_data_as_they_were_and_survive_pickling():
     result = interior_point(c, rows, limits, crossover=True)
     c[:], rows[:], limits[:], result.basis.x[:] = 1, 1, 1, 1
     assert_allclose(pickle.loads(pickle.dumps(result)).ranges.c, [[-8, -2], [-10, -2.5]])
+
+
+@pytest.mark.parametrize("make", [problems.l1_fit, problems.split_l1_fit])
+def test_the_block_factors_of_a_fit_solve_with_its_basis(make):
+    problem = make(np.random.default_rng(0), 500, 45)
+    matrix = problem.get("A_ub", problem.get("A_eq"))
+    basic = np.flatnonzero(np.concatenate(linprog(**problem).basis) == _linear.BASIC)
+    columns = columns_of(sparse.csc_array(matrix))
+    assert isinstance(columns, BorderedColumns)
+    solve, square = columns.factorize(basic), np.hstack([matrix, -np.eye(len(matrix))])[:, basic]
+    for b in (np.arange(len(matrix), dtype=float), np.eye(len(matrix), 3)):
+        assert_allclose(square @ solve(b, False), b, atol=1e-7)
+        assert_allclose(square.T @ solve(b, True), b, atol=1e-7)
+    for repeated in (0, len(basic) - 2):
+        with pytest.raises(SingularBasis):
+            columns.factorize(np.append(basic[:-1], basic[repeated]))
