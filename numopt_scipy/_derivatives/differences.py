@@ -5,6 +5,7 @@ with it whether a step is too short for the noise or too long for the function's
 Gill, Murray, Saunders and Wright, SIAM J. Sci. Stat. Comput. 4, 1983).
 """
 
+import math
 from collections.abc import Callable, Iterable
 from itertools import chain
 
@@ -51,7 +52,7 @@ class Differences:
         #: The largest second derivative along each axis, from the last central differences.
         self.curvatures: Array | None = None
         self._all_single = True
-        self._highest, self._lowest = -np.inf, np.inf
+        self._first_level, self._lowest = math.nan, math.inf
         self.refit()
 
     def refit(self) -> None:
@@ -64,14 +65,15 @@ class Differences:
         is_scalar = isinstance(value, float)
         base = np.array(value, ndmin=1)
         level = float(value) if is_scalar else max_norm(base)
-        self._highest, self._lowest = max(self._highest, level), min(self._lowest, level)
-        differentiate = self._central if self.central else self._forward
-        slopes = differentiate(x, base, Stencil(box, x))
+        if self._lowest == math.inf:
+            self._first_level = level
+        self._lowest = min(self._lowest, level)
+        slopes = self._differentiate(x, base, box)
         precision = SINGLE_EPS if self._all_single and level else EPS
         if precision != self.precision:
             self.precision = precision
             self.refit()
-            slopes = differentiate(x, base, Stencil(box, x))
+            slopes = self._differentiate(x, base, box)
         return slopes[:, 0] if is_scalar else slopes
 
     def steps(self, x: Array) -> Array:
@@ -89,6 +91,9 @@ class Differences:
     def noise_at(self, value: float) -> float:
         return max(self.noise.level(value), self.precision * abs(value))
 
+    def _differentiate(self, x: Array, base: Array, box: Box) -> Array:
+        return (self._central if self.central else self._forward)(x, base, Stencil(box, x))
+
     def _changes(self, points: Iterable[Array], count: int, base: Array) -> Array:
         """Single precision shows in the values themselves, whatever type they come in."""
         values = self._function(points)
@@ -100,6 +105,10 @@ class Differences:
         # A variable that starts near zero may be of any size, so the unit 1 gets its chance.
         return LONGEST_STEP * np.maximum(np.maximum(np.abs(x), self._scale.typical), 1.0)
 
+    def _widened(self, x: Array, steps: Array) -> Array:
+        """A step that has outgrown its variable goes straight to the one for the unit 1."""
+        return np.where(steps > self._scale.at(x), np.maximum(steps, FORWARD_STEP), steps)
+
     def _forward(self, x: Array, base: Array, stencil: Stencil) -> Array:
         steps, first = self.steps(x), self._least_forward is None
         (places,) = stencil.places(steps, 1)
@@ -110,6 +119,10 @@ class Differences:
         enough = RESOLVED * self.noise_at(max_norm(base)) if first else -1.0
         if is_finite(changes.ravel()) and not (first and _magnitude(changes).min() <= enough):
             return np.asarray(changes / (places - x)[:, None])
+        if base.size == 1 and _magnitude(changes).max() <= enough:
+            # No axis shows a slope: x is stationary, or f is coarse. Either calls for central ones.
+            self.central = True
+            return self._central(x, base, stencil)
         return self._repeat_forward(x, base, stencil, steps, changes, enough)
 
     def _repeat_forward(
@@ -123,7 +136,7 @@ class Differences:
             if not (pending := np.flatnonzero(undefined | wider)).size:
                 break
             stencil.retreat(np.flatnonzero(undefined), (places - x)[undefined])
-            steps = np.where(wider, RESOLVED * steps, steps)
+            steps = np.where(wider, self._widened(x, RESOLVED * steps), steps)
             places[pending] = stencil.places(steps, 1)[0, pending]
             changes[pending] = self._changes(nodes(x, places, pending), pending.size, base)
         # Keep a wider step than it took: the slope will fall as the run goes on.
@@ -153,7 +166,8 @@ class Differences:
                 np.where(second > widest, np.sqrt(0.01 * widest / second), 1.0),
             )
             old = steps[pending]
-            new = np.clip(old * np.where(failed, 1.0, factor), shortest[pending], longest[pending])
+            steps[pending] *= np.where(failed, 1.0, factor)
+            new = np.clip(self._widened(x, steps), shortest, longest)[pending]
             steps[pending] = new
             pending = pending[failed | (new > 2 * old) | (new < old / 2)]
             if not pending.size:
@@ -176,7 +190,7 @@ class Differences:
 
     def _widest_second_difference(self, noise: float, base: Array) -> float:
         """The largest at which truncation does not yet outweigh the noise."""
-        variation = (self._highest - self._lowest) or max_norm(base)
+        variation = (self._first_level - self._lowest) or max_norm(base)
         if not variation:
             return np.inf
         widest = WIDEST_SHARE * variation

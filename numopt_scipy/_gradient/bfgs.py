@@ -53,7 +53,7 @@ def bfgs_steps(
     choice = SearchChoice(**options)
 
     def delayed(run: GradientRun, start: Point) -> QuasiNewton:
-        inverse = DelayedInverse(first_diagonal(objective, start))
+        inverse = DelayedInverse(first_diagonal(run.gradient, start))
         return QuasiNewton(objective, inverse, use_values=True)
 
     method: Any = delayed

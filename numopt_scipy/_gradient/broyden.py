@@ -62,7 +62,7 @@ def dense_method(
         if first is None and textbook:
             first = np.eye(objective.n) / (abs(start.value) or 1.0)
         elif first is None:
-            first = np.diag(first_diagonal(objective, start))
+            first = np.diag(first_diagonal(run.gradient, start))
         inverse = storage(first, scaling or ("none" if textbook else "up"), given is None)
         return QuasiNewton(objective, inverse, use_values=not textbook)
 

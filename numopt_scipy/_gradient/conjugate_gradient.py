@@ -46,7 +46,7 @@ def conjugate_gradient_steps(
     def method(run: GradientRun, start: Point) -> ConjugateGradient:
         if choice.textbook:
             return ConjugateGradient(box, variant, given or np.copy, restart or objective.n, np.inf)
-        apply = given or first_diagonal(objective, start).__mul__
+        apply = given or first_diagonal(run.gradient, start).__mul__
         return ScaledConjugateGradient(box, variant, apply, restart or np.inf, RESTART_OVERLAP)
 
     return descend(objective, tolerances, method, choice.accurate(), choice.textbook)

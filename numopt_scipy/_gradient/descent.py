@@ -73,5 +73,8 @@ def descend(
                 return outcome
             point, pairs = outcome
             old = point if point.x is old.x else old
+            # Renew a model that rounding has spoilt, or that rests on the first gradient.
+            if not predicted >= 0 or point.x is objective.x0:
+                direction = method(run, point)
             for pair in pairs:
                 direction.absorb(*pair)

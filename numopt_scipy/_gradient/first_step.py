@@ -6,9 +6,12 @@ from .._arrays import Array, norm2
 from .._core.objective import Objective
 from .._core.scale import balanced_sizes, median
 from .._core.stop import Point
+from .._derivatives.gradient import Gradient
 
 # Entries of x0 within this factor of their median differ by chance, not by their units.
 CHANCE = 10.0
+# A start is warm within this share of a unit of the minimum along each axis.
+WARM = 1e-5
 
 
 def step_units(objective: Objective, start: Point) -> Array:
@@ -22,8 +25,14 @@ def step_units(objective: Objective, start: Point) -> Array:
     return np.where((units < CHANCE * middle) & (middle < CHANCE * units), middle, units)
 
 
-def first_diagonal(objective: Objective, start: Point) -> Array:
-    """The diagonal matrix D for which the step -D g moves x by one unit."""
+def first_diagonal(gradient: Gradient, start: Point) -> Array:
+    """The diagonal matrix D for which the step -D g moves x by one unit.
+
+    If central differences show that the start is as good as the answer, it is their curvature.
+    """
+    objective, curvatures = gradient.objective, gradient.differences.curvatures
     units = step_units(objective, start)
-    slopes = objective.box.projected_gradient(start.x, start.gradient) * units
-    return units**2 / (norm2(slopes) or 1.0)
+    slopes = objective.box.projected_gradient(start.x, start.gradient)
+    if curvatures is not None and (np.abs(slopes) < WARM * units * curvatures).all():
+        return 1 / curvatures
+    return units**2 / (norm2(slopes * units) or 1.0)

@@ -48,7 +48,7 @@ def lbfgs_steps(
         if choice.textbook:
             inverse: PairsOnDiagonal = PairsOnIdentity(CompactForm(np.ones(n), pairs))
         else:
-            inverse = PairsOnDiagonal(CompactForm(first_diagonal(objective, start), pairs))
+            inverse = PairsOnDiagonal(CompactForm(first_diagonal(run.gradient, start), pairs))
         inverse.curvature = Curvature.LEARNT if pairs >= min(n, FEWEST_PAIRS) else Curvature.NONE
         return QuasiNewton(objective, inverse, use_values=not choice.textbook)
 

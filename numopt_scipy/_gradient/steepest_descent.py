@@ -35,7 +35,7 @@ def steepest_descent(
     def method(run: GradientRun, start: Point) -> SteepestDescent:
         if choice.textbook:
             return SteepestDescent(objective.box, np.ones(objective.n))
-        return BarzilaiBorwein(objective.box, first_diagonal(objective, start))
+        return BarzilaiBorwein(objective.box, first_diagonal(run.gradient, start))
 
     return descend(objective, tolerances, method, choice.rule(rule, rule), choice.textbook)
 

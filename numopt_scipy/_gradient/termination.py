@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array, is_finite, max_norm
 from .._core.objective import Objective
+from .._core.scale import median
 from .._core.stop import Halt, Point, Status, Stop
 from .._derivatives.gradient import Gradient
 from .._steps.secant import Secant
@@ -76,15 +77,17 @@ class GradientRun:
                 f"{self.objective.variables.user_index(axis)}. Start where f is smooth.",
             )
         self._test.observe(point.value)
+        self._note_curvatures(point)
         return point
 
     def observe(self, old: Point, new: Point) -> Secant:
         """Take note of an accepted step."""
         secant = Secant(new.x - old.x, old.gradient, new.gradient, old.value - new.value)
         self._secants.append(secant)
-        self._test.observe(new.value)
-        if self._test.iterations == 1:
-            self._test.imply(secant, self.objective.scale.at(new.x))
+        length = max_norm(secant.step / self.objective.scale.at(new.x))
+        self._test.observe(new.value, length)
+        if self._test.iterations == 1 and length:
+            self._test.imply(secant.curvature / length / length)
         return secant
 
     def arrival(self, point: Point, step: Array | None, predicted: float) -> str | None:
@@ -142,6 +145,11 @@ class GradientRun:
             outcome = verify(candidate, ON_STALL)
         return outcome if isinstance(outcome, Stop) else self._resume(candidate, point, outcome)
 
+    def _note_curvatures(self, point: Point) -> None:
+        curvatures = self.gradient.differences.curvatures
+        if curvatures is not None and not self._test.iterations:
+            self._test.imply(median(curvatures * self.objective.scale.at(point.x) ** 2))
+
     def _resume(
         self, candidate: GradientCandidate, old: Point, found: Resume
     ) -> Stop | tuple[Point, Sequence[tuple[Array, Array]]]:
@@ -149,6 +157,7 @@ class GradientRun:
         gradient = self.gradient(x, value)
         if x is old.x:
             old.gradient = np.where(np.isfinite(gradient), gradient, old.gradient)
+            self._note_curvatures(old)
             return old, found.pairs
         if not is_finite(gradient):
             return candidate.stalled()

@@ -83,7 +83,8 @@ class Ray:
             return True
         trials = list(self._points.items())[1:][-2:]
         excesses = [(point.value - self._start.value) / u**2 - slope / u for u, point in trials]
-        if len(trials) < 2 or not 0 < max(excesses) < 2 * min(excesses):
+        # If the second curvature is far below the first, the first trial was merely wild.
+        if len(trials) < 2 or not 0 < max(excesses) < 30 * min(excesses):
             return False
         return slope * (slope / (2 * min(excesses))) < least
 

@@ -8,18 +8,20 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._arrays import EPS, Array
 from .._core.gate import Gate
-from .._core.noise import LINE_LENGTH
+from .._core.noise import LINE_LENGTH, NOISE_MARGIN
 from .._core.stop import Iterate, Stop
 from .._derivatives.gradient import Gradient
 from .._steps.secant import Secant
 from . import messages
 from .subspace import Subspace
-from .tolerances import StoppingTest
+from .tolerances import FTOL, StoppingTest
 
 # A decrease refutes the method's model only if it is this many times what that predicted.
-REFUTING = 100.0
+REFUTING = 10.0
+# Noise is heavy above this share of the scale of f: it then hides a decrease that users would miss.
+HEAVY = 1e-6
 
 
 class Resume(NamedTuple):
@@ -48,14 +50,14 @@ class Candidate:
     #: The decrease that the latest model predicts.
     predicted: float = 0.0
     # What the checks find, for those that follow and for the message:
-    #: the variables of directions in which f does not change, and the step of a measured model.
-    flat: Mask | None = field(default=None, init=False)
+    #: steps along which f does not change, one in each row, and the step of a measured model.
+    flat: Array | None = field(default=None, init=False)
     newton_step: Array | None = field(default=None, init=False)
     remarks: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         self.size = self.gate.scale.at(self.point.x)
-        self._refuting = REFUTING * self.predicted if self.reason else 0.0
+        self._refuting = REFUTING * self.predicted if self.reason else None
 
     @property
     def resolution(self) -> float:
@@ -65,7 +67,17 @@ class Candidate:
     @property
     def negligible(self) -> float:
         """The decrease that is not worth going on for."""
-        return max(self.test.negligible(self.point.value), self.resolution, self._refuting)
+        if self._refuting is None:
+            return max(self.test.negligible(self.point.value), self.resolution)
+        # A model that is wrong may be very wrong, so even a tolerable decrease refutes it.
+        return max(
+            self.test.negligible(self.point.value, FTOL / 1e3), self.resolution, self._refuting
+        )
+
+    def is_noise_heavy(self) -> bool:
+        value, test = self.point.value, self.test
+        rounding = 1e4 * EPS * max(abs(value), test.variation(value))
+        return self.resolution > max(HEAVY * test.scale(value), rounding)
 
     def probe(self, steps: Array) -> Probes:
         """The feasible points for a batch of steps, one in each row."""
@@ -98,6 +110,8 @@ class Candidate:
         return messages.converged(reason, self.remarks, self.point if self.is_best() else None)
 
     def stalled(self) -> Stop:
+        if self.is_noise_heavy():
+            return messages.hidden_by_noise(self.resolution / NOISE_MARGIN)
         return messages.stalled(self.predicted, self.resolution, messages.NOT_SMOOTH)
 
     def is_best(self) -> bool:

@@ -38,6 +38,13 @@ def lower_along(candidate: Candidate, step: Array, slope: float = 0.0) -> Resume
     return Resume(point) if change < -candidate.negligible else None
 
 
+def along_newton_step(candidate: Candidate, step: Array, predicted: float) -> Resume | None:
+    """The first trial is no longer than x, unless that could not show a decrease."""
+    share = max(1 / max_norm(step / candidate.size), 100 * candidate.negligible / predicted)
+    share = min(share, 1.0)
+    return lower_along(candidate, share * step, -2 * share * predicted)
+
+
 def lowest_point(candidate: Candidate) -> Finding:
     """No other point that the run has seen is clearly lower, since that one would be returned."""
     best, point = candidate.gate.best, candidate.point
@@ -51,15 +58,19 @@ def plateau(candidate: Candidate) -> Finding:
 
     A rate that is far too high, say, makes its exponential vanish, and with it every slope.
     """
-    if candidate.flat is None or not candidate.flat.any():
+    if candidate.flat is None or not candidate.flat.size:
         return None
     x = candidate.point.x
-    axes = np.flatnonzero(candidate.flat & (x != 0))[:MOST_PLATEAUS]
+    # The share of each axis that lies in the flat subspace.
+    shares = np.square(np.linalg.qr((candidate.flat / candidate.size).T)[0]).sum(axis=1)
+    axes = np.flatnonzero((shares > 0.9) & (x != 0))[:MOST_PLATEAUS]
     for factor in PLATEAU_FACTORS if axes.size else ():
         steps = np.where(np.arange(x.size) == axes[:, None], (factor - 1) * x, 0.0)
         points, changes = candidate.probe(steps)
         if changes.min() < -candidate.negligible:
             return Resume(points[int(changes.argmin())])
     index = candidate.gate.variables.user_index
-    candidate.remarks.append(messages.flat(map(index, np.flatnonzero(candidate.flat).tolist())))
+    candidate.remarks.append(
+        messages.flat(map(index, np.flatnonzero(shares > shares.max() / 100).tolist()))
+    )
     return None

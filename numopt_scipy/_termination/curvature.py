@@ -10,10 +10,17 @@ import math
 import numpy as np
 
 from .._arrays import Array, max_norm, norm2
+from .._core.stop import Stop
 from . import messages
 from .candidate import Finding, GradientCandidate, Resume
-from .checks import lower_along
-from .quadratic_model import MOST_DIRECTIONS, is_noise_heavy, model_cost, quadratic_minimum
+from .checks import along_newton_step
+from .quadratic_model import (
+    LONGEST,
+    MOST_DIRECTIONS,
+    MOST_WIDENING,
+    model_cost,
+    quadratic_minimum,
+)
 from .subspace import Subspace
 
 # A check may cost as much as the run did, and this many gradients however short that was.
@@ -110,10 +117,10 @@ def _newton_test(candidate: GradientCandidate, space: Subspace) -> Finding:
         count = max(2, calls // (2 * gate.n + 1))
         is_affordable = model_cost(dimension) <= calls
     can_model = dimension <= MOST_DIRECTIONS
-    if not (can_model and (is_affordable or is_noise_heavy(candidate))):
+    if not (can_model and (is_affordable or candidate.is_noise_heavy())):
         count = min(count, MOST_GRADIENTS, max(FEW_GRADIENTS, MOST_ENTRIES // gate.n))
         finding = _by_gradients(candidate, space, count)
-        if not is_noise_heavy(candidate):
+        if not candidate.is_noise_heavy():
             return finding
         if not can_model:
             noise = gate.noise.level(candidate.point.value)
@@ -138,21 +145,21 @@ def _by_gradients(candidate: GradientCandidate, space: Subspace, count: int) -> 
     changes = np.where(space.unit > 0, changes, 0.0) * curvatures[:, None]
     pairs = [(steps[i], changes[i]) for i in np.argsort(-curvatures) if curvatures[i] > 0]
     if predicted > candidate.negligible:
-        # No further than x is long, unless that could not show a decrease.
-        share = max(1 / max_norm(step / candidate.size), 100 * candidate.negligible / predicted)
-        share = min(share, 1.0)
-        if found := lower_along(candidate, share * step, -2 * share * predicted):
+        if found := along_newton_step(candidate, step, predicted):
             return Resume(found.point, pairs)
         candidate.measure_noise()
     if is_weak.any():
         # Values decide, since they can go far enough to see what is there.
-        finding = quadratic_minimum(candidate, steps[is_weak][:3])
+        finding = quadratic_minimum(candidate, steps[is_weak][:2], LONGEST / MOST_WIDENING)
+        if candidate.flat is not None:
+            candidate.flat = steps[is_weak]
         if isinstance(finding, Resume):
             return Resume(finding.point, pairs)
-        if not isinstance(finding, str):
+        if isinstance(finding, Stop):
             return finding
-        candidate.newton_step = step
-        candidate.predicted = predicted = -float(slopes[~is_weak] @ lengths[~is_weak]) / 2
+        if finding is not None:
+            predicted = -float(slopes[~is_weak] @ lengths[~is_weak]) / 2
+        candidate.predicted = predicted
     if predicted > candidate.negligible:
         return None
     return messages.decrease_within(predicted, candidate.negligible)
@@ -163,31 +170,43 @@ def _hessian_products(
 ) -> tuple[Array, Array]:
     """Orthonormal directions, and the Hessian times each, in the units of the subspace.
 
-    They are its basis if that is small enough, and otherwise Lanczos vectors. Those start from
-    the gradient, with a random part for the directions that symmetry keeps out of it.
+    They are Lanczos vectors, unless there is no room for those and the basis is small enough.
     """
-    if space.dimension <= count:
-        products = [(u, _product(candidate, space, u)) for u in space.rows()]
-        products = [pair for pair in products if np.isfinite(pair[1]).all()]
-        return np.array([u for u, _ in products]), np.array([image for _, image in products])
+    directions, images, is_complete = _lanczos(candidate, space, min(count, space.dimension))
+    if is_complete or space.dimension > count:
+        return directions, images
+    directions = space.rows()
+    images = np.array([_product(candidate, space, u) for u in directions])
+    usable = np.isfinite(images).all(axis=1)
+    return directions[usable], images[usable]
+
+
+def _lanczos(
+    candidate: GradientCandidate, space: Subspace, count: int
+) -> tuple[Array, Array, bool]:
+    """From the gradient, and a random part for the directions that symmetry keeps out of it.
+
+    Conjugate gradients cannot reduce the part of their residual that has no positive curvature. So
+    once that residual is small, no such direction has a share in the start.
+    """
     gradient = space.project(candidate.slopes * space.unit)
     random = space.project(np.random.default_rng(0).standard_normal(gradient.size))
-    start = gradient / (norm2(gradient) or 1.0) + 0.1 * random / norm2(random)
+    start = gradient / (norm2(gradient) or 1.0) + 0.5 * random / norm2(random)
     directions, images = np.empty((2, count, start.size))
     u, residual, pivot, coupling = start / norm2(start), 1.0, math.inf, 0.0
     for k in range(count):
         directions[k], images[k] = u, _product(candidate, space, u)
         if not np.isfinite(images[k]).all():
-            return directions[:k], images[:k]
+            return directions[:k], images[:k], False
         # The residual of conjugate gradients, from the LDL' factors of the tridiagonal matrix.
         pivot = u @ images[k] - coupling**2 / pivot
         u = images[k] - (directions[: k + 1] @ images[k]) @ directions[: k + 1]
         coupling = norm2(u := u - (directions[: k + 1] @ u) @ directions[: k + 1])
         residual *= coupling / pivot
-        if not residual > RESIDUAL:  # converged, or the curvature is negative
+        if not abs(residual) > RESIDUAL or pivot < -WEAK * norm2(images[0]):
             break
         u /= coupling
-    return directions[: k + 1], images[: k + 1]
+    return directions[: k + 1], images[: k + 1], True
 
 
 def _product(candidate: GradientCandidate, space: Subspace, u: Array) -> Array:

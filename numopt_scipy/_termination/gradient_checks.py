@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import max_norm
 from .._derivatives.differences import CENTRAL_STEP
-from .._derivatives.mismatch import find_mismatch
+from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
 from . import messages
 from .candidate import Finding, GradientCandidate, Resume
 from .checks import lower_along
@@ -31,7 +31,7 @@ def forward_differences(candidate: GradientCandidate) -> Finding:
         if candidate.test.meets_gtol(candidate.projected_slopes()) and gtol is not None:
             is_accurate = max_norm(error) <= gtol
         else:
-            is_accurate = abs(float(shift @ error)) / 2 <= candidate.negligible
+            is_accurate = abs(float(shift @ error)) / 2 <= candidate.test.negligible(point.value)
             is_accurate &= max_norm(shift / candidate.size) <= XTOL
         if is_accurate and candidate.curvatures[free].all():
             return None
@@ -60,8 +60,9 @@ def given_gradient(candidate: GradientCandidate) -> Finding:
     # Near a minimum f cannot lie under its tangent. The probes lie at the accuracy claimed.
     step = candidate.irregular_step(XTOL)
     points, changes = candidate.probe(np.array([step, -step]))
-    tangent = (np.array([point.x for point in points]) - candidate.point.x) @ candidate.slopes
-    return _mismatch(candidate) if (tangent - changes).max() > candidate.negligible else None
+    steps = np.array([point.x for point in points]) - candidate.point.x
+    shortfall = steps @ candidate.slopes - WRONG_SHARE * np.abs(steps) @ np.abs(candidate.slopes)
+    return _mismatch(candidate) if (shortfall - changes).max() > candidate.negligible else None
 
 
 def gradient_components(candidate: GradientCandidate) -> Finding:

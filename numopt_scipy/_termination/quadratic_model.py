@@ -16,7 +16,7 @@ from .._core.noise import NOISE_MARGIN
 from .._derivatives.stencil import Stencil, parabola
 from . import messages
 from .candidate import Candidate, Finding, Resume
-from .checks import lower_along
+from .checks import along_newton_step, lower_along
 
 # A model of this many directions takes 1,325 values.
 MOST_DIRECTIONS = 50
@@ -29,8 +29,6 @@ LONGEST = 0.9
 # The test of the model's shape goes this many times as far as its nodes. A second difference
 # then grows 4-fold at a kink, 16-fold on a parabola and 256-fold on a quartic.
 STRETCH = 4.0
-# Noise is heavy above this share of the scale of f: it then hides a decrease that users would miss.
-HEAVY = 1e-6
 
 
 class Eigenmodel(NamedTuple):
@@ -46,12 +44,6 @@ def model_cost(dimension: int) -> int:
     return dimension * (dimension + 3) // 2
 
 
-def is_noise_heavy(candidate: Candidate) -> bool:
-    value, test = candidate.point.value, candidate.test
-    rounding = 1e4 * EPS * max(abs(value), test.variation(value))
-    return candidate.resolution > max(HEAVY * test.scale(value), rounding)
-
-
 def face_minimum(candidate: Candidate) -> Finding:
     """f rises along every direction of the face, and a quadratic through it gains nothing."""
     face = candidate.face()
@@ -60,13 +52,15 @@ def face_minimum(candidate: Candidate) -> Finding:
     return quadratic_minimum(candidate, face.rows() * face.unit)
 
 
-def quadratic_minimum(candidate: Candidate, directions: Array) -> Finding:
+def quadratic_minimum(
+    candidate: Candidate, directions: Array, first: float = FIRST_LENGTH
+) -> Finding:
     """The same in the span of these steps, each about as long as x. None if no quadratic fits."""
     if not len(directions):
         return messages.decrease_within(0.0, candidate.negligible)
     value, variation = candidate.point.value, candidate.test.variation(candidate.point.value)
     length = math.sqrt(candidate.resolution / variation) if variation else 0.0
-    directions = min(max(length, FIRST_LENGTH), 0.1) * directions
+    directions = min(max(length, first), 0.1) * directions
     for _ in range(MOST_ROUNDS):
         model = _interpolate(candidate, directions)
         if not isinstance(model, Eigenmodel):
@@ -78,11 +72,17 @@ def quadratic_minimum(candidate: Candidate, directions: Array) -> Finding:
             return finding
         if finding is None and candidate.measure_noise():
             continue
-        # Half of the digits, where there are that many.
-        wanted = max(3 * clear, FIRST_LENGTH**2 * candidate.test.scale(value))
-        factors = _rescaling(candidate, model, clear, wanted, is_too_wide=finding is None)
+        factors = _widening(candidate, model, clear)
+        if finding is None:
+            if _shows_kink(candidate, model, clear):
+                return None
+            # The nodes are too far apart for a quadratic.
+            narrowing = np.sqrt(3 * clear / np.abs(model.curvatures)).clip(1 / MOST_WIDENING)
+            factors = np.where(narrowing < 0.5, narrowing, factors)
         if (factors == 1).all():
-            return finding and _with_shape_tested(candidate, model, clear, finding)
+            verdict = finding and _with_shape_tested(candidate, model, clear, finding)
+            if verdict or not candidate.measure_noise():
+                return verdict
         directions = factors[:, None] * model.directions
     return None
 
@@ -136,8 +136,7 @@ def _newton_step(candidate: Candidate, model: Eigenmodel, clear: float) -> Resum
     if predicted <= candidate.negligible:
         return messages.decrease_within(predicted, candidate.negligible)
     step = lengths @ directions
-    share = min(1.0, 1 / np.abs(step / candidate.gate.scale.reach(candidate.point.x)).max())
-    if found := lower_along(candidate, share * step, -2 * share * predicted):
+    if found := along_newton_step(candidate, step, predicted):
         changes = curvatures[:, None] * np.linalg.pinv(directions / candidate.size).T
         return Resume(
             found.point, list(zip(directions, changes / candidate.size, strict=True))[::-1]
@@ -149,20 +148,20 @@ def _newton_step(candidate: Candidate, model: Eigenmodel, clear: float) -> Resum
     )
 
 
-def _rescaling(
-    candidate: Candidate, model: Eigenmodel, clear: float, wanted: float, is_too_wide: bool
-) -> Array:
-    """Lengthen the directions that show no curvature; shorten the others if the model was wrong."""
-    curvatures, x = np.abs(model.curvatures), candidate.point.x
-    factors = np.sqrt(wanted / np.maximum(curvatures, clear / NOISE_MARGIN))
-    factors = np.clip(np.nan_to_num(factors, nan=np.inf), 1 / MOST_WIDENING, MOST_WIDENING)
-    room = LONGEST / np.abs(model.directions / candidate.gate.scale.reach(x)).max(axis=1)
+def _widening(candidate: Candidate, model: Eigenmodel, clear: float) -> Array:
+    """The factors that lengthen the directions which show no curvature, as far as they may go."""
+    directions, slopes, curvatures = model
+    if not (is_weak := curvatures <= clear).any():
+        return np.ones(curvatures.size)
+    # Half of the digits, where there are that many.
+    wanted = max(3 * clear, FIRST_LENGTH**2 * candidate.test.scale(candidate.point.value))
+    factors = np.fmin(np.sqrt(wanted / np.abs(curvatures)), MOST_WIDENING).clip(2.0)
+    room = LONGEST / np.abs(directions / candidate.gate.scale.reach(candidate.point.x)).max(axis=1)
+    # Where f has a slope and no curvature, x is longer than was thought.
+    room[np.abs(slopes) > candidate.resolution] = np.inf
     if candidate.gate.box.bounded or candidate.gate.constraints:
-        feasible = [max(map(candidate.room, (step, -step))) / 4 for step in model.directions]
-        room = np.minimum(room, feasible)
-    is_weak = model.curvatures <= clear
-    longer = np.where(is_weak & (room > 1.5), np.clip(factors, 2.0, None).clip(None, room), 1.0)
-    return np.where(is_too_wide & (curvatures > 100 * wanted), factors, longer)
+        room = np.minimum(room, [max(map(candidate.room, (one, -one))) / 4 for one in directions])
+    return np.where(is_weak & (room > 1.5), np.minimum(factors, room), 1.0)
 
 
 def _with_shape_tested(
@@ -172,28 +171,30 @@ def _with_shape_tested(
 
     Under heavy noise not more either, as across a curved valley, unless x is level with its nodes.
     """
-    directions, slopes, curvatures = model
-    is_weak = curvatures <= clear
+    is_weak = model.curvatures <= clear
     if is_weak.any():
-        shares = np.abs(directions[is_weak] / candidate.size)
-        candidate.flat = (shares > 0.1 * shares.max(axis=1)[:, None]).any(axis=0)
-    if candidate.reason or is_weak.all():
+        candidate.flat = model.directions[is_weak]
+    if candidate.reason:
         return reason
-    directions, slopes, curvatures = directions[~is_weak], slopes[~is_weak], curvatures[~is_weak]
-
-    def growth(t: Array) -> float:
-        """The rise along a combination of the directions, over what the model predicts."""
-        step = t @ directions
-        side = 1.0 if candidate.room(step) >= min(STRETCH, candidate.room(-step)) else -1.0
-        t = t * side * min(STRETCH, candidate.room(side * step))
-        (change,) = candidate.probe(t[None] @ directions).changes
-        return float((change - slopes @ t) / (curvatures @ t**2 / 2))
-
-    if growth(np.full(slopes.size, slopes.size**-0.5)) < 2 / STRETCH:
+    if _shows_kink(candidate, model, clear):
         return None
     noise = candidate.resolution / NOISE_MARGIN
-    if is_noise_heavy(candidate):
-        for axis in np.flatnonzero(np.abs(slopes) > 3 * noise):
-            if growth(np.eye(slopes.size)[axis]) > STRETCH / 2:
+    if candidate.is_noise_heavy():
+        for t in np.eye(is_weak.size)[~is_weak & (np.abs(model.slopes) > 3 * noise)]:
+            if _growth(candidate, model, t) > STRETCH / 2:
                 return messages.hidden_by_noise(noise)
     return reason
+
+
+def _shows_kink(candidate: Candidate, model: Eigenmodel, clear: float) -> bool:
+    t = 1.0 * (model.curvatures > clear)
+    return bool(t.any()) and _growth(candidate, model, t / math.sqrt(t.sum())) < 2 / STRETCH
+
+
+def _growth(candidate: Candidate, model: Eigenmodel, t: Array) -> float:
+    """The bend of f far out along a combination of the directions, over the model's."""
+    step = t @ model.directions
+    side = 1.0 if candidate.room(step) >= min(STRETCH, candidate.room(-step)) else -1.0
+    t = t * side * min(STRETCH, candidate.room(side * step))
+    (change,) = candidate.probe(t[None] @ model.directions).changes
+    return float((change - model.slopes @ t) / (model.curvatures @ t**2 / 2))

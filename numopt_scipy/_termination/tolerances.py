@@ -8,7 +8,6 @@ import numpy as np
 from .._arrays import EPS, Array, max_norm
 from .._core.gate import Gate
 from .._core.stop import Iterate
-from .._steps.secant import Secant
 from . import messages
 
 # By default the predicted decrease is at most this share of the variation of f: a twentieth of
@@ -16,7 +15,7 @@ from . import messages
 FTOL = 1e-10
 # The step is then at most this share of x. Where f tends to zero its relative accuracy says
 # nothing, so x is held closer; at a singular zero x creeps on long after f has lost its digits.
-XTOL, ZERO_XTOL, SINGULAR_XTOL = 1e-5, 1e-6, 1e-3
+XTOL, ZERO_XTOL, SINGULAR_XTOL = 3e-6, 1e-6, 1e-3
 # A model can be wrong, so the gradient too must be small: over a change of x by its own size, it
 # may account for this share of the scale of f. With the user's `ftol` or `xtol`, for the second.
 SLOPE, LOOSE_SLOPE = 1e-4, 0.1
@@ -25,8 +24,10 @@ SLOPE, LOOSE_SLOPE = 1e-4, 0.1
 TENDS_TO_ZERO, VANISHED = 1e-2, 1e-14
 # A fall of more than this many times max(1, |f|) only shows a wild start, and loosens nothing.
 WILD_FALL = 1e4
-# Convergence is linear if f needs this many iterations for three digits.
-LINEAR_RATE = 6
+# Nor does a fall before the last stretch of the path, of this length relative to the size of x.
+LAST_STRETCH = 1.0
+# Towards a minimum at infinity f loses a digit in every so many iterations.
+STEADY = 6
 
 
 @dataclass(frozen=True)
@@ -68,35 +69,45 @@ class StoppingTest:
         self.by_default = tolerances == NO_TOLERANCES
         self.iterations = -1
         self._highest, self._lowest, self._implied = -np.inf, np.inf, 0.0
-        self._recent: deque[float] = deque(maxlen=5 * LINEAR_RATE + 1)
+        # The iterates of the last stretch and one before: the length of the path, and f.
+        self._stretch: deque[tuple[float, float]] = deque()
+        self._local = np.inf
+        self._recent: deque[float] = deque(maxlen=5 * STEADY + 1)
 
-    def observe(self, value: float) -> None:
-        """Take note of an iterate, the start included."""
+    def observe(self, value: float, length: float = 0.0) -> None:
+        """Take note of an iterate, the start included, and of the relative length of its step."""
         self.iterations += 1
         self._highest, self._lowest = max(self._highest, value), min(self._lowest, value)
         self._recent.append(abs(value))
+        stretch = self._stretch
+        if length or not stretch:
+            stretch.append((path := length + (stretch[-1][0] if stretch else 0.0), value))
+            while len(stretch) > 1 and path - stretch[1][0] >= LAST_STRETCH:
+                stretch.popleft()
+            if (share := (path - stretch[0][0]) / LAST_STRETCH) >= 1:
+                self._local = abs(stretch[0][1] - value) / share / share
 
-    def imply(self, secant: Secant, size: Array) -> None:
-        """A good start never sees f vary. This step's curvature shows it, over a tenth of x."""
-        self._implied = abs(secant.curvature) / (10 * max_norm(secant.step / size) or 1.0) ** 2
+    def imply(self, second_difference: float) -> None:
+        """A good start never sees f vary. Its second difference over the size of x shows that."""
+        self._implied = abs(second_difference) / 100  # over a tenth of the size
 
     def resolution(self, value: float) -> float:
         return self._gate.noise.resolution(value)
 
     def variation(self, value: float) -> float:
         """How much f is known to vary."""
-        size, seen = abs(value), self._highest - min(self._lowest, value)
+        size, seen = abs(value), min(self._highest - min(self._lowest, value), self._local)
         return min(max(seen, min(self._implied, size)), WILD_FALL * max(1.0, size))
 
     def scale(self, value: float) -> float:
         """The smaller of |f| and its variation: no constant and no wild start can inflate it."""
         return min(self.variation(value), abs(value))
 
-    def negligible(self, value: float) -> float:
+    def negligible(self, value: float, share: float = FTOL) -> float:
         """The decrease from this value that is not worth going on for."""
         scale = self.scale(value)
         given = self.tolerances.decrease_limit(scale) or 0.0
-        return max(given, FTOL * scale, EPS * self.variation(value), self.resolution(value))
+        return max(given, share * scale, EPS * self.variation(value), self.resolution(value))
 
     def meets_gtol(self, slopes: Array) -> str | None:
         gtol = self.tolerances.gtol
@@ -122,7 +133,9 @@ class StoppingTest:
             return None
         value, size = point.value, self._gate.scale.at(point.x)
         scale, slope = self.scale(value), float(np.abs(slopes) @ size)
-        tends_to_zero = predicted >= TENDS_TO_ZERO * abs(value)
+        tends_to_zero = abs(value) <= max(
+            predicted / TENDS_TO_ZERO, VANISHED * self.variation(value)
+        )
         if not self.by_default:
             is_credible = tends_to_zero or slope <= LOOSE_SLOPE * scale
             return self._within_given(scale, size, step, predicted) if is_credible else None
@@ -151,11 +164,10 @@ class StoppingTest:
             return messages.step_within(change, ZERO_XTOL)
         if abs(point.value) > limit:
             return None
-        values = np.array(self._recent)[::-LINEAR_RATE]
-        falls = values[1:] / values[:-1]
         if change <= SINGULAR_XTOL:
-            is_linear = falls.size and falls[0] < 1e3
-            return messages.vanished(point.value, limit) if is_linear else None
+            return messages.vanished(point.value, limit)
+        values = np.array(self._recent)[::-STEADY]
+        falls = values[1:] / values[:-1]
         # A valley after a wild start may lead outwards too, but there f does not fall steadily.
         if relative_step @ (point.x / size) > 0 and (falls > 10).all():
             return messages.vanished(point.value, limit) + messages.AT_INFINITY
