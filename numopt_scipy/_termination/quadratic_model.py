@@ -58,7 +58,7 @@ def quadratic_minimum(
     """The same in the span of these steps, each about as long as x. None if no quadratic fits."""
     if not len(directions):
         return messages.decrease_within(0.0, candidate.negligible)
-    value, variation = candidate.point.value, candidate.test.variation(candidate.point.value)
+    variation = candidate.test.variation(candidate.point.value)
     length = math.sqrt(candidate.resolution / variation) if variation else 0.0
     directions = min(max(length, first), 0.1) * directions
     for _ in range(MOST_ROUNDS):
