@@ -76,7 +76,7 @@ class Candidate:
 
     def is_noise_heavy(self) -> bool:
         value, test = self.point.value, self.test
-        rounding = 1e4 * EPS * max(abs(value), test.variation(value))
+        rounding = 1e4 * EPS * max(abs(value), test.depth(value))
         return self.resolution > max(HEAVY * test.scale(value), rounding)
 
     def probe(self, steps: Array) -> Probes:

@@ -31,19 +31,19 @@ MOST_ENTRIES = 2 * 10**7
 PROBE, PROBE_STEPS = 1e-6, 100.0
 # Below this share of the largest, a measured curvature may be nothing but the error of the probes.
 WEAK = 1e-5
-# Lanczos's process ends at this relative residual.
+# Lanczos's process ends at this relative residual, or at its square where all probes are cheap.
 RESIDUAL = 1e-3
 # A direction is explored if it has this share in the changes of the gradient: more than the errors
 # of forward differences give it. Steps count within the second share of x, or if f is quadratic.
-EXPLORED, NEARBY = 1e-3, 0.3
+EXPLORED, NEARBY = 1e-2, 0.3
 
 
 def second_order(candidate: GradientCandidate) -> Finding:
     """On the whole face, the curvature is nowhere negative and Newton's step gains nothing."""
     if candidate.reason and candidate.test.meets_gtol(candidate.projected_slopes()):
         return unexplored_directions(candidate)
-    finding = _newton_test(candidate, candidate.face())
-    return None if candidate.reason and not isinstance(finding, Resume) else finding
+    test = _confirm if candidate.reason else _newton_test
+    return test(candidate, candidate.face())
 
 
 def unexplored_directions(candidate: GradientCandidate) -> Finding:
@@ -59,8 +59,15 @@ def unexplored_directions(candidate: GradientCandidate) -> Finding:
         face = _unexplored(candidate, face)
     if not (is_symmetric or _is_cheap(candidate, face.dimension)):
         return None
-    finding = _newton_test(candidate, face)
-    return finding if isinstance(finding, Resume) else None
+    return _confirm(candidate, face)
+
+
+def _confirm(candidate: GradientCandidate, space: Subspace) -> Finding:
+    """The method's own reason stands, unless the measured model predicts a decrease in vain."""
+    finding = _newton_test(candidate, space)
+    if finding is None and candidate.predicted > candidate.test.negligible(candidate.point.value):
+        candidate.reason = candidate.test.meets_gtol(candidate.projected_slopes())
+    return None if isinstance(finding, str) else finding
 
 
 def _shows_symmetry(candidate: GradientCandidate) -> bool:
@@ -194,6 +201,7 @@ def _lanczos(
     start = gradient / (norm2(gradient) or 1.0) + 0.5 * random / norm2(random)
     directions, images = np.empty((2, count, start.size))
     u, residual, pivot, coupling = start / norm2(start), 1.0, math.inf, 0.0
+    least_residual = RESIDUAL**2 if count == space.dimension else RESIDUAL
     for k in range(count):
         directions[k], images[k] = u, _product(candidate, space, u)
         if not np.isfinite(images[k]).all():
@@ -203,7 +211,7 @@ def _lanczos(
         u = images[k] - (directions[: k + 1] @ images[k]) @ directions[: k + 1]
         coupling = norm2(u := u - (directions[: k + 1] @ u) @ directions[: k + 1])
         residual *= coupling / pivot
-        if not abs(residual) > RESIDUAL or pivot < -WEAK * norm2(images[0]):
+        if not abs(residual) > least_residual or pivot < -WEAK * norm2(images[0]):
             break
         u /= coupling
     return directions[: k + 1], images[: k + 1], True

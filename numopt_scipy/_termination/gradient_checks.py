@@ -8,7 +8,7 @@ from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
 from . import messages
 from .candidate import Finding, GradientCandidate, Resume
 from .checks import lower_along
-from .tolerances import SLOPE, XTOL
+from .tolerances import FTOL, SLOPE, XTOL
 
 # Noise gives first and second differences of one size. A smooth f at its minimum gives a first
 # difference below this share of the second.
@@ -31,7 +31,11 @@ def forward_differences(candidate: GradientCandidate) -> Finding:
         if candidate.test.meets_gtol(candidate.projected_slopes()) and gtol is not None:
             is_accurate = max_norm(error) <= gtol
         else:
-            is_accurate = abs(float(shift @ error)) / 2 <= candidate.test.negligible(point.value)
+            test, value = candidate.test, point.value
+            allowed = max(
+                test.negligible(value), min(FTOL * test.variation(value), 10 * abs(value))
+            )
+            is_accurate = abs(float(shift @ error)) / 2 <= allowed
             is_accurate &= max_norm(shift / candidate.size) <= XTOL
         if is_accurate and candidate.curvatures[free].all():
             return None

@@ -23,7 +23,7 @@ MOST_DIRECTIONS = 50
 # The first nodes, as a share of each direction: second differences keep half their digits.
 FIRST_LENGTH = 1e-4
 # A round lengthens a direction by this factor at most; so many rounds reach any unit.
-MOST_WIDENING, MOST_ROUNDS = 30.0, 10
+MOST_WIDENING, MOST_ROUNDS = 100.0, 8
 # No node moves a variable further than this share of its reach, which keeps its sign.
 LONGEST = 0.9
 # The test of the model's shape goes this many times as far as its nodes. A second difference
@@ -58,7 +58,8 @@ def quadratic_minimum(
     """The same in the span of these steps, each about as long as x. None if no quadratic fits."""
     if not len(directions):
         return messages.decrease_within(0.0, candidate.negligible)
-    variation = candidate.test.variation(candidate.point.value)
+    value = candidate.point.value
+    variation = candidate.test.variation(value)
     length = math.sqrt(candidate.resolution / variation) if variation else 0.0
     directions = min(max(length, first), 0.1) * directions
     for _ in range(MOST_ROUNDS):
@@ -67,6 +68,8 @@ def quadratic_minimum(
             return model
         # Noise alone gives eigenvalues of up to about 4 sqrt(k) deviations; twice that is clear.
         clear = candidate.resolution * (1 + math.sqrt(len(directions)))
+        if not candidate.gate.noise.holds_at(value):  # it may be far more than rounding
+            clear = max(clear, 1e-3 * min(model.curvatures[-1], _ample(candidate)))
         finding = _newton_step(candidate, model, clear)
         if isinstance(finding, Resume):
             return finding
@@ -85,6 +88,11 @@ def quadratic_minimum(
                 return verdict
         directions = factors[:, None] * model.directions
     return None
+
+
+def _ample(candidate: Candidate) -> float:
+    """A second difference with half of the digits of f."""
+    return FIRST_LENGTH**2 * candidate.test.scale(candidate.point.value)
 
 
 def _interpolate(candidate: Candidate, directions: Array) -> Eigenmodel | Resume | None:
@@ -153,8 +161,7 @@ def _widening(candidate: Candidate, model: Eigenmodel, clear: float) -> Array:
     directions, slopes, curvatures = model
     if not (is_weak := curvatures <= clear).any():
         return np.ones(curvatures.size)
-    # Half of the digits, where there are that many.
-    wanted = max(3 * clear, FIRST_LENGTH**2 * candidate.test.scale(candidate.point.value))
+    wanted = max(3 * clear, _ample(candidate))
     factors = np.fmin(np.sqrt(wanted / np.abs(curvatures)), MOST_WIDENING).clip(2.0)
     room = LONGEST / np.abs(directions / candidate.gate.scale.reach(candidate.point.x)).max(axis=1)
     # Where f has a slope and no curvature, x is longer than was thought.
@@ -183,6 +190,9 @@ def _with_shape_tested(
         for t in np.eye(is_weak.size)[~is_weak & (np.abs(model.slopes) > 3 * noise)]:
             if _growth(candidate, model, t) > STRETCH / 2:
                 return messages.hidden_by_noise(noise)
+        # The model's minimum is a better answer than x, though no single value could prove it.
+        t = np.where(is_weak, 0.0, -model.slopes / model.curvatures)
+        candidate.probe(t[None] @ model.directions)
     return reason
 
 

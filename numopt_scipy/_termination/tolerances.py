@@ -99,6 +99,11 @@ class StoppingTest:
         size, seen = abs(value), min(self._highest - min(self._lowest, value), self._local)
         return min(max(seen, min(self._implied, size)), WILD_FALL * max(1.0, size))
 
+    def depth(self, value: float) -> float:
+        """What an f that tends to zero is measured against. Its last stretch may be level."""
+        fall = min(self._highest - value, WILD_FALL * max(1.0, abs(value)))
+        return max(self.variation(value), fall / 100)
+
     def scale(self, value: float) -> float:
         """The smaller of |f| and its variation: no constant and no wild start can inflate it."""
         return min(self.variation(value), abs(value))
@@ -107,7 +112,7 @@ class StoppingTest:
         """The decrease from this value that is not worth going on for."""
         scale = self.scale(value)
         given = self.tolerances.decrease_limit(scale) or 0.0
-        return max(given, share * scale, EPS * self.variation(value), self.resolution(value))
+        return max(given, share * scale, EPS * self.depth(value), self.resolution(value))
 
     def meets_gtol(self, slopes: Array) -> str | None:
         gtol = self.tolerances.gtol
@@ -118,7 +123,7 @@ class StoppingTest:
     def is_near(self, value: float, predicted: float) -> bool:
         """False for most iterates, which then need not pay for `passed`."""
         return not self.by_default or predicted <= max(
-            FTOL * self.variation(value), self.resolution(value)
+            FTOL * self.depth(value), self.resolution(value)
         )
 
     def passed(self, point: Iterate, slopes: Array, step: Array, predicted: float) -> str | None:
@@ -133,13 +138,11 @@ class StoppingTest:
             return None
         value, size = point.value, self._gate.scale.at(point.x)
         scale, slope = self.scale(value), float(np.abs(slopes) @ size)
-        tends_to_zero = abs(value) <= max(
-            predicted / TENDS_TO_ZERO, VANISHED * self.variation(value)
-        )
+        tends_to_zero = abs(value) <= max(predicted / TENDS_TO_ZERO, VANISHED * self.depth(value))
         if not self.by_default:
             is_credible = tends_to_zero or slope <= LOOSE_SLOPE * scale
             return self._within_given(scale, size, step, predicted) if is_credible else None
-        if tends_to_zero and predicted <= FTOL * self.variation(value):
+        if tends_to_zero and predicted <= FTOL * self.depth(value):
             return self._at_zero(point, step / size, size)
         if not slope <= SLOPE * scale:
             return None
@@ -159,7 +162,7 @@ class StoppingTest:
         return None
 
     def _at_zero(self, point: Iterate, relative_step: Array, size: Array) -> str | None:
-        change, limit = max_norm(relative_step), VANISHED * self.variation(point.value)
+        change, limit = max_norm(relative_step), VANISHED * self.depth(point.value)
         if change <= ZERO_XTOL:
             return messages.step_within(change, ZERO_XTOL)
         if abs(point.value) > limit:
