@@ -1,0 +1,58 @@
+"""Parts whose loss would leave the answers right, and only make the runs longer."""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import LinearConstraint, rosen, rosen_der
+
+import numopt_scipy as no
+
+
+def slanted(n, condition):
+    """R such that R R' has this condition, and no eigenvector along an axis."""
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
+    return turn * np.geomspace(1, condition**0.5, n)
+
+
+@pytest.mark.parametrize(("variant", "overlap"), [("polak_ribiere", 1), ("fletcher_reeves", 0)])
+def test_the_third_conjugate_direction_follows_its_formula(variant, overlap):
+    """After exact searches the variants first differ in the third direction."""
+    start = [-1.2, 1, -0.5, 0.8, 0.3]
+    options = {"variant": variant, "textbook": True, "maxiter": 3, "return_all": True}
+    points = no.conjugate_gradient(rosen, start, jac=rosen_der, **options).allvecs
+    gradients = [rosen_der(x) for x in points[:3]]
+    direction = -gradients[0]
+    for old, new in itertools.pairwise(gradients):
+        direction = new @ (new - overlap * old) / (old @ old) * direction - new
+    step = points[3] - points[2]
+    assert_allclose(step / np.linalg.norm(step), direction / np.linalg.norm(direction), atol=1e-8)
+
+
+@pytest.mark.parametrize("method", [no.sqp, no.zettl])
+def test_the_rank_one_update_ends_a_quadratic_in_about_n_steps(method):
+    """BFGS alone needs 27 iterations."""
+    root, normal = slanted(15, 1e3), np.arange(1.0, 16)
+    hessian, plane = root @ root.T, LinearConstraint(normal[None], 1, 1)
+    result = method(lambda x: x @ hessian @ x / 2, np.ones(15), jac=hessian.dot, constraints=plane)
+    towards = np.linalg.solve(hessian, normal)
+    assert result.success and result.nit <= 19
+    assert_allclose(result.x, towards / (normal @ towards), atol=1e-6)
+
+
+def test_the_interpolation_region_stretches_along_a_valley_that_is_no_quadratic():
+    """A region that stays round needs over 500 calls."""
+    root, answer = slanted(3, 1e6), np.arange(1.0, 4)
+    result = no.interpolation_newton(
+        lambda x: np.sqrt(1 + np.sum(((x - answer) @ root) ** 2)), -np.ones(3), maxfev=250
+    )
+    assert result.success, result.message
+    assert_allclose(result.x, answer, atol=1e-3)
+
+
+def test_second_order_corrections_carry_a_fit_round_a_narrow_ring():
+    """Uncorrected steps need over 900 calls."""
+    result = no.least_squares(lambda x: [1e3 * (x @ x - 1), x[0] - 1, x[1]], [-0.8, 0.6])
+    assert result.success and result.ncalls < 250
+    assert_allclose(result.x, [1, 0], atol=1e-6)
