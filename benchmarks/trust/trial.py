@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -43,6 +44,7 @@ class Trial:
     jac_calls: int
     seconds: float
     message: str
+    x: Array | None = None
     excess: float = np.nan  # of f over the least value, in the case's unit
     violation: float = np.nan
 
@@ -65,9 +67,9 @@ def attempt(solver: Solver, case: Case, budget: int | None = None) -> Trial:
 
         return call
 
-    def trial(outcome: Outcome, message: str, *errors: float) -> Trial:
+    def trial(outcome: Outcome, message: str, *found: Any) -> Trial:
         seconds = time.process_time() - start
-        return Trial(outcome, case.n, calls["fun"], calls["jac"], seconds, message, *errors)
+        return Trial(outcome, case.n, calls["fun"], calls["jac"], seconds, message, *found)
 
     start = time.process_time()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -79,7 +81,7 @@ def attempt(solver: Solver, case: Case, budget: int | None = None) -> Trial:
         except Exception as error:
             return trial(Outcome.RAISED, repr(error))
         errors = case.excess(result.x) / case.unit, case.violation(result.x)
-        return trial(outcome_of(result, case), str(result.message), *errors)
+        return trial(outcome_of(result, case), str(result.message), result.x, *errors)
 
 
 def outcome_of(result: OptimizeResult, case: Case) -> Outcome:

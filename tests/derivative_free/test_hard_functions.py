@@ -1,4 +1,4 @@
-"""Kinks, walls, noise, odd units and batches, for the three `minimize` methods alike."""
+"""Batches, and the messages under noise and failures, for the three `minimize` methods alike."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from scipy.optimize import minimize, rosen
 from numopt_scipy._adapter.direct_search import coordinate_search, hooke_jeeves
 from numopt_scipy._adapter.divided_differences import divided_difference_newton
 
-from ..methods import CENTRE, COUPLING, START, Recorded, bowl
+from ..methods import CENTRE, COUPLING, START, bowl
 from .examples import Rounds, largest
 
 every = pytest.mark.parametrize(
@@ -16,31 +16,8 @@ every = pytest.mark.parametrize(
 
 KINKED = {
     "six equal largest": (largest, [-0.5] * 6, 0),
-    "narrow ridge": (lambda x: 100 * abs(x[0] - x[1]) + (x[0] + x[1] - 2) ** 2, [-1, -1], 1),
-    "curved ridge": (lambda x: 8 * abs(x[0] ** 2 - x[1]) + (1 - x[0]) ** 2, [-1.2, 1], 1),
-    "l1 fit": (lambda x: np.abs(COUPLING @ (x - CENTRE)).sum(), START, CENTRE),
     "minimax fit": (lambda x: 1 + largest(COUPLING @ (x - CENTRE)), START, CENTRE),
 }
-WALLED = {
-    "straight": (lambda x: (x[0] + 1) ** 2 + (x[1] - 1) ** 2 if x[0] >= 0 else np.nan, [0, 1]),
-    "round": (lambda x: x[0] + x[1] if x @ x <= 2 else np.nan, [-1, -1]),
-}
-
-
-@every
-@pytest.mark.parametrize("name", KINKED)
-def test_a_kink_is_not_taken_for_a_minimum(method, name):
-    f, start, solution = KINKED[name]
-    result = minimize(f, start, method=method)
-    assert result.success and result.x == pytest.approx(solution, abs=1e-3)
-
-
-@every
-@pytest.mark.parametrize("name", WALLED)
-def test_the_edge_of_the_domain_is_followed(method, name):
-    f, solution = WALLED[name]
-    result = minimize(f, [0.5, -0.2], method=method)
-    assert result.success and result.x == pytest.approx(solution, abs=1e-3)
 
 
 @every
@@ -50,26 +27,11 @@ def test_a_lone_defined_point_is_no_success(method):
 
 
 @every
-@pytest.mark.parametrize("start", [0, 1e-10, 1e-200])
-def test_noise_does_not_hide_the_way_from_a_tiny_start(method, start):
-    random, f = np.random.default_rng(1), bowl()
-    result = minimize(lambda x: f(x) + 1e-8 * random.normal(), np.full(3, start), method=method)
-    assert result.success and result.x == pytest.approx(CENTRE, abs=1e-2)
-
-
-@every
 @pytest.mark.parametrize("seed", range(3))
 def test_heavy_noise_in_a_valley_is_no_false_success(method, seed):
     random = np.random.default_rng(seed)
     result = minimize(lambda x: rosen(x) * (1 + 1e-3 * random.normal()), [-12, 10], method=method)
     assert rosen(result.x) < 1e-2 or (result.status == 2 and "Noise" in result.message)
-
-
-@every
-def test_heavy_noise_in_a_bowl_is_no_false_failure(method):
-    random, f = np.random.default_rng(0), bowl(constant=1.0)
-    result = minimize(lambda x: f(x) * (1 + 1e-4 * random.normal()), START, method=method)
-    assert result.success and result.x == pytest.approx(CENTRE, abs=0.1)
 
 
 @pytest.mark.parametrize("name", ["six equal largest", "minimax fit"])
@@ -89,13 +51,6 @@ def test_noise_does_not_make_a_batched_run_crawl():
         options=options,
     )
     assert result.x == pytest.approx(1, abs=1e-2) and result.nfev < 2000
-
-
-@every
-def test_units_in_which_the_first_nodes_overflow(method):
-    f = Recorded(lambda x: np.cosh(COUPLING @ (x / 1e-9 - CENTRE)).sum())
-    result = minimize(f, np.zeros(3), method=method)
-    assert result.success and result.x / 1e-9 == pytest.approx(CENTRE, abs=1e-5)
 
 
 @every

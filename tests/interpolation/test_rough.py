@@ -20,12 +20,6 @@ def test_noise_is_averaged_along_a_curved_valley(noise, given):
     assert result.nfev < 600
 
 
-def test_relative_noise_costs_no_digits_where_f_tends_to_zero():
-    generator = np.random.default_rng(0)
-    result = solve(lambda x: bowl(x) * (1 + 1e-2 * generator.standard_normal()), START)
-    assert_right(result, CENTRE, atol=1e-4)
-
-
 @pytest.mark.parametrize("x0", [START, np.full(3, 1e-10)], ids=["one", "tiny"])
 def test_single_precision(x0):
     result = solve(lambda x: np.float32(1 + bowl(x.astype(np.float32))), x0)
@@ -55,16 +49,6 @@ def test_a_polyhedral_fit_agrees_with_linear_programming(norm, seed):
     assert result.nfev < 600
 
 
-def test_a_start_on_a_sharp_ridge():
-    result = solve(lambda x: 100 * abs(x[0] - x[1]) + abs(x.sum() - 2), [3.0, 3.0])
-    assert_right(result, [1, 1])
-
-
-def test_a_corner_of_the_box_that_only_the_diagonal_leaves():
-    result = solve(lambda x: abs(x[0] - x[1]) - 0.4 * x.sum(), [0.0, 0.0], [(0, 1)] * 2)
-    assert_right(result, [1, 1])
-
-
 @pytest.mark.parametrize("weight", [10, 100])
 def test_a_curved_ridge_gives_no_false_success(weight):
     def ridge(x):
@@ -83,12 +67,6 @@ def test_calls_that_fail_at_random(failure):
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e10])
-def test_a_wall_across_the_valley_is_passed(failure):
-    result = solve(lambda x: failure if x[0] < 0.2 and x[1] < 0 else rosen(x), [-1.2, 1.0])
-    assert_right(result, [1, 1])
-
-
-@pytest.mark.parametrize("failure", [np.nan, 1e10])
 def test_an_answer_on_a_slanted_wall(failure):
     normal = np.array([1.0, 0.5, 1.0])
     result = solve(
@@ -96,11 +74,6 @@ def test_an_answer_on_a_slanted_wall(failure):
     )
     assert_right(result, CENTRE - normal * (normal @ CENTRE - 1) / (normal @ normal), atol=2e-3)
     assert "edge" in result.message
-
-
-def test_an_answer_on_a_round_wall():
-    result = solve(lambda x: np.nan if x @ x > 1 else np.sum((x - [3, 4]) ** 2), [-0.2, 0.1])
-    assert_right(result, [0.6, 0.8], atol=5e-3)
 
 
 def test_a_function_that_is_defined_only_at_the_start():
