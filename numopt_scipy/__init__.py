@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 # Each family is loaded when one of its names is first used, so nobody pays for all of them.
 _HOMES = {
+    "._adapter.ask_tell": ("AskTell",),
     "._adapter.auto": ("auto",),
     "._adapter.constrained": ("sqp", "zettl"),
     "._adapter.direct_search": ("coordinate_search", "hooke_jeeves"),
@@ -49,6 +50,7 @@ _MODULES = ("eigen", "line_search")
 
 if _typing.TYPE_CHECKING:
     from . import eigen, line_search
+    from ._adapter.ask_tell import AskTell
     from ._adapter.auto import auto
     from ._adapter.constrained import sqp, zettl
     from ._adapter.direct_search import coordinate_search, hooke_jeeves
@@ -99,6 +101,7 @@ def __dir__() -> list[str]:
 
 
 __all__ = [
+    "AskTell",
     "armijo_descent",
     "auto",
     "bfgs",

@@ -1,6 +1,7 @@
 """`auto`: the method that the benchmarks favour for what the user has given."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from typing_extensions import Unpack
 
 from .._arrays import Array
 from .._core.problem import Problem
-from .._evaluation.workers import process_count
+from .._evaluation.workers import pool_size
 from . import checks
 from .arguments import read_problem
 from .constrained import SQP, ZETTL
@@ -19,6 +20,7 @@ from .gradient import BFGS, LBFGS, NEWTON, TRUST_REGION
 from .interpolation import INTERPOLATION_NEWTON
 from .options import SPELLINGS, Arguments, DerivativeOptions, option_checks, read_options
 from .recipe import Recipe, minimize_method
+from .warn import warn
 
 # Beyond these sizes the next method needs nearly as few calls, and much less time.
 MOST_FOR_INTERPOLATION, MOST_FOR_BFGS = 30, 1_000
@@ -63,21 +65,33 @@ def auto(
     Returns
     -------
     OptimizeResult
-        That of the chosen method, which `method` names. With an integer `workers` and no
-        `batch_size`, that number is the batch size.
+        That of the chosen method, which `method` names. Without a `batch_size`, the size of
+        `workers` is the batch size.
     """
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     arguments = {name: given.pop(name) for name in option_checks(Arguments) if name in given}
     has_bounds = "bounds" in arguments
     problem = read_problem(fun, x0, args, arguments)
     given = arguments | given
-    if (processes := process_count(given.get("workers"))) is not None:
-        given.setdefault("batch_size", processes)
+    _fill_workers(problem, given)
     recipe = min(_suitable(problem, given), key=lambda recipe: _count_unused(recipe, given))
     result = recipe.run(problem, read_options(recipe.name, recipe.options, given))
     if has_bounds and isinstance(result.get("hess_inv"), np.ndarray):
         result.hess_inv = DenseOperator(result.hess_inv)
     return result
+
+
+def _fill_workers(problem: Problem, options: dict[str, Any]) -> None:
+    """Ask for batches as large as the pool, unless the user has chosen their size."""
+    if (size := pool_size(options.get("workers"))) is not None:
+        options.setdefault("batch_size", size)
+    elif isinstance(options.get("workers"), Executor) and not (
+        "batch_size" in options or problem.has_gradient
+    ):
+        warn(
+            "`workers` does not tell its size, so most of it may stay idle. Give `batch_size`, "
+            "the number of calls that it can run at once."
+        )
 
 
 def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:

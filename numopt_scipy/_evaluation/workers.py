@@ -27,6 +27,10 @@ WAKE_SECONDS = 0.2
 
 Item = TypeVar("Item")
 
+# No pool has a public size. The standard Executors and loky's keep it in the first of these, and
+# the pools of multiprocessing in the second.
+SIZE_ATTRIBUTES = ("_max_workers", "_processes")
+
 FORMS = (
     "a number of processes (-1 for all cores), a map-like callable such as `pool.map`, or a "
     "concurrent.futures.Executor such as Dask's `client.get_executor()`"
@@ -64,6 +68,9 @@ def read_workers(
     function: UserFunction, workers: Any, width: int | None, journalled: bool
 ) -> Workers | None:
     """The workers that the user asks for, not yet started; None to call in this process."""
+    if isinstance(workers, Workers):
+        workers.width = width
+        return workers
     if workers is None or (count := process_count(workers)) == 1:
         return None
     if count is not None:
@@ -71,13 +78,21 @@ def read_workers(
             raise _unpicklable(function, fault)
         return _Processes(count, journalled)
     if isinstance(workers, Executor):
-        # An Executor has no public size, but the standard ones, and loky's, keep it here.
-        return _Futures(workers, width or getattr(workers, "_max_workers", None), journalled)
+        return _Futures(workers, width or pool_size(workers), journalled)
     if not callable(workers) or (isinstance(workers, type) and issubclass(workers, Executor)):
         raise ValueError(f"`workers` must be {FORMS}, not {workers!r:.80}.")
     if "unordered" in getattr(workers, "__name__", ""):
         raise ValueError("`workers` must keep the order of the points. Pass `pool.imap`.")
     return _Map(workers, width)
+
+
+def pool_size(workers: Any) -> int | None:
+    """How many calls any form of `workers` runs at once; None if it does not tell."""
+    if (count := process_count(workers)) is not None:
+        return count
+    pool = getattr(workers, "__self__", workers)  # of a method such as `pool.map`
+    sizes = (getattr(pool, name, None) for name in SIZE_ATTRIBUTES)
+    return next((size for size in sizes if isinstance(size, int) and size > 0), None)
 
 
 def process_count(workers: Any) -> int | None:
@@ -101,9 +116,6 @@ class InProcess(Workers):
 
     def __init__(self) -> None:
         super().__init__(1)
-
-    def run(self, function: UserFunction, calls: Iterator[Call]) -> Iterator[Call]:
-        return self._run(function, calls)
 
     def _run(self, function: UserFunction, calls: Iterator[Call]) -> Iterator[Call]:
         for call in calls:

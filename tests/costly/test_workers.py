@@ -5,6 +5,7 @@ import time
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
+    Future,
     ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
@@ -13,8 +14,9 @@ from multiprocessing.pool import ThreadPool
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen, rosen_der
+from scipy.optimize import OptimizeWarning, rosen, rosen_der
 
+from numopt_scipy import auto
 from numopt_scipy._adapter.arguments import read_problem
 from numopt_scipy._core.driver import drive
 from numopt_scipy._core.objective import Objective
@@ -273,3 +275,26 @@ def test_worker_threads_leave_the_methods_warnings_off():
     with ThreadPoolExecutor(2) as pool:
         objective = Objective(read_problem(rosen, X0, (), {}), Settings(workers=pool))
         assert drive(objective, steps(objective)).stop.message == "[inf]"
+
+
+class Unsized(Executor):
+    """Like Dask's, it does not tell how many calls it can run."""
+
+    def submit(self, function, *args):
+        future = Future()
+        future.set_result(function(*args))
+        return future
+
+
+def test_auto_fills_any_pool_that_tells_its_size():
+    filled = solve(method=auto, workers=map, batch_size=3, maxfev=40)
+    assert filled.fun != solve(method=auto, workers=map, maxfev=40).fun
+    with ThreadPoolExecutor(3) as executor, ThreadPool(3) as pool:
+        for workers in (executor, executor.map, pool.imap):
+            assert_same_run(solve(method=auto, workers=workers, maxfev=40), filled)
+
+
+def test_auto_asks_for_the_size_of_an_executor_that_does_not_tell():
+    with pytest.warns(OptimizeWarning, match="Give `batch_size`"):
+        solve(method=auto, workers=Unsized(), maxfev=5)
+    assert solve(method=auto, workers=Unsized(), batch_size=3, maxfev=5).nfev == 5
