@@ -16,9 +16,10 @@ import numpy as np
 from scipy.sparse import issparse
 
 from .functions import UserFunction
+from .wrappers import wrapped_by
 
 PACKAGE = __name__.partition(".")[0]
-# No data are nested more deeply than this, and the stack has room for it.
+# No data or wrappers are nested more deeply than this, and the stack has room for it.
 DEEPEST = 50
 
 
@@ -41,10 +42,12 @@ def data_digest(args: list[Any]) -> str:
     return _digest(token for arg in args for token in _tokens(arg))
 
 
-def describe(function: Any) -> dict[str, str] | None:
+def describe(function: Any, depth: int = 0) -> dict[str, str] | None:
     """The name of the user's function and a digest of its code; None if it is our own."""
     if isinstance(function, partial):
-        return describe(function.func)
+        return describe(function.func, depth)
+    if depth < DEEPEST and callable(inner := wrapped_by(function)):
+        return describe(inner, depth + 1)
     if inspect.ismethod(function):
         function = function.__func__
     if str(getattr(function, "__module__", "")).partition(".")[0] == PACKAGE:

@@ -5,7 +5,7 @@ import pytest
 
 @pytest.fixture(autouse=True)
 def stand_ins_pass_for_the_function():
-    """Many tests swap in a function that counts or forbids calls, and the journal notices."""
+    """Many tests swap in a function that forbids calls, and the journal notices."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "`journal`.* (was|is now) '(forbidden|Counted)'")
+        warnings.filterwarnings("ignore", "`journal`.* (was|is now) 'forbidden'")
         yield

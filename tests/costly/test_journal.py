@@ -136,7 +136,7 @@ def test_calls_under_way_are_kept_when_another_fails(journal):
 
     with ThreadPoolExecutor(4) as pool:
         with pytest.raises(KeyError):
-            solve(Counted(fun), journal=journal, workers=pool)
+            solve(fun, journal=journal, workers=pool)
         result = solve(journal=journal, workers=pool)
     assert result.replayed == 4
     assert_same_run(result, solve())

@@ -153,3 +153,41 @@ def test_another_name_model_or_constraint_gets_a_warning(tmp_path):
     replayed(path, method=sqp, constraints={"type": "ineq", "fun": lambda x: 9 - x @ x})
     with pytest.warns(UserWarning, match=r"code of `constraints\[0\]`"):
         replayed(path, method=sqp, constraints={"type": "ineq", "fun": lambda x: 8 - x @ x})
+
+
+def test_a_wrapper_that_only_counts_is_no_change_and_any_other_is(journal):
+    calls = []
+
+    class Counter:
+        def __init__(self):
+            self.function = rosen
+
+        def __call__(self, x, *args):
+            return self.function(x, *args)
+
+    def logged(x):
+        value = rosen(x)
+        calls.append(value)
+        return value
+
+    def negated(x):
+        calls.append(x)
+        return -rosen(x)
+
+    def stretched(x):
+        calls.append(x)
+        return rosen(2 * x)
+
+    def moved(x):
+        x[0] += 1
+        return rosen(x)
+
+    def shifted(x):
+        value = rosen(x)
+        value += 1
+        return value
+
+    assert [replayed(journal, fun) for fun in (logged, rosen, Counter())] == [0, 3, 3]
+    for fun in (negated, stretched, moved, shifted):
+        with pytest.warns(UserWarning, match=f"was 'rosen', and is now '{fun.__name__}'"):
+            replayed(journal, fun)

@@ -12,7 +12,6 @@ import pytest
 
 from .runs import (
     PATIENCE,
-    Counted,
     assert_same_run,
     forbidden,
     logged_processes,
@@ -85,7 +84,7 @@ def test_the_lock_dies_with_the_run_although_its_workers_live_on(tmp_path):
         process.kill()
         process.wait()
         os.kill(logged_processes(tmp_path / "log")[0], 0)  # raises if the orphan is gone
-        assert solve(Counted(), journal=journal).success
+        assert solve(logged_rosen, args=(tmp_path / "log",), journal=journal).success
 
 
 @posix_only
@@ -98,4 +97,4 @@ def test_ctrl_c_leaves_one_traceback_with_the_best_point_and_no_process(tmp_path
         _, report = process.communicate(timeout=PATIENCE)
     assert report.count("Traceback") == 1
     assert "KeyboardInterrupt\nThe best point so far has f = " in report
-    assert_same_run(solve(Counted(), journal=tmp_path / "run.jsonl"), solve())
+    assert_same_run(solve(logged_rosen, args=(log,), journal=tmp_path / "run.jsonl"), solve())

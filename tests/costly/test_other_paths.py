@@ -122,10 +122,10 @@ def test_a_path_may_change_many_times(journal):
 
 
 def test_a_run_that_ends_early_goes_on_from_a_better_point(journal):
-    precise = solve(jac=rosen_der, journal=journal)
-    assert solve(jac=rosen_der, gtol=10).fun > 1e-3
-    result = solve(forbidden, jac=rosen_der, gtol=10, journal=journal, f_target=1e-3)
-    assert result.success and result.fun <= precise.fun
+    rough = solve(jac=rosen_der, gtol=10, journal=journal)
+    record(journal, "fun", [1.01] * 4, best := rosen([1.01] * 4))
+    result = solve(jac=rosen_der, gtol=10, journal=journal)
+    assert result.success and result.fun <= best < rough.fun
 
 
 def test_unused_values_that_are_no_better_cause_no_restart(journal):
