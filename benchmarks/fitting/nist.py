@@ -12,6 +12,7 @@ from numopt_scipy._arrays import Array
 
 Model = Callable[[Array, Array], Array]
 
+SOURCE = "https://www.itl.nist.gov/div898/strd/nls/nls_main.shtml"
 FIRST_DATA_LINE = 61
 CERTIFIED_DIGITS = 11
 

@@ -27,10 +27,15 @@ def cached_run(peer: Solver, problem: Problem, contest: Contest, refresh: bool =
     """The stored record; the peer is run if there is none for the problem as it now stands."""
     path = _folder(peer, contest) / f"{problem.name}.json"
     record = None if refresh else _read(path)
-    if record is None or (record.f_best, record.gap) != (problem.f_best, problem.gap):
+    if record is None or _is_stale(record, problem):
         record = run(peer, problem, contest)
         _write(path, record)
     return record
+
+
+def _is_stale(record: Record, problem: Problem) -> bool:
+    uncounted = problem.kind == "nonlinear" and not (record.constraint_calls or record.trouble)
+    return uncounted or (record.f_best, record.gap) != (problem.f_best, problem.gap)
 
 
 def _folder(peer: Solver, contest: Contest) -> Path:

@@ -1,6 +1,6 @@
 """Two disjoint lists of CUTEst problems with 2 to 20 variables, and their best known values.
 
-A change that helps on `main` and not on `validation` was tuned to the problems.
+Both were used to choose the methods' constants, so neither is a held-out test.
 """
 
 import csv
@@ -10,7 +10,7 @@ from pathlib import Path
 from . import s2mpj
 from .problem import Problem
 
-LISTS = ("main", "validation")
+LISTS = ("a", "b")
 
 
 def path(list_name: str) -> Path:

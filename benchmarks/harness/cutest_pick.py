@@ -1,4 +1,4 @@
-"""Pick the validation list: `python -m benchmarks.harness.cutest_pick` prints its table.
+"""Pick list b: `python -m benchmarks.harness.cutest_pick` prints its table.
 
 S2MPJ's small problems that are not on the main list are taken in a seeded order, if they are quick
 to evaluate and have a minimum away from the start. The search for a best value is capped in CPU
@@ -42,7 +42,7 @@ FAR = 1e8
 def main() -> None:
     picked: dict[str, list[dict[str, str]]] = {kind: [] for kind in QUOTAS}
     families: Counter[tuple[str, str]] = Counter()
-    known = {_fingerprint(row) for row in cutest.rows("main")}
+    known = {_fingerprint(row) for row in cutest.rows("a")}
     for name, m in _candidates():
         problem = s2mpj.load(name, math.nan)
         kind, family = problem.kind, (problem.kind, _family(name))
@@ -68,7 +68,7 @@ def _fingerprint(row: dict[str, str]) -> tuple[object, ...]:
 
 def _candidates() -> Iterator[tuple[str, int]]:
     """The names of the eligible problems, with their numbers of constraints."""
-    taken = {row["name"] for row in cutest.rows("main")}
+    taken = {row["name"] for row in cutest.rows("a")}
     with (s2mpj.folder() / "probinfo_python.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
     for place in np.random.default_rng(SEED).permutation(len(rows)):

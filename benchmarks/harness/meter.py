@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from .contest import Contest
 from .problem import FEASIBLE, Array, Problem
@@ -35,6 +36,7 @@ class Meter:
         self.problem, self.contest = problem, contest
         self.budget = contest.budget(problem)
         self.calls = self.rounds = self.outside_bounds = self.outside_linear = 0
+        self.constraint_calls = 0
         # By the thread clock: the process clock turns coarse while a CPU timer is set.
         self.seconds = 0.0
         self.progress: list[Progress] = []
@@ -63,6 +65,23 @@ class Meter:
         gradient = self.problem.gradient(self._charge(point))
         self.seconds += time.thread_time() - began
         return gradient
+
+    def constraints(self) -> list[LinearConstraint | NonlinearConstraint]:
+        """The problem's constraints. Their calls are counted apart, and not against the budget."""
+        constraints = self.problem.constraints()
+        for constraint in constraints:
+            if isinstance(constraint, NonlinearConstraint):
+                constraint.fun, constraint.jac = map(
+                    self._counted, (constraint.fun, constraint.jac)
+                )
+        return constraints
+
+    def _counted(self, function: Any) -> Any:
+        def counted(x: Array) -> Array:
+            self.constraint_calls += 1
+            return function(x)
+
+        return counted if callable(function) else function
 
     def map(self, function: Callable[[Any], Any], batch: Iterable[Any]) -> list[Any]:
         """A serial stand-in for a pool's `map`, which counts the rounds that the pool needs."""

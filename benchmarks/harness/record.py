@@ -11,6 +11,7 @@ class Record:
     """The counts and the verdict of a run.
 
     `f_returned` is the true value at `result.x`, or None unless that point is feasible.
+    `constraint_calls` counts those of the nonlinear constraints and of their Jacobians.
     `trouble` says why a run returned nothing: it was cut, or it raised.
     `own_seconds` is the part of `seconds` spent outside the objective and its gradient.
     """
@@ -21,6 +22,7 @@ class Record:
     progress: list[Progress] = field(default_factory=list)
     calls: int = 0
     rounds: int = 0
+    constraint_calls: int = 0
     outside_bounds: int = 0
     outside_linear: int = 0
     seconds: float = 0.0

@@ -70,6 +70,7 @@ def _run_here(solver: Solver, problem: Problem, contest: Contest) -> Record:
     record.seconds = time.thread_time() - began
     record.own_seconds = record.seconds - meter.seconds
     record.calls, record.rounds = meter.calls, meter.rounds
+    record.constraint_calls = meter.constraint_calls
     record.outside_bounds, record.outside_linear = meter.outside_bounds, meter.outside_linear
     if result is not None:
         _judge(result, meter, record)

@@ -129,7 +129,7 @@ def _minimize(
         jac=meter.gradient if contest.gradient else None,
         method=method,
         bounds=problem.bounds(),
-        constraints=problem.constraints() or (),
+        constraints=meter.constraints() or (),
         tol=contest.tol,
         options={"maxiter": contest.iterations(problem), **options},
     )

@@ -37,6 +37,9 @@ def ratio(records: Records, rival: Records, cost: Cost) -> tuple[float, int]:
 def summary(results: Results, tau: float, against: Sequence[str], unit: Unit = "calls") -> str:
     """A row a solver."""
     costs = {"solve": to_solve(tau, unit), "return": to_return(tau, unit)}
+    columns = {f"{unit} to {end}": cost for end, cost in costs.items()}
+    if any(record.constraint_calls for records in results.values() for record in records.values()):
+        columns["constraint calls"] = lambda r: r.constraint_calls if r.solved(tau) else None
     rows = []
     for solver, records in results.items():
         row: dict[str, object] = {
@@ -46,10 +49,10 @@ def summary(results: Results, tau: float, against: Sequence[str], unit: Unit = "
             "returned": sum(record.returned(tau) for record in records.values()),
         }
         for rival in against:
-            for end, cost in costs.items():
+            for heading, cost in columns.items():
                 mean, common = ratio(records, results[rival], cost)
                 shown = f"{mean:.3f} ({common})" if common and rival != solver else "-"
-                row[f"{unit} to {end} / {rival}"] = shown
+                row[f"{heading} / {rival}"] = shown
         rows.append(row | _conduct(list(records.values())))
     return markdown(rows)
 

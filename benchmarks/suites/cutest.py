@@ -3,12 +3,12 @@
   python -m benchmarks cutest all --plot benchmark-results
   python -m benchmarks cutest dfo interpolation_newton --details
   python -m benchmarks cutest grad bfgs --unconstrained-only --against L-BFGS-B,BFGS
-  python -m benchmarks cutest nonlinear sqp --list validation
+  python -m benchmarks cutest nonlinear sqp --list b
 
 dfo        unconstrained and bounded problems; values only, budget 200(n+1)
 grad       the same problems; exact gradients, budget 2000 values and gradients together
 linear     as grad, on problems with linear constraints
-nonlinear  as grad, with nonlinear constraints, whose calls and exact Jacobians are free
+nonlinear  as grad, with nonlinear constraints, whose calls and Jacobians are counted apart
 dfo-linear, dfo-nonlinear   as dfo, on those two kinds of problem
 """
 
@@ -41,7 +41,7 @@ def main(argv: Sequence[str]) -> None:
     parser = command.new_parser("cutest", __doc__)
     parser.add_argument("part", choices=[*PARTS, "all"])
     command.add_arguments(parser)
-    parser.add_argument("--list", choices=cutest.LISTS, default="main", help="of problems")
+    parser.add_argument("--list", choices=cutest.LISTS, default="a", help="of problems")
     parser.add_argument("--unconstrained-only", action="store_true", help="with dfo or grad")
     arguments = parser.parse_intermixed_args(argv)
     parts = PARTS if arguments.part == "all" else {arguments.part: PARTS[arguments.part]}

@@ -83,7 +83,9 @@ def main(argv: list[str]) -> int:
     arguments = parser.parse_args(argv)
     folder = arguments.data / "nist"
     if not folder.is_dir():
-        parser.error(f"{folder} is missing. Put NIST's .dat files there, or give --data.")
+        parser.error(
+            f"{folder} is missing. Put the 27 .dat files of {nist.SOURCE} there, or give --data."
+        )
     problems = [nist.read(folder, name) for name in nist.MODELS]
     print("| solver | runs with 4 digits | with 6 | calls | 4 digits from moved starts |")
     print("|---|---|---|---|---|")

@@ -1,7 +1,10 @@
 """Counting calls and rounds, and adding noise."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 from benchmarks.harness.contest import Contest
 from benchmarks.harness.meter import Meter
@@ -42,3 +45,12 @@ def test_noise_is_relative_and_seeded_and_progress_is_judged_without_it():
     assert first == again != other
     assert np.std(first) == pytest.approx(25e-3, rel=0.2)
     assert meters[0].progress == [(1, 1, 25)]
+
+
+def test_calls_of_nonlinear_constraints_are_counted_apart():
+    disc = NonlinearConstraint(lambda x: x @ x, 0, 1, jac=lambda x: 2 * x)
+    problem = SimpleNamespace(name="disc", n=2, x0=np.ones(2), constraints=lambda: [disc])
+    meter = Meter(problem, Contest(gradient=True))
+    (seen,) = meter.constraints()
+    assert (seen.fun(problem.x0), list(seen.jac(problem.x0))) == (2, [2, 2])
+    assert (meter.constraint_calls, meter.calls) == (2, 0)
