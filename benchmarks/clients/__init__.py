@@ -1,0 +1,1 @@
+"""Real libraries, run with our entry points in the place of SciPy's."""
