@@ -6,6 +6,7 @@ pass. A case is the `name` of an example, or the name of a test without `test_`.
 
 OPEN = """
 # gradient methods
+minimum_at_a_kink: memoryless_bfgs
 trend_in_years: bfgs bfgs+jac lbfgs+jac trust_region trust_region+jac dfp
 cubic_in_years: lbfgs+jac trust_region+jac broyden+jac
 tolerance_given: trust_region+jac newton newton+jac
@@ -29,6 +30,8 @@ jac_at_a_limit_is_the_gradient_at_x_or_nan: armijo_descent powell_descent newton
 stop_iteration_from_the_last_call_of_jac_passes_through: dfp+jac conjugate_gradient+jac
 
 # auto
+generated_rounded_variables: auto
+generated_turnover_limit: auto
 trend_in_years: auto+jac
 rising_line_in_unix_time: auto
 tolerance_given: auto+jac
@@ -58,6 +61,7 @@ generated_turnover_limit: auto+jac
 generated_limit_on_the_largest: auto+jac
 
 # sqp and zettl
+trace_species_linear: sqp
 trend_in_years: sqp zettl
 rising_line_in_unix_time: sqp
 cubic_in_years: sqp zettl
@@ -94,6 +98,7 @@ rounded_variables: interpolation_newton
 logit_with_income: interpolation_newton
 
 # divided differences and direct search
+cubic_in_years: divided_difference_newton
 trend_in_years: coordinate_search
 cubic_in_years: coordinate_search
 plateau: divided_difference_newton hooke_jeeves
