@@ -1,38 +1,56 @@
 """`auto`: the method that the benchmarks favour for what the user has given."""
 
+import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
+from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 from typing_extensions import Unpack
 
-from .._arrays import Array
+from .._arrays import EPS, Array
+from .._core.objective import Objective
 from .._core.problem import Problem
+from .._core.stop import Iterate
 from .._evaluation.workers import pool_size
+from .._gradient.trust_region import MOST_DENSIFIED
+from .._termination.candidate import HEAVY
 from . import checks
 from .arguments import read_problem
 from .constrained import SQP, ZETTL
 from .gradient import BFGS, LBFGS, NEWTON, TRUST_REGION
 from .interpolation import INTERPOLATION_NEWTON
-from .options import SPELLINGS, Arguments, DerivativeOptions, option_checks, read_options
+from .options import (
+    SCIPY_OPTIONS,
+    SPELLINGS,
+    Arguments,
+    DerivativeOptions,
+    option_checks,
+    read_options,
+)
 from .recipe import Recipe, minimize_method
+from .relay import Guarded, Relay, Stage, UnusableHessian
 from .warn import warn
 
 # Beyond these sizes the next method needs nearly as few calls, and much less time.
-MOST_FOR_INTERPOLATION, MOST_FOR_BFGS = 30, 1_000
-# Who runs calls in parallel has costly ones, and up to here `interpolation_newton` saves rounds.
-MOST_FOR_BATCHES = 50
-# An iteration of `interpolation_newton` is one call. A `maxiter` below this many for each variable
-# was meant for a method whose iterations take a whole gradient.
-FEWEST_CALLS_PER_VARIABLE = 100
+MOST_FOR_INTERPOLATION, MOST_FOR_BFGS = 50, 1_000
+# Options that only someone with a costly or a noisy function gives.
+COSTLY = frozenset(("journal", "workers", "batch_size", "noise", "initial_trust_radius"))
+# In calls for each variable: the usual budget of derivative-free benchmarks. A `maxfev` up to this
+# is such a sign too. A `maxiter` below half of it was meant for iterations of a whole gradient.
+TIGHT_BUDGET = 200
+# BFGS ends most problems within this many iterations, and two more for each variable. A Hessian
+# then needs about as many as the second number; if it needs more, it is probably wrong.
+QUICK_ITERATIONS, NEWTON_ITERATIONS = 20, 100
 
 
 class AutoOptions(DerivativeOptions, total=False):
-    noise: Annotated[float | None, checks.finite_non_negative]
     feasibility_tol: Annotated[float | None, checks.positive]
 
 
@@ -44,29 +62,33 @@ def auto(
 
     The first rule that fits decides:
 
-    1. A dict or a NonlinearConstraint: `sqp`.
-    2. No derivatives, no equalities and at most 30 variables, or 50 with a `batch_size`:
-       `interpolation_newton`.
-    3. Linear constraints: `zettl`.
-    4. `hess` or `hessp`: `trust_region`.
-    5. Otherwise `bfgs`, and `lbfgs` above 1,000 variables.
+    1. No derivatives, at most 50 variables, and a sign of a costly or noisy function:
+       `interpolation_newton`. The signs are `journal`, `workers`, `batch_size`, `noise`, a trust
+       radius, and a `maxfev` of at most 200 (n + 1).
+    2. Constraints: `sqp`, or `zettl` if all are `LinearConstraint`s.
+    3. Otherwise `bfgs`, and `lbfgs` above 1,000 variables.
 
-    An option that only another suitable method knows picks that method: `gtol` without `jac`
-    picks `bfgs`, and `noise` picks `interpolation_newton`.
+    Without derivatives, a run that stalls or meets heavy noise goes on with `interpolation_newton`.
+    With `hess` or `hessp`, one that is slow goes on with `trust_region`, as long as the Hessian
+    works. An option that only another suitable method knows picks that method, as `maxcor` picks
+    `lbfgs`. No choice depends on the clock.
 
     Parameters
     ----------
     fun, x0, args, jac, hess, hessp, bounds, constraints, callback
         As `scipy.optimize.minimize` passes them.
-    tol, gtol, xtol, ftol : float, optional
+    tol, gtol, xtol, ftol, noise, feasibility_tol : float, optional
         Passed to the chosen method, like any other option.
-    {common_options}
+    maxiter, maxfev, maxtime, f_target, x_scale, disp, return_all, journal : optional
+        As for every method.
+    workers, batch_size : optional
+        Where to evaluate a batch of points, and how many calls can run at once: by default the
+        size of the pool. Here both can change the method, and so the iterates.
 
     Returns
     -------
     OptimizeResult
-        That of the chosen method, which `method` names. Without a `batch_size`, the size of
-        `workers` is the batch size.
+        That of the method which ran last, and which `method` names.
     """
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     arguments = {name: given.pop(name) for name in option_checks(Arguments) if name in given}
@@ -74,8 +96,18 @@ def auto(
     problem = read_problem(fun, x0, args, arguments)
     given = arguments | given
     _fill_workers(problem, given)
-    recipe = min(_suitable(problem, given), key=lambda recipe: _count_unused(recipe, given))
-    result = recipe.run(problem, read_options(recipe.name, recipe.options, given))
+    n = int(np.count_nonzero(problem.box.lower < problem.box.upper))
+    recipe = min(_suitable(problem, n, given), key=lambda recipe: len(_unused(recipe, given)))
+    # The user named no method, so an option that only tunes one of SciPy's is no mistake.
+    for name in SCIPY_OPTIONS.intersection(_unused(recipe, given)):
+        del given[name]
+    checked = read_options(recipe.name, recipe.options, given)
+    if problem.has_hessian and recipe.order == 1 and not problem.constraints:
+        result = _with_hessian_in_reserve(recipe, problem, n, checked)
+    elif recipe.order and not problem.has_gradient and _can_interpolate(problem, n):
+        result = _with_interpolation_in_reserve(recipe, problem, checked)
+    else:
+        result = recipe.run(_without_hessian(problem, recipe), checked)
     if has_bounds and isinstance(result.get("hess_inv"), np.ndarray):
         result.hess_inv = DenseOperator(result.hess_inv)
     return result
@@ -83,7 +115,9 @@ def auto(
 
 def _fill_workers(problem: Problem, options: dict[str, Any]) -> None:
     """Ask for batches as large as the pool, unless the user has chosen their size."""
-    if (size := pool_size(options.get("workers"))) is not None:
+    if (size := pool_size(options.get("workers"))) == 1:
+        del options["workers"]
+    elif size is not None:
         options.setdefault("batch_size", size)
     elif isinstance(options.get("workers"), Executor) and not (
         "batch_size" in options or problem.has_gradient
@@ -94,32 +128,92 @@ def _fill_workers(problem: Problem, options: dict[str, Any]) -> None:
         )
 
 
-def _suitable(problem: Problem, options: Mapping[str, Any]) -> list[Recipe]:
+def _suitable(problem: Problem, n: int, options: Mapping[str, Any]) -> list[Recipe]:
     """The methods that can take the problem, the best first."""
-    n = int(np.count_nonzero(problem.box.lower < problem.box.upper))
-    if problem.has_nonlinear_rows:
-        return [SQP]
     if problem.constraints:
-        by_gradient = [ZETTL, SQP]
-    elif problem.has_hessian:
-        return [TRUST_REGION, NEWTON]
+        methods = [SQP] if problem.has_nonlinear_rows else [ZETTL, SQP]
     else:
-        by_gradient = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
-    if problem.has_gradient:
-        return by_gradient
-    maxiter = checks.limit(0)("maxiter", options.get("maxiter", np.inf))
-    batch_size = checks.whole(1)("batch_size", options.get("batch_size", 1))
-    most = MOST_FOR_BATCHES if batch_size > 1 else MOST_FOR_INTERPOLATION
-    few = 0 < n <= most and maxiter >= FEWEST_CALLS_PER_VARIABLE * (n + 1)
-    # `interpolation_newton` never leaves an equality, so it cannot report its multiplier.
-    if few and not any((rows.lower == rows.upper).any() for rows in problem.constraints):
-        return [INTERPOLATION_NEWTON, *by_gradient]
-    return [*by_gradient, INTERPOLATION_NEWTON]
+        methods = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
+        methods += [TRUST_REGION, NEWTON] * problem.has_hessian
+    if problem.has_gradient or not _takes_constraints(INTERPOLATION_NEWTON, problem):
+        return methods
+    if _can_interpolate(problem, n) and _seems_costly(problem, n, options):
+        return [INTERPOLATION_NEWTON, *methods]
+    return [*methods, INTERPOLATION_NEWTON]
 
 
-def _count_unused(recipe: Recipe, options: Mapping[str, Any]) -> int:
+def _takes_constraints(recipe: Recipe, problem: Problem) -> bool:
+    return recipe.constraints == "nonlinear" or not problem.has_nonlinear_rows
+
+
+def _can_interpolate(problem: Problem, n: int) -> bool:
+    return 0 < n <= MOST_FOR_INTERPOLATION and _takes_constraints(INTERPOLATION_NEWTON, problem)
+
+
+def _seems_costly(problem: Problem, n: int, options: Mapping[str, Any]) -> bool:
+    named = {SPELLINGS.get(name, name): value for name, value in options.items()}
+    maxiter = checks.limit(0)("maxiter", named.get("maxiter", math.inf))
+    maxfev = checks.limit(1)("maxfev", named.get("maxfev", math.inf))
+    budget = TIGHT_BUDGET * (n + 1)
+    # `interpolation_newton` never leaves a linear equality, so it cannot report its multiplier.
+    linear = (rows for rows in problem.constraints if rows.matrix is not None)
+    if maxiter < budget / 2 or any((rows.lower == rows.upper).any() for rows in linear):
+        return "noise" in named
+    return maxfev <= budget or not COSTLY.isdisjoint(named)
+
+
+def _unused(recipe: Recipe, options: Mapping[str, Any]) -> list[str]:
     known = option_checks(recipe.options)
-    return sum(name not in known and SPELLINGS.get(name) not in known for name in options)
+    return [name for name in options if name not in known and SPELLINGS.get(name) not in known]
+
+
+def _without_hessian(problem: Problem, recipe: Recipe) -> Problem:
+    is_unused = problem.has_hessian and recipe.order < 2
+    return replace(problem, hess=None, hessp=None) if is_unused else problem
+
+
+def _with_interpolation_in_reserve(
+    recipe: Recipe, problem: Problem, options: dict[str, Any]
+) -> OptimizeResult:
+    relay = Relay([Stage(recipe, is_unsuited=_is_noisy), Stage(INTERPOLATION_NEWTON)])
+    result = replace(recipe, steps=relay).run(_without_hessian(problem, recipe), options)
+    # The fields of either method, so that a program need not know which one ended the run.
+    result.method = relay.recipe.name
+    result.setdefault("maxcv", 0.0)
+    if relay.objective is not None:
+        result.njev = relay.objective.njev
+        result.setdefault("noise", relay.objective.noise.level(result.fun))
+    return result
+
+
+def _is_noisy(objective: Objective, point: Iterate) -> bool:
+    """Whether the noise is heavy, and no mere rounding of the terms of an f that tends to zero."""
+    if not objective.noise.measured:
+        return False
+    rounding = 1e4 * EPS * abs(objective.first_value)
+    return objective.noise.level(point.value) > max(HEAVY * abs(point.value), rounding)
+
+
+def _with_hessian_in_reserve(
+    recipe: Recipe, problem: Problem, n: int, options: dict[str, Any]
+) -> OptimizeResult:
+    """A Hessian often costs more than a whole run without it, and SciPy's default never asks."""
+    hess, hessp = (
+        given and replace(given, function=Guarded(given.function))
+        for given in (problem.hess, problem.hessp)
+    )
+    quick = min(QUICK_ITERATIONS + 2 * n, NEWTON_ITERATIONS, options.get("maxiter", math.inf) / 2)
+    relay = Relay([Stage(recipe, quick), Stage(TRUST_REGION, NEWTON_ITERATIONS), Stage(recipe)])
+    problem = replace(problem, hess=hess, hessp=hessp)
+    result = replace(recipe, steps=relay, order=2).run(problem, options)
+    result.method = relay.recipe.name
+    if hess is not None and "hess" not in result and math.isfinite(result.fun):
+        result.nhev += 1
+        with suppress(UnusableHessian):
+            matrix = hess(result.x)
+            if isinstance(matrix, np.ndarray) or (issparse(matrix) and n <= MOST_DENSIFIED):
+                result.hess = matrix.toarray() if issparse(matrix) else matrix
+    return result
 
 
 class DenseOperator(LinearOperator):  # type: ignore[misc]

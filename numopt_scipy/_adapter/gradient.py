@@ -7,9 +7,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
+from scipy.sparse import eye_array
 from typing_extensions import Unpack
 
+from .._arrays import Operator
 from .._core.box import Box, FreeVariables
+from .._core.sizes import MOST_DENSE_VARIABLES
 from .._gradient.bfgs import bfgs_steps
 from .._gradient.broyden import Scaling, broyden_steps
 from .._gradient.conjugate_gradient import Formula, conjugate_gradient_steps
@@ -67,13 +70,17 @@ class TrustRegionOptions(DerivativeOptions, total=False):
     textbook: Annotated[bool, checks.flag]
 
 
+def _identity_matrix(n: int) -> Operator:
+    return np.eye(n) if n <= MOST_DENSE_VARIABLES else eye_array(n, format="csr")
+
+
 def _identity_operator(n: int) -> InverseHessian:
     return InverseHessian(CompactForm(np.ones(n), 1), FreeVariables(Box.whole_space(n)))
 
 
-BFGS = Recipe("bfgs", BfgsOptions, bfgs_steps, 1, first_inverse=np.eye)
-DFP = Recipe("dfp", DenseOptions, dfp_steps, 1, first_inverse=np.eye)
-BROYDEN = Recipe("broyden", BroydenOptions, broyden_steps, 1, first_inverse=np.eye)
+BFGS = Recipe("bfgs", BfgsOptions, bfgs_steps, 1, first_inverse=_identity_matrix)
+DFP = Recipe("dfp", DenseOptions, dfp_steps, 1, first_inverse=_identity_matrix)
+BROYDEN = Recipe("broyden", BroydenOptions, broyden_steps, 1, first_inverse=_identity_matrix)
 LBFGS = Recipe("lbfgs", LbfgsOptions, lbfgs_steps, 1, first_inverse=_identity_operator)
 MEMORYLESS = Recipe(
     "memoryless_bfgs", SearchOptions, memoryless_bfgs_steps, 1, first_inverse=_identity_operator
@@ -94,6 +101,8 @@ gtol, xtol, ftol : float, optional
 finite_difference : {'2-point', '3-point', 'cs'}
     The scheme without `jac`. '2-point' turns central near the end. `eps` (absolute) or
     `finite_diff_rel_step` sets the first steps.
+noise : float, optional
+    The standard deviation of the error in f. By default it is measured when it shows.
 textbook : bool
     Run the iteration as its source printed it."""
 SEARCH_DOC = """\

@@ -49,6 +49,7 @@ class DerivativeOptions(CommonOptions, total=False):
     """The options of every method that works with a gradient, given or estimated."""
 
     gtol: Annotated[float | None, checks.non_negative]
+    noise: Annotated[float | None, checks.finite_non_negative]
     finite_difference: Annotated[Scheme, checks.one_of("2-point", "3-point", "cs")]
     eps: Annotated[ArrayLike | None, checks.positive_array]
     finite_diff_rel_step: Annotated[ArrayLike | None, checks.positive_array]

@@ -1,8 +1,10 @@
 """Bounds on the variables, and the variables that they leave free."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Mask, Operator
+from .sizes import MOST_DENSE_VARIABLES
 
 # A step that falls short of a bound by this share of itself was meant to end there: it is the
 # error of a well-conditioned linear solve, with room to spare.
@@ -93,10 +95,17 @@ class FreeVariables:
         full[self.mask] = vector
         return full
 
-    def pad_matrix(self, matrix: Array) -> Array:
-        """A square matrix of the user's order, with zeros for the fixed variables."""
+    def pad_matrix(self, matrix: Array) -> Operator:
+        """A square matrix of the user's order, with zeros for the fixed variables.
+
+        It is sparse if a dense one could not be held.
+        """
         if self.all_free:
             return matrix
+        if self.mask.size > MOST_DENSE_VARIABLES:
+            places = np.meshgrid(*[np.flatnonzero(self.mask)] * 2, indexing="ij")
+            entries = matrix.ravel(), tuple(place.ravel() for place in places)
+            return csr_array(entries, shape=(self.mask.size,) * 2)
         full = np.zeros((self.mask.size,) * 2)
         full[np.ix_(self.mask, self.mask)] = matrix
         return full

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # Told of each iteration: the user's x, f there, and the count. StopIteration ends the run.
 Watcher = Callable[[Array, float, int], None]
+# Relative to the size of x. Central differences of a smooth f reach a tenth as far.
+NODE_DISTANCE = 1e-4
 
 
 @dataclass
@@ -113,10 +115,22 @@ class _Iterations:
             if settings.return_all:
                 self.path.append(self.gate.variables.expand(point.x).copy())
             if self.iterations and not self._watcher_agrees(point):
-                return Stop(Status.CALLBACK, "`callback` raised `StopIteration`.")
+                return Stop(Status.CALLBACK, "`callback` raised `StopIteration`.", self._shown())
             if self.iterations >= settings.maxiter:
-                return Stop(Status.LIMIT, limit_message("maxiter", settings.maxiter))
+                return Stop(Status.LIMIT, limit_message("maxiter", settings.maxiter), self._shown())
             self.gate.check_time()
+
+    def _shown(self) -> Iterate | None:
+        """The last iterate, if the lowest point is only one of its difference nodes."""
+        gate, last, best = self.gate, self.last, self.gate.best
+        if last is None or best is None or gate.constraints.infeasibility(last.x):
+            return None
+        moves = np.abs(best.x - last.x) / gate.scale.at(last.x)
+        return (
+            last
+            if 0 < moves.max(initial=0.0) <= NODE_DISTANCE and last.gradient is not None
+            else None
+        )
 
     def _watcher_agrees(self, point: Iterate) -> bool:
         if self.watcher is not None:

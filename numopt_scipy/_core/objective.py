@@ -26,6 +26,7 @@ class Objective(Gate):
         super().__init__(problem, settings)
         #: The gradient is the user's own, not an estimate.
         self.has_gradient = problem.has_gradient
+        self._has_started = False
         self._gradients: deque[tuple[Array, Array]] = deque(maxlen=GRADIENTS_KEPT)
 
     def merit(self, result: Any) -> float:
@@ -33,7 +34,13 @@ class Objective(Gate):
         return value
 
     def start(self, x: Array | None = None) -> Iterate:
-        """Evaluate the first point, by default x0. The run ends if f is not finite there."""
+        """Evaluate the first point, by default x0. The run ends if f is not finite there.
+
+        A method that takes over from another starts at the best point.
+        """
+        if self._has_started and self.best is not None:
+            return Iterate(self.best.x, self.best.value)
+        self._has_started = True
         x = self.x0 if x is None else x
         value = self.value(x)
         if value == math.inf:

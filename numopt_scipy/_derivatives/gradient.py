@@ -25,7 +25,7 @@ class Gradient:
             objective.values,
             objective.scale,
             objective.noise,
-            scheme == "3-point",
+            scheme == "3-point" or bool(objective.settings.noise),
             chosen_steps(objective),
         )
 

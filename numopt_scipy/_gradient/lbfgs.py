@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import Array, Mask
+from .._arrays import Array, Mask, Operator
 from .._core.box import FreeVariables
 from .._core.objective import Objective
 from .._core.stop import Point, Steps
@@ -111,5 +111,5 @@ class InverseHessian(LinearOperator):  # type: ignore[misc]
     def _adjoint(self) -> "InverseHessian":
         return self
 
-    def todense(self) -> Array:
+    def todense(self) -> Operator:
         return self._variables.pad_matrix(self._pairs.matrix())
