@@ -115,7 +115,7 @@ class _Iterations:
             if settings.return_all:
                 self.path.append(self.gate.variables.expand(point.x).copy())
             if self.iterations and not self._watcher_agrees(point):
-                return Stop(Status.CALLBACK, "`callback` raised `StopIteration`.", self._shown())
+                return Stop(Status.CALLBACK, "`callback` raised `StopIteration`.")
             if self.iterations >= settings.maxiter:
                 return Stop(Status.LIMIT, limit_message("maxiter", settings.maxiter), self._shown())
             self.gate.check_time()

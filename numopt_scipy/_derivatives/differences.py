@@ -51,7 +51,7 @@ class Differences:
         self.precision = EPS
         #: The largest second derivative along each axis, from the last central differences.
         self.curvatures: Array | None = None
-        self._all_single = True
+        self._all_single = self._is_scalar = True
         self._first_level, self._lowest = math.nan, math.inf
         self.refit()
 
@@ -62,7 +62,7 @@ class Differences:
 
     def derivative(self, x: Array, value: Array | float, box: Box) -> Array:
         """The derivative at x, where the function has `value`. NaN where it cannot be had."""
-        is_scalar = isinstance(value, float)
+        is_scalar = self._is_scalar = isinstance(value, float)
         base = np.array(value, ndmin=1)
         level = float(value) if is_scalar else max_norm(base)
         if self._lowest == math.inf:
@@ -119,7 +119,7 @@ class Differences:
         enough = RESOLVED * self.noise_at(max_norm(base)) if first else -1.0
         if is_finite(changes.ravel()) and not (first and _magnitude(changes).min() <= enough):
             return np.asarray(changes / (places - x)[:, None])
-        if base.size == 1 and _magnitude(changes).max() <= enough:
+        if self._is_scalar and _magnitude(changes).max() <= enough:
             # No axis shows a slope: x is stationary, or f is coarse. Either calls for central ones.
             self.central = True
             return self._central(x, base, stencil)

@@ -26,13 +26,19 @@ def step_units(objective: Objective, start: Point) -> Array:
 
 
 def first_diagonal(gradient: Gradient, start: Point) -> Array:
-    """The diagonal matrix D for which the step -D g moves x by one unit.
-
-    If central differences show that the start is as good as the answer, it is their curvature.
-    """
-    objective, curvatures = gradient.objective, gradient.differences.curvatures
-    units = step_units(objective, start)
-    slopes = objective.box.projected_gradient(start.x, start.gradient)
-    if curvatures is not None and (np.abs(slopes) < WARM * units * curvatures).all():
-        return 1 / curvatures
+    """The diagonal matrix D for which the step -D g moves x by one unit, unless x is warm."""
+    if (warm := warm_diagonal(gradient, start)) is not None:
+        return warm
+    units = step_units(gradient.objective, start)
+    slopes = gradient.objective.box.projected_gradient(start.x, start.gradient)
     return units**2 / (norm2(slopes * units) or 1.0)
+
+
+def warm_diagonal(gradient: Gradient, start: Point) -> Array | None:
+    """The inverse curvatures, if central differences show the start to be as good as the answer."""
+    objective, curvatures = gradient.objective, gradient.differences.curvatures
+    if curvatures is None:
+        return None
+    slopes = objective.box.projected_gradient(start.x, start.gradient)
+    is_warm = (np.abs(slopes) < WARM * objective.scale.at(start.x) * curvatures).all()
+    return 1 / curvatures if is_warm else None

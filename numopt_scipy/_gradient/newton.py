@@ -25,7 +25,7 @@ from .._steps.trust_subproblem import restricted, truncated_step
 from .._termination.tolerances import Tolerances
 from .bounds import bounded_step
 from .descent import Direction, descend
-from .first_step import step_units
+from .first_step import step_units, warm_diagonal
 from .step_rule import SearchChoice
 from .termination import Curvature, GradientRun
 
@@ -64,6 +64,11 @@ class NewtonDirection(Direction):
 
     def step(self, point: Point) -> Array:
         box, gradient = self._objective.box, point.gradient
+        if self._hessian is None and not self._objective.problem.has_hessian:
+            # To confirm a start at the answer takes less than a Hessian from differences.
+            slopes = box.projected_gradient(point.x, gradient)
+            if (warm := warm_diagonal(self._gradient, point)) is not None or not slopes.any():
+                return -slopes if warm is None else -warm * slopes
         if self._hessian is None or self._x is not point.x:
             self._x, self._hessian = point.x, hessian_at(self._gradient, point)
         hessian: Operator = self._hessian

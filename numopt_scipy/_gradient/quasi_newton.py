@@ -22,6 +22,10 @@ from .bounds import bounded_step
 from .descent import Direction
 from .termination import Curvature
 
+# Over a shorter step, relative to x, the curvature hardly changes, and the values would only show
+# the error of the gradient.
+SHORT_STEP = 1e-3
+
 
 class InverseEstimate(ABC):
     """H, the estimate of the inverse Hessian."""
@@ -78,7 +82,7 @@ class QuasiNewton(Direction):
         s, y, curvature = secant.step, secant.change, secant.curvature
         if not curvature > EPS * abs(secant.old_slope):
             return
-        if self._use_values:
+        if self._use_values and secant.length > SHORT_STEP:
             factor = cubic_correction(secant, self._objective.noise.level(self._value))
             y, curvature = factor * y, factor * curvature
         # B p = multipliers - g for the step p that was proposed.

@@ -82,9 +82,10 @@ class GradientRun:
 
     def observe(self, old: Point, new: Point) -> Secant:
         """Take note of an accepted step."""
-        secant = Secant(new.x - old.x, old.gradient, new.gradient, old.value - new.value)
+        step = new.x - old.x
+        length = max_norm(step / self.objective.scale.at(new.x))
+        secant = Secant(step, old.gradient, new.gradient, old.value - new.value, length)
         self._secants.append(secant)
-        length = max_norm(secant.step / self.objective.scale.at(new.x))
         self._test.observe(new.value, length)
         if self._test.iterations == 1 and length:
             self._test.imply(secant.curvature / length / length)

@@ -160,9 +160,10 @@ def test_scipys_option_names(options):
 
 
 @pytest.mark.parametrize("options", [{"adaptive": True}, {"maxls": 5}, {"iprint": 1, "norm": 2}])
-def test_an_option_that_only_tunes_scipys_algorithms_is_a_warning(options):
+def test_an_option_that_only_tunes_scipys_algorithms_warns_if_a_method_is_named(options):
     with pytest.warns(OptimizeWarning, match=next(iter(options))):
-        assert minimize(rosen, [-1.2, 1], options=options).success
+        assert minimize(rosen, [-1.2, 1], method=no.bfgs, options=options).success
+    assert minimize(rosen, [-1.2, 1], options=options).success
 
 
 def test_unused_derivatives_get_scipys_warning():
