@@ -13,9 +13,11 @@ from .._core.stop import Halt, Point, Status, Stop
 from .._derivatives.gradient import Gradient
 from .._steps.secant import Secant
 from .._termination import gradient_checks as first_order
+from .._termination import messages
 from .._termination.candidate import Finding, GradientCandidate, Resume, verify
 from .._termination.checks import lowest_point, plateau
 from .._termination.curvature import second_order, unexplored_directions
+from .._termination.nonsmooth import nonsmooth_minimum
 from .._termination.quadratic_model import MOST_DIRECTIONS
 from .._termination.stagnation import Stagnation
 from .._termination.tolerances import StoppingTest, Tolerances
@@ -49,6 +51,7 @@ ON_STALL: Checks = (
     first_order.smaller_gradient,
     *_ELSEWHERE,
     first_order.gradient_components,
+    nonsmooth_minimum,
 )
 
 
@@ -154,6 +157,8 @@ class GradientRun:
     def _resume(
         self, candidate: GradientCandidate, old: Point, found: Resume
     ) -> Stop | tuple[Point, Sequence[tuple[Array, Array]]]:
+        if found.reason:
+            return messages.converged(found.reason, candidate.remarks)
         x, value = found.point.x, found.point.value
         gradient = self.gradient(x, value)
         if x is old.x:

@@ -30,6 +30,8 @@ class Resume(NamedTuple):
     point: Iterate
     # Steps with their changes of the gradient, for the method's model; the flattest last.
     pairs: Sequence[tuple[Array, Array]] = ()
+    # Why the point will do, if the check has seen that too: the run may then end there.
+    reason: str | None = None
 
 
 class Probes(NamedTuple):
@@ -84,6 +86,18 @@ class Candidate:
         points = self.gate.box.move(self.point.x, steps)
         values = self.gate.values(points)
         return Probes(list(map(Iterate, points, values.tolist())), values - self.point.value)
+
+    def values(self, points: Array) -> Array:
+        """f at a batch of points that keep the bounds and the linear constraints."""
+        return self.gate.values(points)
+
+    def penalty(self, x: Array) -> float:
+        """An exact penalty on the nonlinear constraints, for the nonsmooth check to add to f."""
+        return 0.0
+
+    def subgradient(self, x: Array) -> Array | None:
+        """The gradient of f + `penalty`, at the x just evaluated, if it needs no differences."""
+        return None
 
     def room(self, step: Array) -> float:
         """The largest multiple of a step that is feasible."""
@@ -158,6 +172,14 @@ class GradientCandidate(Candidate):
     def gradient_after(self, step: Array) -> Array:
         """The gradient of the merit function at the end of a feasible step."""
         return self.gradient(self.gate.box.move(self.point.x, step))
+
+    def values(self, points: Array) -> Array:
+        if len(points) == 1:  # a gradient that comes with the value is then kept
+            return np.array([self.gradient.objective.value(points[0])])
+        return super().values(points)
+
+    def subgradient(self, x: Array) -> Array | None:
+        return self.gradient(x) if self.gate.problem.has_gradient else None
 
     def projected_slopes(self) -> Array:
         """The slopes, less what the active constraints carry."""

@@ -63,6 +63,14 @@ def below_noise(predicted: float, resolution: float) -> str:
     return f"the predicted decrease {predicted + 0.0:.1e} is below the noise level {resolution:.1e}"
 
 
+def subgradient_within(norm: float, limit: float, on_edge: bool = False) -> str:
+    place = "on the edge of the region where f is defined, " * on_edge
+    return (
+        f"{place}a convex combination of gradients near x changes f by {norm:.1e} over the size "
+        f"of x (tolerance {limit:.1e})"
+    )
+
+
 def vanished(value: float, limit: float) -> str:
     return f"f has vanished to {abs(value):.1e} (tolerance {limit:.1e})"
 

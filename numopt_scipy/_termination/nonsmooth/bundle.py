@@ -1,0 +1,218 @@
+"""The proximal bundle method. Gradients g_j, taken near the centre z, give the step
+
+    d = argmin  max_j (g_j'd - e_j) + |d|² / 2t,
+
+where e_j is how far cut j passes below f at the centre. A step that gains is serious, and moves
+the centre; any other is null, and adds the cut at its end. The multipliers w_j are convex weights
+with d = -t g for the aggregate g = sum w_j g_j. If f is convex, f(z + d) >= f(z) + g'd - e for all
+d, with e = sum w_j e_j: so z is a minimum once g and e nearly vanish. Since f need not be convex,
+e_j grows with the distance of its cut. Constraints, hidden ones too, join in with their normals.
+
+K. C. Kiwiel, "Methods of Descent for Nondifferentiable Optimization" (1985), and "Proximity
+control in bundle methods", Math. Programming 46 (1990).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Array, norm2
+from ..._core.box import Box
+from ..._core.constraints import LinearRows
+from ..._geometry.quadratic_programme import solve_quadratic
+from .. import messages
+from ..candidate import Finding, Resume
+from .hidden_constraint import find_edge, linearise_edge
+from .neighbourhood import ASIDE, Cut, Neighbourhood, Sample
+
+# The length of the first step, and of the longest, as shares of x.
+FIRST_STEP, LONGEST_STEP = 1e-4, 0.5
+# Kiwiel's reduction ratios for a serious step and for a larger t; t changes by the factor.
+SERIOUS, VERY_GOOD, FACTOR = 0.1, 0.5, 4.0
+# A cut is lowered by at least this share of the scale of f, times its squared distance.
+LOCALITY = 0.01
+# The dual programme squares the gradients, so it resolves this share of their length.
+RESOLVED = 1e-7
+# For each dimension and two more: the cuts kept, the steps in all, and the steps without progress.
+MOST_CUTS, MOST_STEPS, MOST_IDLE_STEPS = 3, 60, 10
+# A run that can go no further has still passed if it is within this factor of the tolerance in f.
+NEARLY = 1e3
+
+
+class Proposal(NamedTuple):
+    step: Array
+    predicted: float
+    #: The length of the aggregate gradient, and its linearisation error.
+    aggregate: float
+    error: float
+
+
+class Bundle:
+    def __init__(self, space: Neighbourhood) -> None:
+        self._space, self._centre = space, space.origin
+        self._cuts: list[Cut] = []
+        self._edges: list[Cut] = []
+        # The multipliers of the linear constraints, the edges and the cuts.
+        self._weights = np.zeros(space.slacks.size)
+        test, value = space.candidate.test, space.origin.point.value
+        # The length of the gradients; until one is known, a guess.
+        self._slope = max(test.scale(value), 1e-8 * test.variation(value)) or abs(value) or 1.0
+        self._t = self._least_t = 0.0
+        # That of f, and that of the edges.
+        self._concavity = [0.0, 0.0]
+
+    def run(self) -> Finding:
+        """The reason why the candidate is a minimum; or a clearly lower point; or neither."""
+        space, candidate = self._space, self._space.candidate
+        reason = self._descend() if space.dimension else messages.decrease_within(0.0, 0.0)
+        if space.origin.merit - self._centre.merit > candidate.negligible:
+            return Resume(self._centre.point, reason=reason)
+        return reason
+
+    def _descend(self) -> str | None:
+        if not self._add_cut(self._centre, 0.0):
+            return None
+        self._slope = norm2(self._cuts[0].gradient) or self._slope
+        self._t = FIRST_STEP / self._slope
+        unit = self._space.dimension + 2
+        nearly, idle, mark, least = None, 0, self._centre.merit, math.inf
+        for _ in range(MOST_STEPS * unit):
+            proposal = self._propose()
+            if reason := self._certificate(proposal, 1.0):
+                return reason
+            nearly = self._certificate(proposal, NEARLY) or nearly
+            if mark - self._centre.merit > NEARLY * self._tolerance():
+                nearly, idle, mark, least = None, 0, self._centre.merit, math.inf
+            if proposal.aggregate < least / 2:
+                idle, least = 0, proposal.aggregate
+            if (idle := idle + 1) > MOST_IDLE_STEPS * unit or norm2(self._centre.z) > 1:
+                break
+            if (length := norm2(proposal.step)) > LONGEST_STEP:
+                self._t = self._least_t = self._t * LONGEST_STEP / length / 2
+            elif proposal.predicted <= self._tolerance():
+                # Nothing is left at this t, but a gentle slope may lead further.
+                self._t = self._least_t = FACTOR * self._t
+            else:
+                self._try(proposal)
+        return nearly
+
+    def _scale(self) -> float:
+        return self._space.candidate.test.scale(self._centre.point.value)
+
+    def _tolerance(self) -> float:
+        """The decrease that is negligible, or too small for the gradients to find."""
+        space, value = self._space, self._centre.point.value
+        least = space.noise(value, self._slope) * ASIDE
+        if space.is_estimated:
+            least = max(least, self._slope * space.spacing(value, self._slope) / 10)
+        return max(space.candidate.test.negligible(value), least)
+
+    def _certificate(self, proposal: Proposal, slack: float) -> str | None:
+        """e is negligible, and so is what g gains against a curvature of the scale of f."""
+        limit = slack * self._tolerance()
+        flat = max(math.sqrt(limit * self._scale()), RESOLVED * self._slope)
+        if proposal.error > limit or proposal.aggregate > flat:
+            return None
+        on_edge = self._weights[self._space.slacks.size :][: len(self._edges)].any()
+        return messages.subgradient_within(proposal.aggregate, flat, bool(on_edge))
+
+    def _try(self, proposal: Proposal) -> None:
+        """Take a serious step or a null step, and adapt t."""
+        centre, (step, predicted, _, error) = self._centre, proposal
+        (trial,) = self._space.sample((centre.z + step)[None])
+        if trial.merit == math.inf:
+            trial = self._meet_edge(trial, centre.merit - VERY_GOOD * predicted)
+        ratio = (centre.merit - trial.merit) / predicted
+        if ratio >= SERIOUS:
+            self._centre, self._least_t = trial, 0.0
+        if ratio >= VERY_GOOD:
+            self._t *= FACTOR
+            if error < predicted / 2:
+                return
+        # The trial lies at least predicted / slope beyond any kink that has spoilt it.
+        is_cut = trial.merit < math.inf and self._add_cut(trial, predicted / self._slope / 10)
+        if ratio >= SERIOUS:
+            return
+        if not is_cut:
+            self._t, self._least_t = self._t / FACTOR, 0.0
+        elif self._errors(self._cuts[-1:])[0] > predicted:
+            self._t = max(self._t / 2, self._least_t)
+
+    def _meet_edge(self, outside: Sample, wanted: float) -> Sample:
+        """A point on the edge that a step has crossed. Above `wanted`, the edge gets a cut too."""
+        space, z = self._space, self._centre.z
+        length = max(norm2(outside.z - z), FIRST_STEP / ASIDE)
+        found = find_edge(space, z, outside.z, length, self._normals_near(z, length))
+        if found is None:
+            return outside
+        last, ray = found
+        if last.merit <= wanted:
+            return last
+        if (edge := linearise_edge(space, last, ray)) is None:
+            self._t, self._least_t = self._t / FACTOR, 0.0
+        else:
+            self._weights = np.insert(self._weights, space.slacks.size + len(self._edges), 0.0)
+            self._edges.append(edge)
+        return last
+
+    def _normals_near(self, z: Array, distance: float) -> Array:
+        near = [one.gradient for one in self._edges if one.gradient @ (one.z - z) < 4 * distance]
+        return np.reshape(near, (-1, z.size))
+
+    def _add_cut(self, at: Sample, clearance: float) -> bool:
+        space = self._space
+        edges = self._normals_near(at.z, max(clearance, FIRST_STEP))
+        if (cut := space.cut(at, clearance, self._slope, edges)) is None:
+            return False
+        first = self._weights.size - len(self._cuts)
+        if len(self._cuts) >= MOST_CUTS * (space.dimension + 2):
+            idle = int(np.argmax(np.where(self._weights[first:] > 0, -1, self._errors(self._cuts))))
+            del self._cuts[idle]
+            self._weights = np.delete(self._weights, first + idle)
+        self._weights = np.append(self._weights, 0.0 if self._cuts else 1.0)
+        self._cuts.append(cut)
+        return True
+
+    def _errors(self, cuts: list[Cut], of_edges: bool = False) -> Array:
+        """How far below the centre each cut is to pass; or how far from it each edge."""
+        if not cuts:
+            return np.empty(0)
+        zs, values, gradients = (np.array(part) for part in zip(*cuts, strict=True))
+        steps = self._centre.z - zs
+        level, scale = self._centre.merit, max(self._scale(), math.sqrt(RESOLVED) * self._slope)
+        if of_edges:
+            level, scale = 0.0, scale / self._slope
+        errors = level - values - np.einsum("ij,ij->i", gradients, steps)
+        squares = np.einsum("ij,ij->i", steps, steps)
+        # A cut that passes above the centre shows how concave f is (Hare and Sagastizábal, 2010).
+        above = errors < -self._tolerance() / (self._slope if of_edges else 1.0)
+        shown = np.max(-2 * errors[above] / squares[above], initial=0.0)
+        self._concavity[of_edges] = concavity = max(self._concavity[of_edges], shown)
+        return np.asarray(np.maximum(np.abs(errors), max(LOCALITY * scale, concavity) * squares))
+
+    def _propose(self) -> Proposal:
+        """Solve the dual, min t |g|² / 2 + e, from the last weights; in units of the slope."""
+        space, slope, t = self._space, self._slope, self._t
+        gradients = np.array([cut.gradient for cut in self._cuts]) / slope
+        rows = np.vstack([space.normals, *(edge.gradient for edge in self._edges), gradients])
+        slacks = np.maximum(space.slacks - space.normals @ self._centre.z, 0.0)
+        errors = np.concatenate(
+            [slacks, self._errors(self._edges, of_edges=True), self._errors(self._cuts) / slope]
+        )
+        is_cut = (np.arange(errors.size) >= errors.size - len(gradients)).astype(float)
+        weights = self._weights = solve_quadratic(
+            errors / (t * slope),
+            rows @ rows.T,
+            LinearRows(is_cut[None], np.ones(1), np.ones(1)),
+            Box(np.zeros(errors.size), np.full(errors.size, np.inf)),
+            start=self._weights,
+        ).x
+        aggregate, error = slope * (weights @ rows), slope * float(weights @ errors)
+        step, predicted = -t * aggregate, error + t * float(aggregate @ aggregate)
+        # Cancellation in the aggregate has left the step off the kinks and constraints it follows.
+        held = weights > 0
+        misses = errors - rows @ step - is_cut * predicted / slope
+        system = np.column_stack([rows, is_cut])[held]
+        step += np.linalg.lstsq(system, misses[held], rcond=RESOLVED)[0][:-1]
+        return Proposal(step, predicted, norm2(aggregate), error)

@@ -1,0 +1,75 @@
+"""The edge of the region where f is defined, as a constraint that is linearised by bisection."""
+
+import math
+
+import numpy as np
+
+from ..._arrays import Array, norm2
+from .neighbourhood import Cut, Neighbourhood, Sample
+
+# The rays that give the normal meet the edge this share of their length apart,
+FAN = 0.02
+# within this share of the first one's length. These halvings give the normal 5 digits.
+SPREAD, HALVINGS = 0.25, 22
+# Points that are tried as the rays' origin.
+MOST_ORIGINS = 8
+
+
+def find_edge(
+    space: Neighbourhood, centre: Array, outside: Array, length: float, edges: Array
+) -> tuple[Sample, Array] | None:
+    """The last defined point on a ray of about this length to `outside`, and the ray up to it.
+
+    `edges` are the outward normals that are known near the centre.
+    """
+    if (origin := _inner_point(space, centre, outside, length, edges)) is None:
+        return None
+    (last,) = _bisect(space, [origin], outside[None])
+    return None if last is origin else (last, last.z - origin.z)
+
+
+def linearise_edge(space: Neighbourhood, last: Sample, ray: Array) -> Cut | None:
+    """The plane through the ends of a fan of rays; None if they do not meet one smooth edge."""
+    origin, length = last.z - ray, norm2(ray)
+    across = np.linalg.qr(ray[:, None], mode="complete")[0][:, 1:].T
+    fan = ray + FAN * length * across
+    inner, outer = space.sample(origin + (1 - SPREAD) * fan), origin + (1 + SPREAD) * fan
+    if not all(_defined(inner)) or any(_defined(space.sample(outer))):
+        return None
+    rays = np.array([one.z for one in [last, *_bisect(space, inner, outer)]]) - origin
+    normal = np.asarray(np.linalg.solve(rays, np.ones(len(rays))), float)
+    # At a corner, a ray on the other side of the first misses the plane.
+    other = 2 * ray - rays.mean(axis=0)
+    ends = origin + np.outer([1 - FAN**2, 1 + FAN**2], other)
+    if _defined(space.sample(ends)) != [True, False]:
+        return None
+    return Cut(last.z, 0.0, normal / norm2(normal))
+
+
+def _defined(samples: list[Sample]) -> list[bool]:
+    return [one.merit < math.inf for one in samples]
+
+
+def _inner_point(
+    space: Neighbourhood, centre: Array, outside: Array, length: float, edges: Array
+) -> Sample | None:
+    """A defined point away from the known edges or, without any, opposite to the failed step."""
+    direction = centre - outside if not len(edges) else np.zeros(centre.size)
+    for _ in range(MOST_ORIGINS):
+        step = space.inwards(centre, length, edges) + length * direction / (norm2(direction) or 1.0)
+        (inner,) = space.sample((centre + step)[None])
+        if inner.merit < math.inf:
+            return inner
+        direction = space.random.standard_normal(centre.size)
+    return None
+
+
+def _bisect(space: Neighbourhood, inner: list[Sample], outer: Array) -> list[Sample]:
+    """The last defined point on the segment from each inner point to its outer one."""
+    for _ in range(HALVINGS if inner else 0):
+        middles = (np.array([one.z for one in inner]) + outer) / 2
+        found = space.sample(middles)
+        defined = np.array(_defined(found))
+        inner = [new if good else old for old, new, good in zip(inner, found, defined, strict=True)]
+        outer = np.where(defined[:, None], outer, middles)
+    return inner
