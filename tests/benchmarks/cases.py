@@ -1,5 +1,7 @@
 """Small problems with known answers, and a solver that follows a script."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
@@ -36,7 +38,8 @@ def bowl_on_half_plane():
 def bowl_beyond_hyperbola():
     """With x[0] * x[1] >= 1, the least is at (1, 1)."""
     rows = NonlinearRows(lambda x: x[:1] * x[1:], lambda x: x[None, ::-1], np.ones(1), FREE[:1])
-    return bowl(nonlinear=[rows], f_best=2.0)
+    # From the usual start SLSQP's differences can, by rounding, keep it circling the answer.
+    return replace(bowl(nonlinear=[rows], f_best=2.0), x0=np.array([3.5, 4.0]))
 
 
 def scripted(visits, x, success=True):
