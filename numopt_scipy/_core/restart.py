@@ -39,6 +39,8 @@ class Restart(BaseException):
     is_feasible: bool
     # How many values the run replayed before it first left the journal's path.
     agreed: int
+    # The merit at the user's own start, against which a small one is measured.
+    first_value: float
     # The iterates of the earlier legs: their number, and their points if these are kept.
     iterates: int = 0
     path: list[Array] = field(default_factory=list)
@@ -64,6 +66,8 @@ def begin_leg(gate: "Gate", journal: "Journal") -> None:
         gate.count_calls(journal.replayed)
         if restart.result is not None:
             gate.inherit(restart.x, restart.result)
+            if math.isfinite(restart.first_value):
+                gate.first_value = restart.first_value
 
 
 def end_leg(gate: "Gate", journal: "Journal", stop: Stop) -> Stop:
@@ -111,6 +115,7 @@ def restart_if_behind(gate: "Gate", journal: "Journal", has_ended: bool = False)
         None if start is None else start.result,
         is_feasible,
         journal.replayed if earlier is None else earlier.agreed,
+        gate.first_value,
     )
 
 

@@ -191,7 +191,7 @@ class Journal:
         if not stem.startswith(begun := reader.read(len(stem))):
             return False
         line = begun + reader.readline()
-        return not line.endswith(b"\n") and _parse(line) is None
+        return not line.endswith(b"\n") and b'"call"' not in line and _parse(line) is None
 
     def _read_header(self, reader: BinaryIO) -> dict[str, Any]:
         opening = reader.read(OPENING_BYTES)

@@ -78,6 +78,11 @@ def test_a_file_that_an_editor_saved_reads_and_grows(journal, save):
     assert_same_run(solve(forbidden, journal=journal, maxfev=20), solve(maxfev=20))
 
 
+def test_lines_that_end_in_a_bare_cr_are_not_taken_for_a_torn_header(journal):
+    journal.write_bytes(journal.read_bytes().replace(b"\n", b"\r"))
+    assert_refused(journal, "does not begin with the header")
+
+
 def test_utf16_is_named(journal):
     journal.write_bytes(journal.read_text().encode("utf-16"))
     assert_refused(journal, "UTF-16.*Save it as UTF-8")
