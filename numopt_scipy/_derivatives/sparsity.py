@@ -4,6 +4,7 @@ Columns that share no row can be had from one call (Curtis, Powell and Reid, 197
 pattern each column is a group of its own.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,26 +31,19 @@ class DenseLayout:
         require_dense_size(m, n)
         # Fresh memory for each Jacobian would cost more time than all the arithmetic on it.
         self.storage = np.empty((n, m))
-        self.groups: list[Indices] = list(np.arange(n)[:, None])
+        #: The variable, or the variables, of each group.
+        self.groups: Sequence[Any] = range(n)
 
     def groups_of(self, columns: Mask) -> list[int]:
         return list(map(int, columns.nonzero()[0]))
 
-    def places(self, group: int) -> int | slice:
-        """Where the group's entries lie in the storage."""
-        return group
+    def entries(self, group: int) -> tuple[Array, Any, Any]:
+        """The group's part of the storage, and the row and the column of each entry of that."""
+        return self.storage[group], ..., group
 
-    def rows(self, group: int) -> Any:
-        """The row of each of the group's entries."""
-        return slice(None)
-
-    def columns(self, group: int) -> Any:
-        """The column of each of the group's entries."""
-        return group
-
-    def norms(self, group: int, entries: Array) -> Array:
+    def norms(self, group: int, entries: Array) -> Any:
         """The norm of each of the group's columns."""
-        return np.array([norm2(entries)])
+        return norm2(entries)
 
     def matrix(self) -> Operator:
         """It is valid until the next differences are stored."""
@@ -63,30 +57,30 @@ class SparseLayout:
         self._shape, self._colours = pattern.shape, colour_columns(pattern)
         order = np.argsort(self._colours, kind="stable")
         ends = np.cumsum(np.bincount(self._colours))
-        self.groups: list[Indices] = np.split(order, ends[:-1])
+        self.groups: Sequence[Any] = np.split(order, ends[:-1])
         regrouped = pattern[:, order]
-        self._rows, self._columns = regrouped.indices, np.repeat(order, np.diff(regrouped.indptr))
+        self._rows = regrouped.indices.astype(np.intp)
+        self._columns = np.repeat(order, np.diff(regrouped.indptr))
         self._starts = regrouped.indptr[np.append(0, ends)]
         self.storage = np.empty(self._rows.size)
+        # Its data say where each entry of a matrix by rows lies in the storage.
+        places = np.arange(self._rows.size)
+        self._by_rows = csr_array((places, (self._rows, self._columns)), shape=self._shape)
 
     def groups_of(self, columns: Mask) -> list[int]:
         return list(map(int, np.unique(self._colours[columns])))
 
-    def places(self, group: int) -> slice:
-        return slice(self._starts[group], self._starts[group + 1])
+    def entries(self, group: int) -> tuple[Array, Any, Any]:
+        part = slice(self._starts[group], self._starts[group + 1])
+        return self.storage[part], self._rows[part], self._columns[part]
 
-    def rows(self, group: int) -> Any:
-        return self._rows[self.places(group)]
-
-    def columns(self, group: int) -> Any:
-        return self._columns[self.places(group)]
-
-    def norms(self, group: int, entries: Array) -> Array:
-        squares = np.bincount(self.columns(group), entries**2, self._shape[1])
-        return np.asarray(np.sqrt(squares[self.groups[group]]))
+    def norms(self, group: int, entries: Array) -> Any:
+        squares = np.bincount(self.entries(group)[2], entries**2, self._shape[1])
+        return np.sqrt(squares[self.groups[group]])
 
     def matrix(self) -> Operator:
-        return csr_array((self.storage, (self._rows, self._columns)), shape=self._shape)
+        rows = self._by_rows
+        return csr_array((self.storage[rows.data], rows.indices, rows.indptr), shape=self._shape)
 
 
 def colour_columns(pattern: csc_array) -> Indices:

@@ -1,5 +1,6 @@
 """Fitting: minimise the 1-, 2- or maximum norm of a vector of residuals.
 
-`iteration.fit` is the one loop. At each point it builds a `Model` of the cost from the Jacobian,
-and a `Strategy` (a trust region or a line search) turns that model into steps.
+`iteration.fit` is the one loop. At each point it builds a `FitModel` of the cost from the Jacobian,
+a `FitMethod` turns that model into steps, and `termination` checks the point at which they end.
+`search` runs the loop from other starts, for a curve that has been given none.
 """

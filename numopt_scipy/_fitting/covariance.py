@@ -14,7 +14,7 @@ from .._arrays import Array, Mask
 from .jacobian import column_norms, triangle
 
 # A singular value means something once it is this many times the error of a column.
-RESOLVED = 3.0
+SIGNIFICANT = 3.0
 # Errors tilt a null direction towards each parameter, in proportion to its standard error. A part
 # beyond this many times that tilt, or beyond the second figure in any case, is real.
 TILTS, SURE_PART = 10.0, 0.1
@@ -45,11 +45,11 @@ def covariance(jacobian: Array, errors: Array) -> Covariance:
     """From a Jacobian and the relative errors of its columns."""
     m, n = jacobian.shape
     factor = np.zeros((n, n))
-    factor[: min(m, n)] = triangle(jacobian, np.zeros(m))[0]
+    factor[: min(m, n)] = triangle(jacobian, np.zeros(m))[:, :-1]
     norms = column_norms(factor)
     units = np.where(norms > 0, norms * errors, 1.0)
     _, values, right = np.linalg.svd(factor / units)
-    kept = values > RESOLVED
+    kept = values > SIGNIFICANT
     root = right[kept] / values[kept, None]
     tilts = np.linalg.norm(root, axis=0)
     undetermined = np.linalg.norm(right[~kept], axis=0) > np.minimum(TILTS * tilts, SURE_PART)

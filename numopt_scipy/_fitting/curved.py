@@ -12,20 +12,20 @@ from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._geometry.quadratic_programme import solve_quadratic
 from .._steps.updates import update_rank_one
-from .model import Model, Region, Step
-from .point import Point
+from .model import FitModel, ModelStep, StepRegion
+from .point import FitPoint
 from .polyhedral import PolyhedralModel
+from .trust_region import SecondOrderTerm
 
 # The programme is dense, with up to 3 n + 10 variables.
-MOST_VARIABLES = 50
-ROWS_PER_VARIABLE, EXTRA_ROWS = 2, 10
-# While steps gain more than this, the multipliers change too fast for curvature to be learnt.
-FAST_GAIN = 0.1
+MOST_CURVED_VARIABLES = 50
+# While steps remove more than this, the multipliers change too fast for curvature to be learnt.
+VERTEX_REDUCTION = 0.1
 # The programme knows only some of the residuals, so parts of its step are candidates too.
-SHARES = (1.0, 0.5, 0.25, 0.1)
+STEP_SHARES = (1.0, 0.5, 0.25, 0.1)
 
 
-class LagrangianHessian:
+class LagrangianHessian(SecondOrderTerm):
     """Symmetric rank-one updates, from the change in J'y over each step with its own y."""
 
     def __init__(self) -> None:
@@ -33,7 +33,7 @@ class LagrangianHessian:
         self._pending: tuple[Array, Array, Array] | None = None
         self._is_slow = False
 
-    def improve(self, model: Model) -> Model:
+    def improve(self, model: FitModel) -> FitModel:
         if self._pending is not None:
             self._update(model, *self._pending)
             self._pending = None
@@ -41,64 +41,64 @@ class LagrangianHessian:
             return CurvedModel(model, self._matrix)
         return model
 
-    def doubt(self, step: Step) -> None:
-        """A step has failed. If negative curvature made it look good, that is not to be trusted."""
-        if self._matrix is not None and step.change @ self._matrix @ step.change < 0:
-            self._matrix = None
+    def doubt(self, step: ModelStep) -> bool:
+        """If negative curvature made the step look good, that is not to be trusted."""
+        if self._matrix is None or step.change @ self._matrix @ step.change >= 0:
+            return False
+        self._matrix = None
+        return True
 
-    def note(self, model: Model, step: Step, trial: Point) -> None:
+    def note(self, model: FitModel, step: ModelStep, trial: FitPoint, ratio: float) -> None:
         """Keep what the update will need of an accepted step."""
         matrix, multipliers = model.jacobian.matrix, step.multipliers
         if multipliers is None or not isinstance(matrix, np.ndarray):
             return
-        self._is_slow = model.gain_at(trial) < FAST_GAIN and trial.x.size <= MOST_VARIABLES
+        self._is_slow = (
+            model.reduction(trial) < VERTEX_REDUCTION and trial.x.size <= MOST_CURVED_VARIABLES
+        )
         if self._is_slow:
             self._pending = trial.x - model.point.x, multipliers, multipliers @ matrix
         else:
             self._matrix = None
 
-    def _update(self, model: Model, change: Array, multipliers: Array, old_gradient: Array) -> None:
-        turn, units = multipliers @ model.jacobian.matrix - old_gradient, model.units
-        turn = model.jacobian.significant(turn, norm2(multipliers))
+    def _update(
+        self, model: FitModel, change: Array, multipliers: Array, old_gradient: Array
+    ) -> None:
+        gradient_change, units = multipliers @ model.jacobian.matrix - old_gradient, model.units
+        gradient_change = model.jacobian.significant(gradient_change, norm2(multipliers))
         square = np.outer(units, units)
         scaled = np.zeros_like(square) if self._matrix is None else self._matrix * square
-        update_rank_one(scaled, change / units, turn * units)
+        update_rank_one(scaled, change / units, gradient_change * units)
         matrix = scaled / square
         self._matrix = matrix if np.isfinite(matrix).all() else None
 
 
-class CurvedModel(Model):
+class CurvedModel(PolyhedralModel):
     def __init__(self, plain: PolyhedralModel, hessian: Array) -> None:
-        super().__init__(plain.site)
+        super().__init__(plain.point, plain.jacobian, plain.norm, plain.box, plain.sizes)
         self._plain, self._hessian = plain, hessian
 
-    def length(self, vector: Array) -> float:
-        return self._plain.length(vector)
-
-    def slack(self, sizes: Array) -> float:
-        return self._plain.slack(sizes)
-
-    def step(self, region: Region) -> Step:
+    def step(self, region: StepRegion) -> ModelStep:
         linear = self._plain.step(region)
         if self.length(linear.change / region.widths) < 0.99 * region.radius:
             return linear  # a vertex
-        residuals, bend = self.point.residuals, self._bend(linear.change)
-        share = min(1.0, 0.5 * linear.gain / bend) if bend > 0 else 1.0
-        best = self._priced(share * linear.change, linear.multipliers)
+        residuals, rise = self.point.residuals, self._second_order(linear.change)
+        share = min(1.0, 0.5 * linear.predicted / rise) if rise > 0 else 1.0
+        best = self._predict(share * linear.change, linear.multipliers)
         change, multipliers = self._minimise(residuals, linear.change, region)
-        candidates = [self._priced(share * change, multipliers) for share in SHARES]
-        return max([best, *candidates], key=lambda step: step.gain)
+        candidates = [self._predict(share * change, multipliers) for share in STEP_SHARES]
+        return max([best, *candidates], key=lambda step: step.predicted)
 
-    def corrected(self, step: Step, deviation: Array, region: Region) -> Array:
+    def corrected(self, step: ModelStep, deviation: Array, region: StepRegion) -> Array:
         """The shortest change that puts the active residuals back where the step meant them."""
         if step.multipliers is None:
             return step.change
         lower, upper = region.box.lower, region.box.upper
         widths = region.widths * ((step.change > lower) & (step.change < upper))
         sizes = np.abs(step.multipliers)
-        active = sizes < 1 - 1e-9 if self.measure.norm == 1 else sizes > 1e-9
+        active = sizes < 1 - 1e-9 if self.norm.order == 1 else sizes > 1e-9
         rows, misses = self.jacobian.matrix[active] * widths, deviation[active]
-        if self.measure.norm != 1 and active.any():  # only their differences matter
+        if self.norm.order != 1 and active.any():  # only their differences matter
             signs = np.sign(step.multipliers[active])
             rows, misses = signs[:, None] * rows, signs * misses
             rows, misses = rows - rows.mean(axis=0), misses - misses.mean()
@@ -106,22 +106,22 @@ class CurvedModel(Model):
             return step.change
         return region.box.clip(step.change - widths * np.linalg.lstsq(rows, misses, rcond=1e-12)[0])
 
-    def _bend(self, change: Array) -> float:
+    def _second_order(self, change: Array) -> float:
         return 0.5 * float(change @ self._hessian @ change) / self.point.value
 
-    def _priced(self, change: Array, multipliers: Array | None) -> Step:
-        after = self.measure.size(self.point.residuals + self.jacobian.matrix @ change)
-        gain = 1 - after / self.point.value - self._bend(change)
-        return Step(change, gain, multipliers=multipliers)
+    def _predict(self, change: Array, multipliers: Array | None) -> ModelStep:
+        after = self.norm.size(self.point.residuals + self.jacobian.matrix @ change)
+        predicted = 1 - after / self.point.value - self._second_order(change)
+        return ModelStep(change, predicted, multipliers=multipliers)
 
-    def _minimise(self, residuals: Array, guess: Array, region: Region) -> tuple[Array, Array]:
+    def _minimise(self, residuals: Array, guess: Array, region: StepRegion) -> tuple[Array, Array]:
         """The variables are the step, in units of the region, and bounds on the residuals."""
         n, extent = guess.size, region.radius * region.widths
         chosen = self._nearly_active(guess, extent)
         matrix = self.jacobian.matrix[chosen] * extent
         unit = float(np.abs(matrix).max()) or 1.0
         matrix, values = matrix / unit, residuals[chosen] / unit
-        if self.measure.norm == 1:  # a bound for each; the other residuals keep their signs
+        if self.norm.order == 1:  # a bound for each; the other residuals keep their signs
             multipliers, ties, levels = np.sign(residuals), np.eye(chosen.size), np.abs(values)
         else:
             multipliers, ties = np.zeros(residuals.size), np.ones((chosen.size, 1))
@@ -144,7 +144,7 @@ class CurvedModel(Model):
         """The residuals that a step would most easily bring to their level, from here or there."""
         matrix, residuals = self.jacobian.matrix, self.point.residuals
         sizes = np.abs([residuals, residuals + matrix @ guess])
-        gaps = sizes if self.measure.norm == 1 else sizes.max(axis=1, keepdims=True) - sizes
-        if self.measure.norm == 1:
+        gaps = sizes if self.norm.order == 1 else sizes.max(axis=1, keepdims=True) - sizes
+        if self.norm.order == 1:
             gaps = gaps / (np.abs(matrix) @ extent)
-        return np.argsort(np.fmin(*gaps))[: ROWS_PER_VARIABLE * guess.size + EXTRA_ROWS]
+        return np.argsort(np.fmin(*gaps))[: 2 * guess.size + 10]

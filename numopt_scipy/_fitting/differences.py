@@ -11,172 +11,285 @@ from a guess that central differences then correct. Each step minimises the erro
 whose step turns out to be far off is taken again.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EPS, Array
-from .._core.gate import Gate
-from .._derivatives.differences import COMPLEX_STEP, LONGEST_STEP, SHORTEST_STEP
+from .._arrays import EPS, Array, Mask, is_finite, max_norm, norm2
+from .._derivatives.differences import ATTEMPTS, COMPLEX_STEP, LONGEST_STEP, SHORTEST_STEP
 from .._derivatives.sparsity import DenseLayout, SparseLayout
-from .jacobian import ROUNDING, Jacobian
-from .noise import Noise
-from .point import Point
-from .stencil import Stencil, nodes
+from .._derivatives.stencil import Stencil, nodes, parabola
+from .jacobian import EXACT_ERROR, Jacobian
+from .point import FitPoint
+from .residuals import Residuals, magnitude
 
-# The error that is good enough for forward and for central differences, by their order.
+# The error that is good enough for forward and for central differences: half the digits that each
+# can have, and the digits of the default tolerances.
 GOOD_ENOUGH = {1: 1e-4, 2: 1e-8}
-# A column is taken again only if that promises to divide its error by this.
-WORTH_REPEATING = 10.0
 # A change of less than this many times the noise does not even give the column's norm.
 VISIBLE = 5.0
-WIDENING, RECOVERY = 1e3, 100.0
-ATTEMPTS = 8
+# A step that shows nothing grows by this factor, and `ATTEMPTS` of them span 24 decades.
+WIDENING = 1e3
 # A variable near zero is taken to span at least this share of the change that would double the
 # model, and a position far from zero at most this multiple of the change that doubles the rest.
 LEAST_SPAN, MOST_SPAN = 1e-2, 1e3
-# A second difference above this share of the first may be noise, and not the shape.
-SUSPECT_BEND = 1e-3
-# At a kink no step is short enough, but only few rows are wrong.
-WORST_TRUNCATION = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Scales:
-    """The span and the resolution of each variable at x. The latter is not finite if unknown."""
+class Spans(NamedTuple):
+    """The span and the resolution of each variable. The latter is not finite if unknown."""
 
-    x: Array
     spans: Array
     resolutions: Array
-    precision: float
 
     def errors(self, steps: Array, order: int, most_truncation: float = np.inf) -> Array:
         return self.resolutions / steps + np.minimum((steps / self.spans) ** order, most_truncation)
 
-    def best_steps(self, order: int, longest: Array) -> Array:
-        known = (self.resolutions > 0) & (self.resolutions < np.inf)
-        resolutions = np.where(known, self.resolutions, self.precision * self.spans)
-        steps = np.minimum(self.spans * (resolutions / self.spans) ** (1 / (order + 1)), longest)
-        return np.maximum(np.maximum(steps, 3 * VISIBLE * resolutions), 4 * EPS * np.abs(self.x))
+
+class Columns:
+    """The columns at one point, from `order` nodes each. An undefined column has the norm NaN."""
+
+    def __init__(
+        self, residuals: Residuals, layout: DenseLayout | SparseLayout, point: FitPoint, order: int
+    ) -> None:
+        self._residuals, self._layout, self._point, self.order = residuals, layout, point, order
+        self._stencil = Stencil(residuals.box, point.x)
+        #: For each column: its norm, that of its second difference, and the step taken.
+        self.norms, self.seconds = np.zeros(residuals.n), np.zeros(residuals.n)
+        self.steps = self.norms
+
+    def sample(self, steps: Array, wanted: Mask | None = None) -> None:
+        """Take the wanted columns, or all, and those that share a group with them."""
+        x, layout = self._point.x, self._layout
+        for _ in range(ATTEMPTS):
+            groups = range(len(layout.groups)) if wanted is None else layout.groups_of(wanted)
+            places = self._stencil.places(steps, self.order)
+            (self._forward if self.order == 1 else self._central)(groups, places)
+            taken = np.abs(places[0] - x)
+            self.steps = taken if wanted is None else np.where(wanted, taken, self.steps)
+            if is_finite(self.norms):
+                break
+            wanted = ~np.isfinite(self.norms)
+
+    def _forward(self, groups: Sequence[int], places: Array) -> None:
+        x, base, layout = self._point.x, self._point.residuals, self._layout
+        members, inverses = [layout.groups[group] for group in groups], 1 / (places[0] - x)
+        found = self._residuals.at_nodes(nodes(x, places[0], members))
+        for group, member, values in zip(groups, members, found, strict=True):
+            slopes, rows, columns = layout.entries(group)
+            np.subtract(values[rows], base[rows], slopes)
+            slopes *= inverses[columns]
+            self.norms[member] = layout.norms(group, slopes)
+        if not is_finite(self.norms):
+            self._retreat(~np.isfinite(self.norms), places[0] - x)
+
+    def _central(self, groups: Sequence[int], places: Array) -> None:
+        x, base, layout = self._point.x, self._point.residuals, self._layout
+        members, offsets = [layout.groups[group] for group in groups], places - x
+        pairs = zip(nodes(x, places[0], members), nodes(x, places[1], members), strict=True)
+        found, undefined = iter(self._residuals.at_nodes(chain(*pairs))), np.zeros(offsets.shape)
+        for group, member in zip(groups, members, strict=True):
+            slopes, rows, columns = layout.entries(group)
+            a, b = offsets[:, columns]
+            changes = next(found)[rows] - base[rows], next(found)[rows] - base[rows]
+            # In units of the first offset, so that no curvature overflows.
+            first, second = parabola(np.ones_like(a), b / a, *changes)
+            np.divide(first, a, slopes)
+            self.norms[member] = layout.norms(group, slopes)
+            self.seconds[member] = layout.norms(group, second)
+            if not is_finite(second):
+                undefined[:, member] = [layout.norms(group, change) for change in changes]
+        for norms, row in zip(undefined, offsets, strict=True):
+            if not is_finite(norms):
+                self._retreat(~np.isfinite(norms), row)
+
+    def _retreat(self, undefined: Mask, offsets: Array) -> None:
+        self.norms[undefined] = np.nan
+        self._stencil.retreat(np.flatnonzero(undefined), offsets[undefined])
 
 
 class JacobianDifferences:
     """Remembers the columns' norms and spans from one Jacobian to the next."""
 
-    def __init__(self, gate: Gate, layout: DenseLayout | SparseLayout, noise: Noise) -> None:
-        self._gate, self._layout, self._noise = gate, layout, noise
+    def __init__(self, residuals: Residuals, layout: DenseLayout | SparseLayout) -> None:
+        self._residuals, self._layout = residuals, layout
+        #: The variables in which the residuals seem linear, so that no step is too long.
+        self.linear: Mask | None = None
         # Zero for a column that is unknown, or lost in the noise.
-        self._norms = np.zeros(gate.n)
+        self._norms = np.zeros(residuals.n)
         # The spans that were measured, over those that were guessed.
-        self._span_factors = np.ones(gate.n)
-        self._first = True
-        # A variable that starts near zero may be of any size, so the unit 1 gets its chance.
-        self._widest = np.maximum(gate.scale.typical, 1.0)
+        self._span_factors: Array | None = None
+        # What holds until a column surprises: the shares of the spans that are the best steps.
+        self._shares: Array | float = EPS**0.5
+        self._least_spans = residuals.scale.typical
+        settings = residuals.settings
+        self._is_ordinary: bool = settings.finite_diff_rel_step is None
+        self._is_first = True
 
-    def at(self, point: Point, accurate: bool) -> Jacobian:
-        settings = self._gate.settings
-        if settings.finite_difference == "cs":
+    def at(self, point: FitPoint, accurate: bool) -> Jacobian:
+        residuals = self._residuals
+        if (scheme := residuals.settings.finite_difference) == "cs":
             return self._complex(point.x)
-        accurate = accurate or self._noise.measured > 0
-        order = 2 if accurate or settings.finite_difference == "3-point" else 1
-        stencil = Stencil(self._gate, self._layout, point, order)
-        scales = self._adapt(stencil, point)
-        self._first = False
-        errors = scales.errors(stencil.steps, order, WORST_TRUNCATION)
-        errors = np.maximum(np.fmin(errors, 1.0), ROUNDING)
-        return Jacobian(self._layout.matrix(), stencil.norms, errors, order == 2)
+        order = 2 if accurate or residuals.is_noisy or scheme == "3-point" else 1
+        columns = Columns(residuals, self._layout, point, order)
+        errors = self._as_before(columns, point) if order == 1 and self._is_ordinary else None
+        if errors is None:
+            # At a kink no step is short enough, but only few rows are wrong.
+            errors = self._adapt(columns, point).errors(columns.steps, order, GOOD_ENOUGH[1])
+            errors = np.maximum(np.fmin(errors, 1.0), EXACT_ERROR)
+        self._is_first = False
+        return Jacobian(self._layout.matrix(), columns.norms, errors, order == 2)
 
-    def _adapt(self, stencil: Stencil, point: Point) -> Scales:
+    def _as_before(self, columns: Columns, point: FitPoint) -> Array | None:
+        """Take the columns with the last relative steps. Their errors, if all are good enough."""
+        sizes = np.abs(point.x)
+        if self._is_first:
+            spans = np.where(sizes > 0, sizes, self._least_spans)
+        else:
+            spans = np.maximum(sizes, self._least_spans)
+        columns.sample(self._shares * spans)
+        norms, steps = columns.norms, columns.steps
+        terms = sizes * norms
+        total, largest = norm2(terms), max_norm(terms)
+        doubling = (point.length + total) / norms
+        errors: Array = EPS * doubling / steps + steps / spans
+        rest = total * abs(1 - (largest / (total or 1.0)) ** 2) ** 0.5
+        rest = point.length + (rest if sizes.size > 1 else self._residuals.first.length)
+        if not (max_norm(errors) <= GOOD_ENOUGH[1] and total >= 0 and largest <= MOST_SPAN * rest):
+            return None
+        self._norms = norms
+        self._remember(sizes, doubling)
+        return errors
+
+    def _remember(self, sizes: Array, doubling: Array) -> None:
+        self._least_spans = np.minimum(self._residuals.scale.typical, LEAST_SPAN * doubling)
+        self._shares = np.sqrt(EPS * doubling / np.maximum(sizes, self._least_spans))
+
+    def _adapt(self, columns: Columns, point: FitPoint) -> Spans:
         """Sample the columns until no other step promises a much better one."""
-        order, pending = stencil.order, np.ones(point.x.size, bool)
+        residuals, order = self._residuals, columns.order
         # A column that was zero last time is searched for again only before a verdict.
-        sought = (self._norms > 0) | (self._first or order == 2)
-        longest = LONGEST_STEP * np.maximum(np.abs(point.x), self._widest)
-        chosen = self._chosen_steps(point)
-        steps = self._scales(point).best_steps(order, longest) if chosen is None else chosen
+        sought = (self._norms > 0) | (self._is_first or order == 2)
+        longest = LONGEST_STEP * np.maximum(residuals.scale.reach(point.x), residuals.scale.typical)
+        steps, chosen = columns.steps, self._chosen_steps(point)
+        if order == 2 or not self._is_ordinary:
+            steps = self._best_steps(point, order, longest) if chosen is None else chosen
+            columns.sample(steps)
         # The longest step that has shown nothing.
-        blank = np.zeros(point.x.size)
+        blank = np.zeros(steps.size)
         for _ in range(ATTEMPTS):
-            stencil.sample(steps, pending)
-            if blank.any():
-                # A wide step from a plateau may hit a cliff, which says nothing of the slope here.
-                magnitude = self._noise.magnitude(point, self._norms)
-                cliffs = (self._norms == 0) & (stencil.norms * stencil.steps > magnitude)
-                steps, sought = np.where(cliffs & (blank > 0), blank, steps), sought & ~cliffs
-                stencil.sample(steps, cliffs)
-            scales = self._learn(stencil, point)
-            if _looks_noisy(stencil, blank, scales) and self._noise.measure(point, stencil.norms):
-                self._span_factors = np.ones(point.x.size)
-                scales = self._learn(stencil, point)
-            errors, invisible = scales.errors(steps, order), self._norms == 0
-            if errors.max() <= GOOD_ENOUGH[order]:
-                break
+            found = self._learn(columns, point)
+            is_noisy = _looks_noisy(columns, blank, found)
+            if is_noisy and residuals.measure_noise_at(point, self._norms):
+                self._span_factors = None
+                found = self._learn(columns, point)
+            errors, invisible = found.errors(steps, order), self._norms == 0
             blank = np.where(invisible, steps, blank)
-            if invisible.all() and (steps >= longest).all():
-                longest = WIDENING * longest  # the start is tiny beside the data
-            best = np.maximum(scales.best_steps(order, longest), np.minimum(VISIBLE * blank, steps))
+            if _is_tiny(point, self._norms):
+                longest = np.maximum(longest, WIDENING * steps[invisible.all() | ~invisible].max())
+            best = self._best_steps(point, order, longest)
+            best = np.maximum(best, np.minimum(VISIBLE * blank, steps))
             best = np.where(invisible, np.minimum(WIDENING * steps, longest), best)
-            limits = np.maximum(GOOD_ENOUGH[order], WORTH_REPEATING * scales.errors(best, order))
-            is_poor = (errors > limits) & (chosen is None)
-            pending = np.where(invisible, sought & (best > steps), is_poor)
-            pending &= ~(stencil.cramped & (best >= stencil.steps))
+            # A column is taken again only if that promises it another digit.
+            is_poor = errors > np.maximum(GOOD_ENOUGH[order], 10 * found.errors(best, order))
+            pending = np.where(invisible, sought & (best > steps), is_poor & (chosen is None))
+            pending &= (columns.steps >= steps / 2) | (best < columns.steps)  # or there is no room
             if not pending.any():
                 break
             steps = np.where(pending, best, steps)
-        return scales
+            columns.sample(steps, pending)
+            # A wide step from a plateau may hit a cliff, which says nothing of the slope here.
+            cliffs = invisible & (columns.norms * columns.steps > magnitude(point, self._norms))
+            if cliffs.any():
+                steps, sought = np.where(cliffs, blank, steps), sought & ~cliffs
+                columns.sample(steps, cliffs)
+        else:
+            found = self._learn(columns, point)
+        sizes = np.abs(point.x)
+        is_plain = chosen is None and self._span_factors is None and self._norms.all()
+        self._is_ordinary = bool(is_plain and (found.spans >= sizes).all())
+        if self._is_ordinary:
+            self._remember(sizes, found.resolutions / EPS)
+        return found
 
-    def _chosen_steps(self, point: Point) -> Array | None:
+    def _best_steps(self, point: FitPoint, order: int, longest: Array) -> Array:
+        spans, resolutions = self._spans(point)
+        noise = self._residuals.noise_level(point, self._norms)
+        precision = min(noise / magnitude(point, self._norms), 1.0) if noise else EPS
+        known = (resolutions > 0) & (resolutions < np.inf)
+        resolutions = np.where(known, resolutions, precision * spans)
+        steps = np.minimum(spans * (resolutions / spans) ** (1 / (order + 1)), longest)
+        if self.linear is not None and order == 2:
+            steps = np.where(self.linear & known, LONGEST_STEP * resolutions / precision, steps)
+        least = WIDENING if _is_tiny(point, self._norms) else 3 * VISIBLE
+        return np.maximum(np.maximum(steps, least * resolutions), 4 * EPS * np.abs(point.x))
+
+    def _chosen_steps(self, point: FitPoint) -> Array | None:
         """The user's steps. They are kept unless they show nothing."""
-        if (shares := self._gate.settings.finite_diff_rel_step) is None:
+        if (shares := self._residuals.settings.finite_diff_rel_step) is None:
             return None
         sizes = np.maximum(np.abs(point.x), self._guess(point)[0])
-        return np.maximum(self._gate.variables.restrict(shares), SHORTEST_STEP) * sizes
+        return np.maximum(self._residuals.variables.restrict(shares), SHORTEST_STEP) * sizes
 
-    def _learn(self, stencil: Stencil, point: Point) -> Scales:
-        noise = self._noise.level(point, stencil.norms)
-        changes = stencil.norms * stencil.steps
-        self._norms = np.where(changes > VISIBLE * noise, stencil.norms, 0.0)
-        if stencil.order == 2:
-            spans = stencil.steps * changes / np.maximum(stencil.bends - VISIBLE * noise, noise)
+    def _learn(self, columns: Columns, point: FitPoint) -> Spans:
+        noise = self._residuals.noise_level(point, columns.norms)
+        steps, seconds = columns.steps, columns.seconds
+        changes = columns.norms * steps
+        # Nodes on either side of a narrow peak show no slope, but change the whole of it.
+        changes = np.where(seconds > np.maximum(changes, point.length / 2), seconds, changes)
+        self._norms = np.where(changes > VISIBLE * noise, changes / steps, 0.0)
+        if columns.order == 2:
+            is_curved = seconds > VISIBLE * noise
+            spans = steps * changes / np.maximum(seconds - VISIBLE * noise, noise)
             factors = spans / self._guess(point)[0]
-            # A bend that is lost in the noise shows only that the span is longer than this.
-            longer = np.maximum(factors, np.minimum(1.0, RECOVERY * self._span_factors))
-            factors = np.where(stencil.bends > VISIBLE * noise, factors, longer)
+            # A second difference that is lost in the noise shows only that the span is longer.
+            before = 1.0 if self._span_factors is None else self._span_factors
+            longer = np.maximum(factors, np.minimum(1.0, before / LEAST_SPAN))
+            factors = np.where(is_curved, factors, longer)
             self._span_factors = np.where((self._norms > 0) & (factors > 0), factors, 1.0)
-        return self._scales(point)
+            if self.linear is not None:
+                self.linear = self.linear & ~is_curved
+        return self._spans(point)
 
-    def _guess(self, point: Point) -> tuple[Array, Array]:
+    def _guess(self, point: FitPoint) -> tuple[Array, Array]:
         """Spans from the sizes of x and of the columns, and the changes that double the model."""
-        sizes, norms, scale = np.abs(point.x), self._norms, self._gate.scale.typical
-        doubling = self._noise.magnitude(point, norms) / norms
-        spans = np.maximum(sizes, np.fmin(scale, LEAST_SPAN * doubling))
-        if sizes.size > 1 and (rest := np.sort(sizes * norms)[-2]) > 0:
+        sizes, norms, typical = np.abs(point.x), self._norms, self._residuals.scale.typical
+        doubling = magnitude(point, norms) / norms
+        spans = np.maximum(sizes, np.fmin(typical, LEAST_SPAN * doubling))
+        rest = np.sort(sizes * norms)[-2] if sizes.size > 1 else self._residuals.first.length
+        if rest > 0:
             spans = np.minimum(spans, MOST_SPAN * (rest + point.length) / norms)
-        return np.where(spans > 0, spans, scale), doubling
+        return np.where(spans > 0, spans, typical), doubling
 
-    def _scales(self, point: Point) -> Scales:
-        guessed, doubling = self._guess(point)
-        # An odd function shows no bend at zero, so a long span is believed only so far.
-        most = np.maximum(guessed, np.fmin(doubling, self._widest))
-        spans = np.minimum(guessed * self._span_factors, most)
-        noise = self._noise.level(point, self._norms)
-        precision = min(noise / self._noise.magnitude(point, self._norms), 1.0) if noise else EPS
-        return Scales(point.x, spans, noise / self._norms, precision)
+    def _spans(self, point: FitPoint) -> Spans:
+        spans, doubling = self._guess(point)
+        if self._span_factors is not None:
+            # An odd function shows no curvature at zero, so a long span is believed only so far.
+            widest = np.maximum(self._residuals.scale.typical, 1.0)
+            most = np.maximum(spans, np.fmin(doubling, widest))
+            spans = np.minimum(spans * self._span_factors, most)
+        if self.linear is not None:
+            spans = np.where(self.linear & (self._norms > 0), doubling / EPS**0.5, spans)
+        return Spans(spans, self._residuals.noise_level(point, self._norms) / self._norms)
 
     def _complex(self, x: Array) -> Jacobian:
-        layout, steps = self._layout, COMPLEX_STEP * self._gate.scale.at(x)
+        layout, steps = self._layout, COMPLEX_STEP * self._residuals.scale.at(x)
         points = nodes(x.astype(complex), x + 1j * steps, layout.groups)
-        for group, parts in enumerate(self._gate.imaginary_parts(points)):
-            slopes = parts[layout.rows(group)] / steps[layout.columns(group)]
-            layout.storage[layout.places(group)] = slopes
+        for group, parts in enumerate(self._residuals.imaginary_parts(points)):
+            slopes, rows, columns = layout.entries(group)
+            slopes[:] = parts[rows] / steps[columns]
         return Jacobian.exact(layout.matrix())
 
 
-def _looks_noisy(stencil: Stencil, blank: Array, scales: Scales) -> bool:
+def _is_tiny(point: FitPoint, norms: Array) -> bool:
+    """The whole model is lost in the last digits of the data."""
+    return norm2(point.x * norms) < WIDENING**2 * EPS * point.length
+
+
+def _looks_noisy(columns: Columns, blank: Array, found: Spans) -> bool:
     """A step that should have shown something did not, or a second difference is large."""
-    if (blank > 4 * VISIBLE**2 * scales.resolutions).any():
+    if (blank > 4 * VISIBLE**2 * found.resolutions).any():
         return True
-    if stencil.order == 1:
-        return False
-    limits = np.maximum(SUSPECT_BEND * stencil.steps, VISIBLE * scales.resolutions)
-    return bool((stencil.bends > stencil.norms * limits).any())
+    limits = np.maximum(columns.steps / MOST_SPAN, VISIBLE * found.resolutions)
+    return columns.order == 2 and bool((columns.seconds > columns.norms * limits).any())

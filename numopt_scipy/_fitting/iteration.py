@@ -1,204 +1,176 @@
-"""The one loop of all fits: model, step, verdict.
+"""The one loop of all fits: model, step, and at the end the checks.
 
 Forward differences carry a fit most of the way. Unless their errors are shown not to matter,
-neither convergence nor a stall is believed until central ones have confirmed it, and probes have
-looked where the model is blind.
+neither convergence nor a stall is believed until central ones have confirmed it.
 """
 
-import math
 from dataclasses import replace
 
-import numpy as np
-
-from .._arrays import EPS, Mask, norm2
+from .._arrays import EPS, max_norm
 from .._core.stop import Status, Steps, Stop
+from .._termination.candidate import verify
 from .._termination.tolerances import Tolerances
-from .model import Step
-from .modeller import Modeller
-from .point import Point
-from .probes import find_plateaus, probe_afresh, probe_axes, probe_neglected, probe_plateaus
-from .strategy import Strategy, take
-from .verdicts import Converged, Judge, Test, converged
+from .linearisation import Lineariser
+from .model import FitMethod, FitModel, ModelStep
+from .point import FitPoint
+from .residuals import TrialsSpent
+from .stopping import CREEPING_STEPS, FitTest, Passed
+from .termination import (
+    ON_ARRIVAL,
+    ON_STALL,
+    SHORT_STEP,
+    FitCandidate,
+    FitConverged,
+    given_jacobian,
+)
+from .variable_projection import Projection, can_project
 
-# A step this short, relative to x, fails by the error of forward differences and not by its length.
-SHORT_STEP = 1e-4
-# Below this gain, directions that the model leaves out may be what holds the fit up.
-SLOW_GAIN = 1e-2
-# The Jacobian at the start of a last step of this length is as good as one at its end.
-LONGEST_LAST_STEP, NOISY_LAST_STEP = 1e-3, 3e-2
-# A last step must achieve this share of a gain that matters, or x has not settled after all.
-KEPT_PROMISE = 0.9
-# It bears out a Jacobian if that predicts it to this share, or to this many times the noise.
-LINEAR_SHARE, NOISES = 1e-5, 10.0
+# Below this reduction, directions that the model leaves out may be what holds the fit up.
+SLOW_REDUCTION = 1e-2
+# The linear parameters are solved for apart if the first full step is this many times as long as x,
+# or once the fit has taken this many steps.
+FAR_START, MANY_STEPS = 5.0, 12
 
 
-def fit(modeller: Modeller, strategy: Strategy, tolerances: Tolerances) -> Steps:
-    residuals = modeller.residuals
-    point = residuals.current = residuals.start()
+def fit(
+    lineariser: Lineariser, method: FitMethod, tolerances: Tolerances, start: FitPoint | None = None
+) -> Steps:
+    """From `start`, or else from the user's."""
+    residuals = lineariser.residuals
+    point = start or residuals.start()
     if not residuals.n:
         yield point
-        return replace(converged(Test.GRADIENT, "The bounds fix every variable."), at=point)
-    run = _Fit(modeller, strategy, Judge(residuals, tolerances), point)
-    verdict = None
-    while verdict is None:
-        residuals.current = run.model.point
-        yield residuals.current
-        verdict = run.advance()
-    if isinstance(verdict.at, Point) and verdict.at is not residuals.current:
-        residuals.current = verdict.at
-        yield residuals.current
-    return verdict
+        return FitConverged(Status.CONVERGED, "The bounds fix every variable.", point)
+    run = _FitRun(lineariser, method, FitTest(residuals, tolerances), is_given=start is None)
+    outcome: FitPoint | Stop = point
+    try:
+        while isinstance(outcome, FitPoint):
+            residuals.current = point = outcome
+            run.linearise(point)
+            yield point
+            outcome = run.advance(point)
+    except TrialsSpent as limit:
+        point = residuals.lowest or point
+        if lineariser.latest is None or lineariser.latest[0] is not point:
+            lineariser.jacobian(point, accurate=False)
+        return replace(limit.stop, at=point)
+    if isinstance(outcome.at, FitPoint) and outcome.at is not point:
+        residuals.current = outcome.at
+        yield outcome.at
+    return outcome
 
 
-class _Fit:
-    def __init__(self, modeller: Modeller, strategy: Strategy, judge: Judge, start: Point) -> None:
-        self._modeller, self._strategy, self._judge = modeller, strategy, judge
-        self._residuals = modeller.residuals
-        self.model = modeller.at(start, accurate=False)
-        # The size of the residuals when a variable was last held at a kink.
-        self._held_at = math.inf
-        # A short step has failed, and none has been long since.
-        self._is_wary = False
+class _FitRun:
+    def __init__(
+        self, lineariser: Lineariser, method: FitMethod, test: FitTest, is_given: bool
+    ) -> None:
+        self._lineariser, self._method, self._test = lineariser, method, test
+        self._model: FitModel
+        self._steps = self._short_steps = 0
+        self._may_project, self._may_be_far = method.may_project, is_given
+        # The next Jacobian is to be accurate; no step has been long since a short one failed.
+        self._is_accurate = self._is_wary = False
 
-    def advance(self) -> Stop | None:
-        """Move to a better point, or give the verdict."""
-        point = self.model.point
+    def linearise(self, point: FitPoint) -> None:
         if point.value == 0:
-            return replace(converged(Test.GRADIENT, "The residuals are zero."), at=point)
-        while self.model.point is point:
-            if (verdict := self._try_once()) is not None:
-                return verdict
-        return None
-
-    def _try_once(self) -> Stop | None:
-        model, judge = self.model, self._judge
-        step = self._strategy.propose(model)
-        verdict, change = judge.convergence(model, step), judge.change(model, step.change)
-        is_stuck = not (step.gain > model.blur and change > EPS)
-        if not model.jacobian.accurate and (verdict or is_stuck):
-            if verdict and (last := self._confirm(step)):
-                return replace(verdict, at=last)
-            self._sharpen()
-        elif verdict:
-            return self._conclude(verdict, step)
-        elif is_stuck:
-            return self._stall()
-        elif judge.is_creeping() and (verdict := judge.stationarity(model)):
-            return self._conclude(verdict)
-        elif (trial := self._strategy.attempt(model, step)) is not None:
-            self._modeller.learn(model.gain_at(trial) / step.gain)
-            self._move(trial)
+            self._lineariser.jacobian(point, accurate=False)
         else:
-            return self._fail(step, change)
-        return None
+            self._model = self._lineariser.at(point, self._is_accurate)
+            self._test.enter(self._model)
 
-    def _fail(self, step: Step, change: float) -> Stop | None:
-        model = self.model
-        self._modeller.learn(0.0)
-        if change > SHORT_STEP:
-            return None
+    def advance(self, point: FitPoint) -> FitPoint | Stop:
+        """A better point, or the end."""
+        if point.value == 0:
+            return FitConverged(Status.CONVERGED, "Converged: the residuals are zero.", point)
+        while (outcome := self._project() or self._try_step()) is point or outcome is None:
+            if outcome is point:
+                self._is_accurate = True
+                self.linearise(point)
+                self._method.restart()
+        if isinstance(outcome, FitPoint):
+            self._note(outcome)
+        return outcome
+
+    def _try_step(self) -> FitPoint | Stop | None:
+        """The point to go on from: the model's own if its Jacobian is in doubt."""
+        model, test = self._model, self._test
+        step = self._method.propose(model)
+        change = test.change(step.change)
+        if passed := test.arrival(model, step, change):
+            return self._verify(passed, step)
+        if not (step.predicted > model.resolution and change > EPS):
+            return self._verify()
+        if test.is_creeping() and (passed := test.level(model)):
+            return self._verify(passed)
+        if self._short_steps == CREEPING_STEPS:
+            self._short_steps += 1
+            if isinstance(finding := given_jacobian(self._candidate()), Stop):
+                return finding
+        trial = self._method.attempt(model, step)
+        if model.norm.loss is not None:
+            self._lineariser.learn(model.reduction(trial) / step.predicted if trial else 0.0)
+        if trial or change > SHORT_STEP:
+            return trial
         self._is_wary = True
         if not model.jacobian.accurate:
-            self._sharpen()
-        elif self._judge.is_obstructed(model, step):
-            return self._stall()
-        return None
-
-    def _move(self, trial: Point) -> None:
-        model, judge = self.model, self._judge
-        judge.note(model, trial)
-        is_held_up = model.gain_at(trial) < SLOW_GAIN and model.is_blind
-        is_ending = judge.expects_verdict() and not judge.is_sharp(model)
-        self._is_wary &= judge.change(model, trial.x - model.point.x) <= SHORT_STEP
-        accurate = is_ending or is_held_up or self._is_wary or judge.is_creeping()
-        self.model = self._modeller.at(trial, accurate and trial.value > 0)
-
-    def _jump(self, trial: Point) -> None:
-        self._strategy.restart()
-        self._move(trial)
-
-    def _sharpen(self) -> None:
-        self.model = self._modeller.at(self.model.point, accurate=True)
-        self._strategy.restart()
-
-    def _hold(self, held: Mask) -> None:
-        self._modeller.held, self._held_at = held, self.model.point.value
-        self.model = self._modeller.build(self.model.point, self.model.jacobian)
-        self._strategy.restart()
-
-    def _confirm(self, step: Step) -> Point | None:
-        """The answer, if forward differences suffice and the last step bears out their errors."""
-        model, residuals = self.model, self._residuals
-        if residuals.njev == 1 or self._modeller.held.any() or not self._judge.is_sharp(model):
-            return None
-        if find_plateaus(residuals, model).any():
-            return None
-        if not self._may_end_with(step):  # the tolerances are loose, or the calls are spent
             return model.point
-        last = take(residuals, model, step.change)
-        share = max(LINEAR_SHARE, self._judge.change(model, step.change))
-        allowed = share * norm2(step.change * model.jacobian.norms)
-        allowed += NOISES * residuals.residual_noise.level(model.point, model.jacobian.norms)
-        if not norm2(model.deviation(step.change, last)) <= allowed:
-            return None
-        return last if model.gain_at(last) >= -model.blur else model.point
+        return self._verify() if test.is_obstructed(model, step) else None
 
-    def _conclude(self, verdict: Converged, step: Step | None = None) -> Stop | None:
-        """Give the verdict, unless a probe or the last step refutes it."""
-        model, modeller, judge, residuals = self.model, self._modeller, self._judge, self._residuals
-        if residuals.residual_noise.measured and residuals.residual_noise.measure(
-            model.point, model.jacobian.norms
-        ):
-            self._sharpen()
-            return None
-        if found := probe_neglected(modeller, model, judge):
-            modeller.bold = True
-        if found := found or probe_plateaus(residuals, model, judge):
-            self._jump(found)
-            return None
-        if modeller.held.any():
-            if residuals.measure.gain(self._held_at, model.point.value) > judge.tolerance(model):
-                self._hold(np.zeros_like(modeller.held))
-                return None
-            verdict = converged(Test.STEP, "The cost has a kink here, and rises along each axis.")
-        if step is None or not self._may_end_with(step):
-            return replace(verdict, at=model.point)
-        last = take(residuals, model, step.change)
-        gain = model.gain_at(last)
-        is_short = judge.change(model, step.change) <= SHORT_STEP
-        if is_short and judge.tolerance(model) < gain < KEPT_PROMISE * step.gain:
-            self._move(last)
-            return None
-        return replace(verdict, at=last if gain >= -model.blur else model.point)
+    def _note(self, trial: FitPoint) -> None:
+        model, test = self._model, self._test
+        reduction, change = model.reduction(trial), test.change(trial.x - model.point.x)
+        test.note(reduction, change)
+        self._steps += 1
+        self._short_steps = self._short_steps + 1 if change <= SHORT_STEP else 0
+        self._is_wary &= change <= SHORT_STEP
+        self._is_accurate = (
+            self._is_wary
+            or test.is_creeping()
+            or (test.expects_arrival() and not test.is_sharp(model))
+            or (reduction < SLOW_REDUCTION and model.is_rank_deficient())
+        )
 
-    def _may_end_with(self, step: Step) -> bool:
-        """There is a call left for this step, and it is too short to need a new Jacobian."""
-        share = NOISY_LAST_STEP if self._residuals.residual_noise.measured else LONGEST_LAST_STEP
-        longest = share * self._residuals.scale.at(self.model.point.x)
-        return self._residuals.has_room() and bool((np.abs(step.change) <= longest).all())
+    def _project(self) -> FitPoint | None:
+        """Variable projection, where the ordinary steps would be slow or unsafe."""
+        model, lineariser = self._model, self._lineariser
+        if not self._may_project:
+            return None
+        if self._steps >= MANY_STEPS or (model.jacobian.accurate and model.is_rank_deficient()):
+            self._may_project = False
+        elif not self._may_be_far or max_norm(model.full_step().change / model.sizes) < FAR_START:
+            self._may_be_far = False
+            return None
+        self._may_be_far = False
+        if not (can_project(model) and (projection := Projection.at(lineariser.residuals, model))):
+            return None
+        if lineariser.differences is not None:
+            lineariser.differences.linear = projection.linear
+        found = projection.descend(model.point, model.sizes)
+        if found.value < model.point.value:
+            return found
+        return model.point if model.is_rank_deficient() else None
 
-    def _stall(self) -> Stop | None:
-        """No step helps. That is the answer, or else noise, a kink or a wrong Jacobian."""
-        model, judge, residuals = self.model, self._judge, self._residuals
-        slack = model.slack(judge.sizes(model))
-        is_level = slack <= judge.noise_slack(model)
-        if not is_level and residuals.residual_noise.measure(model.point, model.jacobian.norms):
-            self._sharpen()
-            return None
-        if found := probe_afresh(residuals, model, judge):
-            self._jump(found)
-            return None
-        if verdict := judge.stationarity(model):
-            return self._conclude(verdict, model.full_step if residuals.measure.norm == 2 else None)
-        findings = probe_axes(residuals, model, judge)
-        if findings.kinks.any():
-            self._hold(self._modeller.held | findings.kinks)
-        elif findings.better is not None:
-            self._jump(findings.better)
-        else:
-            return Stop(
-                Status.STALLED,
-                f"No step lowers the cost, although its slopes promise {slack:.1e} of it "
-                f"(tolerance {judge.tolerance(model):.1e}). {findings.advice}",
-            )
-        return None
+    def _candidate(self) -> FitCandidate:
+        model, lineariser = self._model, self._lineariser
+        return FitCandidate(
+            gate=lineariser.residuals,
+            test=self._test,
+            point=model.point,
+            lineariser=lineariser,
+            model=model,
+        )
+
+    def _verify(
+        self, passed: Passed | None = None, step: ModelStep | None = None
+    ) -> FitPoint | Stop:
+        candidate = self._candidate()
+        if passed:
+            candidate.criterion, candidate.reason = passed
+        if step:
+            candidate.step, candidate.predicted = step, step.predicted
+        outcome = verify(candidate, ON_ARRIVAL if passed else ON_STALL)
+        if isinstance(outcome, Stop):
+            return outcome
+        self._method.restart()
+        assert isinstance(outcome.point, FitPoint)
+        return outcome.point

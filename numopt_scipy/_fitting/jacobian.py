@@ -1,26 +1,26 @@
 """A Jacobian with what is known of its accuracy, and the operations that all its forms share."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
 from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._arrays import EPS, Array, Operator, norm2
+from .._arrays import EPS, Array, Mask, Operator, norm2
 from .._derivatives.sparsity import require_dense_size
 
 # The relative error of a column that the user's own formula gave, and of its factorisation.
-ROUNDING = 10 * EPS
-# Rows are factorised in blocks of about this many entries, which stay in the cache.
-BLOCK_ENTRIES = 2**15
-# LAPACK gets the work space to treat this many columns at a time.
-PANEL = 64
+EXACT_ERROR = 10 * EPS
+# Rows are factorised in blocks of about this many entries, which stay in the cache, and LAPACK
+# gets the work space to treat this many columns at a time.
+BLOCK_ENTRIES, PANEL = 2**15, 64
 # Products with random signs that estimate the column norms of a LinearOperator.
 NORM_PROBES = 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Jacobian:
     """The matrix (dense, sparse or a LinearOperator), and the 2-norm and error of each column."""
 
@@ -33,15 +33,15 @@ class Jacobian:
 
     @classmethod
     def exact(cls, matrix: Operator) -> "Jacobian":
-        return cls(matrix, column_norms(matrix), np.full(matrix.shape[1], ROUNDING))
+        return cls(matrix, column_norms(matrix), np.full(matrix.shape[1], EXACT_ERROR))
 
-    def significant(self, turn: Array, size: float) -> Array:
+    def significant(self, change: Array, size: float) -> Array:
         """A change in J'y, for a y of this length, without the entries that may be error."""
-        return np.where(np.abs(turn) > 2 * size * self.errors * self.norms, turn, 0.0)
+        return np.where(np.abs(change) > 2 * size * self.errors * self.norms, change, 0.0)
 
     def taken_as_exact(self) -> "Jacobian":
         """With no error but rounding in the columns that are more than noise."""
-        return replace(self, errors=np.where(self.errors < 1, ROUNDING, 1.0))
+        return replace(self, errors=np.where(self.errors < 1, EXACT_ERROR, 1.0))
 
 
 def column_norms(matrix: Operator) -> Array:
@@ -72,17 +72,23 @@ def scale_rows(matrix: Operator, factors: Array) -> Operator:
     return (diagonal if issparse(matrix) else aslinearoperator(diagonal)) @ matrix
 
 
-def triangle(matrix: Array, vector: Array) -> tuple[Array, Array]:
-    """R and Q'v of the factorisation matrix = QR, by Householder reflections, without Q."""
+def triangle(matrix: Array, vector: Array) -> Array:
+    """[R, Q'v] of the factorisation matrix = QR, by Householder reflections, without Q."""
     m, n = matrix.shape
-    rows = max(BLOCK_ENTRIES // (n + 1), 20 * n)
-    top, upper = np.empty((0, n + 1)), ~np.tri(min(m, n + 1), n + 1, k=-1, dtype=bool)
+    rows, top = max(BLOCK_ENTRIES // (n + 1), 20 * n), np.empty((0, n + 1))
     for start in range(0, m, rows):
         kept = len(top)
         block = np.empty((kept + min(rows, m - start), n + 1), order="F")
-        block[:kept] = top
+        if kept:
+            block[:kept] = top
         block[kept:, :n] = matrix[start : start + rows]
         block[kept:, n] = vector[start : start + rows]
-        top = dgeqrf(block, lwork=PANEL * (n + 1), overwrite_a=True)[0][: n + 1]
-        top = np.where(upper[: len(top)], top, 0.0)
-    return top[:n, :n], top[:n, n]
+        top = dgeqrf(block, PANEL * (n + 1), True)[0][:n]
+        top = top * _upper_ones(*top.shape)
+    return top
+
+
+@lru_cache(maxsize=2)
+def _upper_ones(rows: int, columns: int) -> Mask:
+    """`np.triu` would take longer than the factorisation of a small matrix."""
+    return ~np.tri(rows, columns, k=-1, dtype=bool)

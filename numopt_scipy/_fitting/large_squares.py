@@ -7,66 +7,80 @@ extends the plane of Byrd, Schnabel and Shultz (1988).
 import math
 
 import numpy as np
-from scipy.linalg import orth
 
-from .._arrays import Array, Mask, norm2
+from .._arrays import Array, Mask, Operator, norm2
 from .damped import DampedSolver
-from .model import Site, Step
-from .squares import Ball, SquaresModel
+from .jacobian import triangle
+from .levenberg_marquardt import DampedSteps
+from .model import ModelStep
+from .squares import Squares
 
-# Solves for one face: each starts from the damping that the one before has shown.
-MOST_SOLVES = 3
-# A damping within this factor of the last one would add nothing to the span.
-SAME_DAMPING = 3.0
+# Solves for one face: each starts from the damping that the one before has shown, unless that is
+# within this factor of the last and would add nothing to the span.
+MOST_SOLVES, SAME_DAMPING = 3, 3.0
 
 
-class LargeSquares(SquaresModel):
+class LargeSquares(Squares):
+    """|vector + matrix p|^2 / size^2, where matrix / size has column norms 1 / units."""
+
     def __init__(
-        self, site: Site, weights: tuple[Array, Array] | None, solver: DampedSolver
+        self, matrix: Operator, vector: Array, size: float, units: Array, solver: DampedSolver
     ) -> None:
-        super().__init__(site, weights)
-        self._solver = solver
+        self._matrix, self._transpose, self._vector = matrix, matrix.T, vector / size
+        self._size, self._units, self._solver = size, units, solver
 
-    def image(self, change: Array) -> Array:
-        return np.asarray(self.matrix @ change / self.point.value)
+    def _image(self, step: Array) -> Array:
+        return np.asarray(self._matrix @ step / self._size)
 
-    def slope(self, change: Array) -> Array:
-        size = self.point.value
-        return np.asarray(self.matrix.T @ (self.vector / size + self.image(change)) / size)
+    def change(self, step: Array) -> float:
+        image = self._image(step)
+        return float(image @ (image + 2 * self._vector))
 
-    def solve_face(self, free: Mask, held: Array, widths: Array, radius: float) -> Step:
-        vector, scales = self.vector / self.point.value + self.image(held), widths * free
-        directions = [scales * (self.matrix.T @ vector)]
-        change, damping = self._solve_in_span(directions, vector, scales, radius)
-        for _ in range(MOST_SOLVES):
+    def slope(self, step: Array) -> Array:
+        return np.asarray(self._transpose @ (self._vector + self._image(step)) / self._size)
+
+    def solve_face(self, free: Mask, held: Array, radius: float) -> tuple[Array, float]:
+        widths = self._widths
+        vector = self._vector + self._image(held) if held.any() else self._vector
+        span = _Span(self, widths * free, vector, radius)
+        span.add(span.scales * (self._transpose @ vector))
+        for solves in range(MOST_SOLVES):
             # The gradient alone overrates the damping, and most steps need none.
-            tried = damping if len(directions) > 1 else damping / 100
-            directions.append(self._damped(vector, free, widths, tried) / widths)
-            change, damping = self._solve_in_span(directions, vector, scales, radius)
-            if tried / SAME_DAMPING <= damping <= tried * SAME_DAMPING:
+            tried = span.damping if solves else span.damping / 100
+            span.add(self._damped(vector, free, widths, tried) / widths)
+            if tried / SAME_DAMPING <= span.damping <= tried * SAME_DAMPING:
                 break
-        return Step(held + change, self.gain(held + change), damping, free)
+        return held + span.step(), span.damping
 
-    def solve_damped(self, step: Step, vector: Array, widths: Array) -> Array:
-        if step.free is None:
-            return np.zeros(widths.size)
-        return self._damped(vector / self.point.value, step.free, widths, step.damping)
-
-    def _solve_in_span(
-        self, directions: list[Array], vector: Array, scales: Array, radius: float
-    ) -> tuple[Array, float]:
-        units = [each / size for each in directions if 0 < (size := norm2(each)) < math.inf]
-        if not units:
-            return np.zeros(scales.size), 0.0
-        basis = scales[:, None] * orth(np.column_stack(units))
-        images = np.column_stack([self.image(column) for column in basis.T])
-        parts, damping = Ball(images).solve(vector, radius)
-        return basis @ parts, damping
+    def solve_damped(self, step: ModelStep, vector: Array, widths: Array) -> Array:
+        free = widths > 0 if step.free is None else step.free
+        return self._damped(vector, free, widths, step.damping)
 
     def _damped(self, vector: Array, free: Mask, widths: Array, damping: float) -> Array:
         """Minimise |vector + A p|^2 + damping |p / widths|^2, in columns of equal length."""
         penalties = math.sqrt(damping) / widths
-        scales = free / np.hypot(1 / self.units, penalties)
-        return scales * self._solver(
-            self.matrix, vector, scales / self.point.value, scales * penalties
-        )
+        scales = free * self._units / np.sqrt(1 + (penalties * self._units) ** 2)
+        return scales * self._solver(self._matrix, vector, scales / self._size, scales * penalties)
+
+
+class _Span:
+    """The minimiser within the radius, in a growing orthonormal basis of steps over `scales`."""
+
+    def __init__(self, squares: LargeSquares, scales: Array, vector: Array, radius: float) -> None:
+        self._image, self.scales, self._vector = squares._image, scales, vector
+        self._basis: list[Array] = []
+        self._images: list[Array] = []
+        self._radius, self._parts, self.damping = radius, np.empty(0), 0.0
+
+    def add(self, direction: Array) -> None:
+        before = norm2(direction)
+        for known in self._basis * 2:  # twice is enough
+            direction = direction - (known @ direction) * known
+        if 1e-14 * before < (length := norm2(direction)) < math.inf:
+            self._basis.append(direction / length)
+            self._images.append(self._image(self.scales * self._basis[-1]))
+            top = triangle(np.array(self._images).T, self._vector)
+            self._parts, self.damping = DampedSteps(top[:, :-1]).within(top[:, -1], self._radius)
+
+    def step(self) -> Array:
+        return self.scales * sum(map(np.multiply, self._parts, self._basis))

@@ -1,100 +1,130 @@
 """The Levenberg-Marquardt method as a trust region (Moré, 1978; Werner, 1992, section 7.5.3).
 
-Where the residuals stay large, the term sum r_i r_i'' that Gauss-Newton drops makes it slow. A
-secant estimate of that term is kept, and used whenever it predicted the last step better (Dennis,
-Gay and Welsch, 1981).
+    p solves (J'J + λ D²) p = -J'r,  with the least damping λ >= 0 for which |D p| <= radius
+    ρ = (|r(x)|² - |r(x + p)|²) / (|r|² - |r + J p|²)
+    x <- x + p  if ρ > 1e-4;  the radius triples if ρ >= 3/4, and shrinks if ρ < 1/4
+
+D holds the inverse sizes of the variables. One singular value decomposition of the triangular
+factor of J gives p for every λ, so the normal equations are never formed.
+
+Where the residuals stay large, the term Σ r_i r_i'' that J'J lacks makes this slow. A secant
+estimate of that term is then added, whenever it predicted the last step better (Dennis, Gay and
+Welsch, 1981).
 """
 
 import numpy as np
+from scipy.linalg.lapack import dgesdd
 
-from .._arrays import Array
-from .dense_squares import DenseSquares
-from .model import Model, Region, Step
-from .point import Point
-from .residuals import Residuals
-from .trust_region import TrustRegion
+from .._arrays import EPS, Array
+from .._steps.radius import RadiusRule
+from .._steps.secular import solve_secular
+from .model import FitModel, ModelStep, StepRegion
+from .point import FitPoint
+from .squares import SquaresModel
+from .trust_region import SecondOrderTerm, TrustRegionFit
 
-POOR_RATIO, GOOD_RATIO = 0.25, 0.75
-GROWTH = 3.0
-LEAST_CUT, DEEPEST_CUT = 0.5, 0.25
-# A step that gains more than this shows that the residuals are not yet what will remain.
-FAST_GAIN = 0.2
-
-
-class LevenbergMarquardt(TrustRegion):
-    acceptable = 1e-4
-
-    def __init__(
-        self,
-        residuals: Residuals,
-        initial_trust_radius: float | None = None,
-        textbook: bool = False,
-    ) -> None:
-        super().__init__(residuals, initial_trust_radius, textbook)
-        self._secant = SecantTerm(residuals.n)
-
-    def working_model(self, model: Model) -> Model:
-        if self.textbook or not isinstance(model, DenseSquares):
-            return model
-        return self._secant.improve(model)
-
-    def attempt(self, model: Model, step: Step) -> Point | None:
-        trial = super().attempt(model, step)
-        if trial is not None and trial.value and isinstance(model, DenseSquares):
-            self._secant.note(model, trial, model.gain_at(trial))
-        return trial
-
-    def next_radius(self, model: Model, step: Step, trial: Point, region: Region) -> float:
-        gain, length = model.gain_at(trial), model.length(step.change / region.widths)
-        if gain >= GOOD_RATIO * step.gain:
-            return GROWTH * length
-        if gain > POOR_RATIO * step.gain:
-            return min(region.radius, GROWTH * length)
-        # The minimum of the parabola through the cost, its slope and the trial.
-        descent = step.gain + step.damping * length * length
-        cut = descent / (2 * descent - gain) if 2 * descent > gain else DEEPEST_CUT
-        return min(max(cut, DEEPEST_CUT), LEAST_CUT) * length
+# Moré's ratios. A growth of 3 for his 2 saves calls on NIST's and on Moré and Wild's problems.
+RULE = RadiusRule(accept=1e-4, grow=3.0, keep=0.0)
+# Gauss-Newton's error falls by the factor |1 - ρ| a step. Below this one, no secant term is needed.
+FAST_RATE = 0.03
+# A step that removes more than this share shows that the residuals are not yet what will remain
+# (the switch of Fletcher and Xu, 1987).
+FAST_REDUCTION = 0.2
 
 
-class SecantTerm:
-    """The estimate of sum r_i r_i'', as a share of the cost like all else in a model."""
+class LevenbergMarquardt(TrustRegionFit):
+    rule = RULE
 
-    def __init__(self, n: int) -> None:
-        self._n = n
+    def new_curvature(self) -> SecondOrderTerm:
+        return SecantTerm()
+
+    def next_radius(
+        self, model: FitModel, step: ModelStep, trial: FitPoint, region: StepRegion, ratio: float
+    ) -> float:
+        length = model.length(step.change / region.widths)
+        if RULE.poor <= ratio < RULE.good:
+            return min(region.radius, RULE.grow * length)
+        # After a poor step: the minimum of the parabola through the cost, its slope and the trial.
+        descent, actual = step.predicted + step.damping * length * length, model.reduction(trial)
+        cut = descent / (2 * descent - actual) if 2 * descent > actual else 0.0
+        return RULE.next(region.radius, length, ratio, min(max(cut, RULE.shrink), 0.5))
+
+
+class DampedSteps:
+    """The minimisers u of |b + M u|² + λ |u|², from one singular value decomposition of M."""
+
+    def __init__(self, matrix: Array) -> None:
+        left, values, right = thin_svd(matrix)
+        rank = np.count_nonzero(values > EPS * values[0]) if values.size else 0
+        self._left, self._values, self._right = left[:, :rank], values[:rank], right[:rank]
+
+    def within(self, vector: Array, radius: float) -> tuple[Array, float]:
+        """The u of the least λ for which |u| <= radius, and that λ."""
+        if not self._values.size:
+            return np.zeros(self._right.shape[1]), 0.0
+        unit = float(self._values[0])
+        values, parts = self._values / unit, vector.dot(self._left) / unit
+        # Moré asks no more of the radius than to be met within a tenth.
+        parts, damping = solve_secular(values * parts, values * values, radius, rtol=0.1)
+        return parts.dot(self._right), damping * unit * unit
+
+    def with_damping(self, gradient: Array, damping: float) -> Array:
+        """The u for this λ, from M'b."""
+        return np.asarray(-(self._right @ gradient / (self._values**2 + damping)) @ self._right)
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Straight from LAPACK, which halves the time for a small matrix."""
+    if matrix.size:
+        left, values, right, failure = dgesdd(matrix, full_matrices=False)
+        if not failure:
+            return left, values, right
+    return np.linalg.svd(np.nan_to_num(matrix), full_matrices=False)
+
+
+class SecantTerm(SecondOrderTerm):
+    """The estimate of Σ r_i r_i'', as a share of the cost like all else in a model."""
+
+    def __init__(self) -> None:
         self._matrix: Array | None = None
         self._is_better = False
         self._pending: tuple[Array, Array, Array] | None = None
-        self._plain: DenseSquares | None = None
-        self._improved: DenseSquares
 
-    def improve(self, model: DenseSquares) -> DenseSquares:
-        if model is not self._plain:
-            if self._pending is not None:
-                self._update(model, *self._pending)
-            self._pending, self._plain, self._improved = None, model, model
-            if self._is_better and self._matrix is not None:
-                self._improved = model.with_curvature(self._matrix)
-        return self._improved
+    def improve(self, model: FitModel) -> FitModel:
+        if self._pending is not None and isinstance(model, SquaresModel):
+            self._update(model, *self._pending)
+            self._pending = None
+        if self._is_better and self._matrix is not None:
+            return model.with_curvature(self._matrix)
+        return model
 
-    def note(self, model: DenseSquares, trial: Point, gain: float) -> None:
+    def note(self, model: FitModel, step: ModelStep, trial: FitPoint, ratio: float) -> None:
         """Judge both models by an accepted step, and keep what the update will need."""
+        actual, matrix = model.reduction(trial), model.jacobian.matrix
+        if self._matrix is None and (actual > FAST_REDUCTION or abs(1 - ratio) < FAST_RATE):
+            return
+        if not (trial.value and isinstance(model, SquaresModel) and model.squares.is_dense):
+            return
         change, growth = trial.x - model.point.x, np.square(model.point.value / trial.value)
         if self._matrix is not None:
-            miss = model.gain(change) - gain
-            self._is_better = gain < FAST_GAIN and (
+            miss = -model.squares.change(change) - actual
+            self._is_better = actual < FAST_REDUCTION and (
                 abs(miss - float(change @ self._matrix @ change)) < abs(miss)
             )
             self._matrix = growth * self._matrix
-        self._pending = change, growth * model.gradient, model.pull(trial)
+        # The gradient that the new point would have with the old Jacobian.
+        frozen = matrix.T @ (model.norm.slopes(trial.residuals) / trial.value) / trial.value
+        self._pending = change, growth * model.gradient(), frozen
 
-    def _update(self, model: DenseSquares, change: Array, old_gradient: Array, pull: Array) -> None:
-        matrix = np.zeros((self._n, self._n)) if self._matrix is None else self._matrix
-        wanted = model.jacobian.significant(model.gradient - pull, 1 / model.point.value)
-        turn = model.gradient - old_gradient
-        if curvature := abs(float(change @ matrix @ change)):
-            matrix = matrix * min(1.0, abs(float(change @ wanted)) / curvature)
-        if (inner := change @ turn) > 0:
-            miss, turn = wanted - matrix @ change, turn / inner
-            half = np.outer(miss - 0.5 * (miss @ change) * turn, turn)
+    def _update(self, model: SquaresModel, step: Array, old_gradient: Array, frozen: Array) -> None:
+        matrix = np.zeros((step.size, step.size)) if self._matrix is None else self._matrix
+        gradient = model.gradient()
+        wanted = model.jacobian.significant(gradient - frozen, 1 / model.point.value)
+        change = gradient - old_gradient
+        if curvature := abs(float(step @ matrix @ step)):
+            matrix = matrix * min(1.0, abs(float(step @ wanted)) / curvature)
+        if (inner := step @ change) > 0:
+            miss, change = wanted - matrix @ step, change / inner
+            half = np.outer(miss - 0.5 * (miss @ step) * change, change)
             matrix = matrix + half + half.T
         self._matrix = matrix if np.isfinite(matrix).all() else None

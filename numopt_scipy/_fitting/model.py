@@ -1,20 +1,22 @@
 """What the linearised residuals r + J p say about the cost near a point."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._arrays import Array, Mask
 from .._core.box import Box
-from .jacobian import Jacobian
-from .measure import Measure
-from .point import Point
+from .jacobian import Jacobian, triangle
+from .norm import ResidualNorm
+from .point import FitPoint
+
+# Along a direction that would take this many times x to double the residuals, J'J shows less than
+# 1e-8 of the cost, which is the default tolerance.
+WEAK_REACH = 1e4
 
 
-@dataclass(frozen=True, eq=False)
-class Region:
+class StepRegion(NamedTuple):
     """The steps p within `box` for which the norm of p / widths is at most `radius`."""
 
     box: Box
@@ -27,79 +29,118 @@ class Region:
         return np.maximum(self.box.lower, -extent), np.minimum(self.box.upper, extent)
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """A change of x, and the share of the cost that the model expects it to remove."""
+class ModelStep(NamedTuple):
+    """A change of x, and the share of the cost that the model predicts it to remove."""
 
     change: Array
-    gain: float
-    # In the 2-norm: the multiplier of the radius, and the variables that no bound holds.
+    predicted: float
+    # In the 2-norm: the multiplier of the radius, and the free variables, unless all are.
     damping: float = 0.0
     free: Mask | None = None
     # In the other norms: the weight of each residual in the Lagrangian.
     multipliers: Array | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Site:
-    """What a model is built from."""
+class FitModel(ABC):
+    """`box` holds the steps that the bounds allow, and `typical` the sizes of x at the start.
 
-    point: Point
-    jacobian: Jacobian
-    measure: Measure
-    # The steps that the bounds allow.
-    box: Box
-    # A gain below this is lost in the noise.
-    blur: float
+    A reduction below `resolution` is lost in the noise.
+    """
 
-
-class Model(ABC):
-    def __init__(self, site: Site) -> None:
-        point, jacobian = self.point, self.jacobian = site.point, site.jacobian
-        self.site = site
-        self.measure, self.box, self.blur = site.measure, site.box, site.blur
-        norms = jacobian.norms
+    def __init__(
+        self,
+        point: FitPoint,
+        jacobian: Jacobian,
+        norm: ResidualNorm,
+        box: Box,
+        typical: Array,
+        resolution: float = 0.0,
+    ) -> None:
+        self.point, self.jacobian, self.norm = point, jacobian, norm
+        self.box, self.resolution = box, resolution
         #: The change of each variable that alters the residuals by their own length.
-        self.reach: Array = np.where(norms > 0, point.length / norms, np.inf)
-        #: The same, and finite where a column is zero.
-        self.units: Array = np.where(self.reach < np.inf, self.reach, 1.0)
+        self.reach: Array = point.length / jacobian.norms
+        #: The size of each variable, with room to pass through zero.
+        self.sizes: Array = np.maximum(np.abs(point.x), np.fmin(self.reach, typical))
+        self._full_step: ModelStep | None = None
 
     @abstractmethod
-    def step(self, region: Region) -> Step:
+    def step(self, region: StepRegion) -> ModelStep:
         """The minimiser of the model in the region."""
 
     @abstractmethod
-    def corrected(self, step: Step, deviation: Array, region: Region) -> Array:
-        """The step, bent to make up for the `deviation` at its trial point."""
+    def corrected(self, step: ModelStep, deviation: Array, region: StepRegion) -> Array:
+        """The step with a second-order correction for the `deviation` at its trial point."""
 
     @abstractmethod
     def length(self, vector: Array) -> float:
         """The norm in which a region is measured."""
 
     @abstractmethod
-    def slack(self, sizes: Array) -> float:
-        """How far the point is from stationary, as a gain from changes of at most `sizes`."""
+    def stationarity(self) -> float:
+        """The reduction that the slopes predict, for changes of at most `sizes`."""
 
-    @cached_property
-    def full_step(self) -> Step:
-        """The Gauss-Newton step: the minimiser within the bounds alone."""
-        return self.step(Region(self.box, self.units))
+    @abstractmethod
+    def multipliers(self) -> Array:
+        """The y for which J'y is the gradient of the cost, or at a kink its least subgradient."""
 
     @property
-    def is_blind(self) -> bool:
+    def units(self) -> Array:
+        """`reach`, but finite where a column is zero."""
+        return np.where(self.reach < np.inf, self.reach, 1.0)
+
+    def full_step(self) -> ModelStep:
+        """The Gauss-Newton step: the minimiser within the bounds alone."""
+        if self._full_step is None:
+            self._full_step = self.step(StepRegion(self.box, self.units))
+        return self._full_step
+
+    def with_curvature(self, extra: Array) -> Self:
+        """The model with a second-order term, if it can take one."""
+        return self
+
+    def is_rank_deficient(self) -> bool:
         """It leaves out directions that are lost in the errors of the Jacobian."""
         return False
 
-    def drift(self) -> Array:
+    def error_bound(self) -> Array | None:
         """How far the errors of the Jacobian could move the minimiser, if that is known."""
-        return np.full(self.units.size, np.inf)
+        return None
 
-    def gain_at(self, trial: Point) -> float:
+    def weak_directions(self) -> Array:
+        """Steps as long as x that hardly change r + J p, one in each row."""
+        matrix = self.jacobian.matrix
+        if not isinstance(matrix, np.ndarray):
+            return np.empty((0, self.sizes.size))
+        factor = triangle(matrix, self.point.residuals)[:, :-1] * self.sizes / self.point.length
+        _, values, right = np.linalg.svd(np.nan_to_num(factor))
+        return np.asarray(right[np.count_nonzero(WEAK_REACH * values > 1) :] * self.sizes)
+
+    def reduction(self, trial: FitPoint) -> float:
         """The share of the cost that a trial point has really removed."""
-        return self.measure.gain(self.point.value, trial.value)
+        return self.norm.reduction(self.point.value, trial.value)
 
-    def deviation(self, change: Array, trial: Point) -> Array:
+    def deviation(self, change: Array, trial: FitPoint) -> Array:
         """What the linearisation missed of the residuals at a trial point."""
         deviation: Array = trial.residuals - self.point.residuals
-        deviation -= self.jacobian.matrix @ change
+        deviation -= self.jacobian.matrix.dot(change)
         return deviation
+
+
+class FitMethod(ABC):
+    """What distinguishes one method of fitting from another: how a model becomes steps."""
+
+    #: The run may solve for the linear parameters apart, which no textbook's iteration does.
+    may_project = False
+
+    @abstractmethod
+    def propose(self, model: FitModel) -> ModelStep:
+        """The step to try next. After a failure it is a shorter one."""
+
+    @abstractmethod
+    def attempt(self, model: FitModel, step: ModelStep) -> FitPoint | None:
+        """Try the step, and return the point to go on from if it succeeds."""
+
+    @abstractmethod
+    def restart(self) -> None:
+        """Forget the failures so far: they were the fault of a model that has been replaced."""

@@ -10,21 +10,26 @@ and the step is its vector of multipliers. Each programme starts from the basis 
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from .. import _linear
-from .._arrays import Array, Operator
+from .._arrays import Array, Indices, Operator
+from .._core.noise import NOISE_MARGIN
 from .._core.stop import Halt, Status
 from .jacobian import dense, triangle
-from .model import Model, Region, Site, Step
+from .model import FitModel, ModelStep, StepRegion
+from .point import FitPoint
 
 TOLERANCES = _linear.Tolerances(primal=1e-10, dual=1e-10)
 # The most that a variable's move is charged for the error in its column.
 MOST_CHARGE = 1e-6
 # The charges distort a direction whose singular value is within this factor of the errors.
 BARELY_RESOLVED = 100.0
+# A residual is at its level within this share of a typical one: the accuracy of x.
+ACTIVE_SHARE = 1e-6
 
 # From a programme to its solution and multipliers.
 Solver = Callable[[_linear.LinearProgram], tuple[Array, Array]]
@@ -50,42 +55,46 @@ class WarmSimplex:
         return outcome.x, outcome.duals
 
 
-class PolyhedralModel(Model):
-    def __init__(self, site: Site, solver: Solver) -> None:
-        super().__init__(site)
-        point, norm = site.point, site.measure.norm
+class PolyhedralModel(FitModel):
+    def prepare(self, solver: Solver) -> Self:
+        point, norm = self.point, self.norm.order
         self._norm, self._solver = norm, solver
         # The solver's tolerances suit residuals and entries of order 1.
         self._residual_unit = point.value / (point.residuals.size if norm == 1 else 1)
         typical = point.length / np.sqrt(point.residuals.size)
         self._step_units = self.units * (self._residual_unit / typical)
-        #: The y of the last programme: J'y is a generalised gradient of the cost.
-        self.multipliers = np.zeros(point.residuals.size)
+        self._multipliers = np.zeros(point.residuals.size)
+        return self
 
-    @property
-    def is_blind(self) -> bool:
+    def multipliers(self) -> Array:
+        """Those of the last programme."""
+        return self._multipliers
+
+    def is_rank_deficient(self) -> bool:
         matrix, norms = self.jacobian.matrix, self.jacobian.norms
         seen = (self.jacobian.errors < 1) & (norms > 0)
         if not (isinstance(matrix, np.ndarray) and seen.any()):
             return False
-        factor = triangle(matrix, self.point.residuals)[0] / (norms * self.jacobian.errors)
+        factor = triangle(matrix, self.point.residuals)[:, :-1] / (norms * self.jacobian.errors)
         return bool(np.linalg.svd(factor[:, seen], compute_uv=False)[-1] < BARELY_RESOLVED)
 
     def length(self, vector: Array) -> float:
         return float(np.abs(vector).max())
 
-    def step(self, region: Region) -> Step:
-        change, self.multipliers = self._minimise(self.point.residuals, region)
-        after = self.measure.size(self.point.residuals + self.jacobian.matrix @ change)
-        return Step(change, max(0.0, 1 - after / self.point.value), multipliers=self.multipliers)
+    def step(self, region: StepRegion) -> ModelStep:
+        change, self._multipliers = self._minimise(self.point.residuals, region)
+        after = self.norm.size(self.point.residuals + self.jacobian.matrix @ change)
+        return ModelStep(
+            change, max(0.0, 1 - after / self.point.value), multipliers=self._multipliers
+        )
 
-    def corrected(self, step: Step, deviation: Array, region: Region) -> Array:
+    def corrected(self, step: ModelStep, deviation: Array, region: StepRegion) -> Array:
         return self._minimise(self.point.residuals + deviation, region)[0]
 
-    def slack(self, sizes: Array) -> float:
-        return self.step(Region(self.box, sizes, 1.0)).gain
+    def stationarity(self) -> float:
+        return self.step(StepRegion(self.box, self.sizes, 1.0)).predicted
 
-    def _minimise(self, residuals: Array, region: Region) -> tuple[Array, Array]:
+    def _minimise(self, residuals: Array, region: StepRegion) -> tuple[Array, Array]:
         m, n = self.jacobian.matrix.shape
         lower, upper = region.sides()
         sides = np.concatenate([upper, -lower]) / np.tile(self._step_units, 2)
@@ -131,3 +140,11 @@ class PolyhedralModel(Model):
             ones, zeros = np.ones((1, m)), np.zeros((1, n))
             blocks = [[rows, -rows, identity, -identity], [ones, ones, zeros, zeros]]
         return sparse.block_array(blocks, format="csc") if is_sparse else np.block(blocks)
+
+
+def active_residuals(point: FitPoint, order: float, noise: float) -> Indices:
+    """The indices of those that are zero in the 1-norm, or largest in the maximum norm."""
+    sizes, margin = np.abs(point.residuals), NOISE_MARGIN * noise
+    if order == 1:
+        return np.flatnonzero(sizes <= max(ACTIVE_SHARE * float(np.median(sizes)), margin))
+    return np.flatnonzero(point.value - sizes <= max(ACTIVE_SHARE * point.value, margin))

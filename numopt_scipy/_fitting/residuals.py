@@ -1,65 +1,70 @@
-"""The gate to a vector of residuals and its Jacobian."""
+"""The gate to a vector of residuals, and what is known of their noise.
+
+A residual is a small difference of a model and its data, so its own size says little about its
+error. The size of the model shows in the terms |x_j| |J_j|, and the noise is taken for the rounding
+of those until there is reason to measure it.
+"""
 
 import math
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._arrays import Array, Operator
+from .._arrays import EPS, Array, norm2
 from .._core.gate import Gate
+from .._core.noise import LINE_LENGTH, SURPRISE
 from .._core.problem import Problem
 from .._core.settings import Settings
-from .._core.stop import Halt, Status
-from .._derivatives.sparsity import DenseLayout, SparseLayout
-from .differences import JacobianDifferences
-from .jacobian import Jacobian
-from .measure import Measure
-from .noise import Noise
-from .point import Point
+from .._core.stop import Halt, Status, limit_message
+from .norm import ResidualNorm
+from .point import FitPoint
 
-# A start on a bound at which the model is undefined moves inwards by this share of its size.
+# A start on a bound at which the model is undefined moves inwards by this share of its size, as
+# SciPy moves every start.
 NUDGE = 1e-10
+
+
+class TrialsSpent(Halt):
+    """`max_nfev` is reached. It does not limit differences, so one more Jacobian can be had."""
 
 
 class Residuals(Gate):
     """The residuals as a method sees them, as a function of the free variables."""
 
     def __init__(
-        self,
-        problem: Problem,
-        settings: Settings,
-        measure: Measure,
-        pattern: csc_array | None = None,
-        most_trials: float = math.inf,
+        self, problem: Problem, settings: Settings, norm: ResidualNorm, max_nfev: float = math.inf
     ) -> None:
         super().__init__(problem, settings)
-        self.measure, self.residual_noise = measure, Noise(self)
-        #: The calls that were not made for differences.
-        self.trials = 0
-        #: The latest Jacobian and its place; and, if it is the user's, all its columns.
-        self.latest: tuple[Array, Jacobian] | None = None
-        self.given_matrix: Operator | None = None
-        #: The iterate that was last given to the driver.
-        self.current: Point
-        self._pattern, self._most_trials = pattern, most_trials
-        self._count: int | None = None
-        self._differences: JacobianDifferences | None = None
+        self.norm, self.max_nfev = norm, max_nfev
+        #: The number of residuals, and of the calls that were not made for differences.
+        self.m = self.trials = 0
+        #: The start, the iterate that was last given to the driver, and the best of all trials.
+        self.first: FitPoint
+        self.current: FitPoint
+        self.lowest: FitPoint | None = None
+        #: The noise has been measured, and was more than rounding.
+        self.is_noisy = False
+        is_limited = min(settings.maxfev, settings.maxtime) < math.inf
+        self._is_watched = is_limited or settings.disp or settings.journal is not None
 
     def merit(self, result: Any) -> float:
-        if self._count is None:
-            self._count = result.size
-        if result.size != self._count:
+        if result.size != self.m:
+            self.require_count(result)
+        return self.norm.size(result)
+
+    def require_count(self, result: Array) -> None:
+        if self.m and result.size != self.m:
             raise ValueError(
-                f"`fun` returned {self._count} residuals at first, but {result.size} later."
+                f"`fun` returned {self.m} residuals at first, but {result.size} later."
             )
-        return self.measure.size(result)
+        self.m = result.size
 
     def _check_best(self) -> None:
         """A norm is bounded below, however far the parameters go."""
 
-    def start(self) -> Point:
+    def start(self) -> FitPoint:
         point = self.at(self.x0)
         if point.value == math.inf:
             inwards = 1.0 * (self.x0 == self.box.lower) - (self.x0 == self.box.upper)
@@ -67,80 +72,81 @@ class Residuals(Gate):
                 point = self.at(self.x0 + NUDGE * inwards * self.scale.typical)
         if point.value == math.inf:
             raise Halt(Status.NOT_FINITE, _describe_undefined(point.residuals))
+        self.first = self.current = point
         return point
 
-    def at(self, x: Array) -> Point:
-        if self.trials >= self._most_trials:
-            raise Halt(
-                Status.LIMIT,
-                f"Stopped at max_nfev={self._most_trials:.10g}; x is the best point seen. "
-                "Raise `max_nfev` to go on.",
-            )
-        x, before = self.box.clip(x), self.nfev
+    def at(self, x: Array) -> FitPoint:
+        """A trial point, which must lie within the bounds."""
+        if self.trials >= self.max_nfev:
+            raise TrialsSpent(Status.LIMIT, limit_message("max_nfev", self.max_nfev))
+        before = self.nfev
         try:
-            (result,) = self.evaluate((x,))
+            point = self.point(x, self.evaluate_one(x))
         finally:
             self.trials += self.nfev - before
-        return self.point(x, result)
+        if self.lowest is None or point.value < self.lowest.value:
+            self.lowest = point
+        return point
+
+    def after(self, point: FitPoint, step: Array) -> FitPoint:
+        """The trial point at the end of a step."""
+        return self.at(self.box.move(point.x, step))
+
+    def at_nodes(self, points: Iterable[Array]) -> Iterable[Array]:
+        """The residuals at finite points within the bounds, which serve only for differences.
+
+        Unless a limit could make one of them the answer, they are just counted.
+        """
+        if self.problem.jac is not None:  # then SciPy's `nfev` counts every call
+            return (self.at(x).residuals for x in points)
+        if self.settings.workers is not None:
+            return self.evaluate(points)
+        return map(self.evaluate_one if self._is_watched else self._at_node, points)
+
+    def _at_node(self, x: Array) -> Array:
+        self.nfev += 1
+        result: Array = self.evaluator.call(self.problem.fun, self.variables.expand(x))
+        if result.size != self.m:
+            self.require_count(result)
+        return result
 
     def has_room(self) -> bool:
         """The limits allow one more trial."""
-        return self.trials < self._most_trials and self.calls_left >= 1
+        return self.trials < self.max_nfev and self.calls_left >= 1
 
-    def point(self, x: Array, result: Array) -> Point:
-        value = self.merit(result)
-        value = value if math.isfinite(value) else math.inf
-        return Point(x, value, residuals=result)
+    def point(self, x: Array, result: Array) -> FitPoint:
+        norm, length = self.norm, norm2(result)
+        value = length if norm.order == 2 and norm.loss is None else norm.size(result)
+        return FitPoint(x, value if value < math.inf else math.inf, residuals=result, length=length)
 
-    def jacobian(self, point: Point, accurate: bool) -> Jacobian:
-        """The user's Jacobian, or differences: central ones if it is to be `accurate`."""
-        if self.problem.jac is not None:
-            matrix = self.evaluator.call(self.problem.jac, self.variables.expand(point.x))
-            self._require_shape("The result of `jac`", matrix)
-            self.given_matrix = matrix
-            jacobian = Jacobian.exact(self._free_columns(matrix))
-        else:
-            if self._differences is None:
-                self._differences = JacobianDifferences(
-                    self, self._layout(point), self.residual_noise
-                )
-            self.latest = None  # its memory is used again
-            jacobian = self._differences.at(point, accurate)
-        self.njev += 1
-        self.latest = point.x, jacobian
-        if not np.isfinite(jacobian.norms).all():
-            index = self.variables.user_index(int(np.argmin(np.isfinite(jacobian.norms))))
-            raise Halt(
-                Status.STALLED,
-                f"The derivative by x[{index}] is not finite. Try bounds that keep x where the "
-                "residuals are smooth.",
-            )
-        return jacobian
+    def noise_level(self, point: FitPoint, norms: Array) -> float:
+        """The 2-norm of the errors in the residuals, where the Jacobian's columns have `norms`."""
+        rounding = EPS * magnitude(point, norms)
+        return max(rounding, self.noise.level(point.length)) if self.is_noisy else rounding
 
-    def selection(self) -> Operator:
-        """The sparse matrix that pads a vector of free variables with zeros."""
-        return eye_array(self.variables.mask.size, format="csc")[:, self.variables.mask]
+    def measure_noise_at(self, point: FitPoint, norms: Array) -> bool:
+        """Measure the noise, unless that is known. True if it is not as supposed."""
+        if self.noise.holds_at(point.length):
+            return False
+        supposed, rounding = self.noise_level(point, norms), EPS * magnitude(point, norms)
+        sizes = np.where(point.x == 0, self.scale.typical, np.abs(point.x))
+        direction = self.box.irregular_direction(point.x, sizes, LINE_LENGTH)
+        self.noise.measure(partial(self._section, point, direction), point.length)
+        self.is_noisy = self.noise.measured > SURPRISE * rounding
+        return not supposed / SURPRISE <= self.noise_level(point, norms) <= SURPRISE * supposed
 
-    def _free_columns(self, matrix: Operator) -> Operator:
-        if self.variables.all_free:
-            return matrix
-        if isinstance(matrix, LinearOperator):
-            return matrix @ aslinearoperator(self.selection())
-        return matrix[:, np.flatnonzero(self.variables.mask)]
+    def _section(self, point: FitPoint, direction: Array, lengths: Array) -> Array:
+        """Summed with random signs, independent errors have the deviation of their 2-norm."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], self.m)
+        found = self.at_nodes(self.box.move(point.x, np.outer(lengths, direction)))
+        return np.array([signs @ (result - point.residuals) for result in found])
 
-    def _layout(self, point: Point) -> DenseLayout | SparseLayout:
-        if self._pattern is None:
-            return DenseLayout(point.residuals.size, self.n)
-        self._require_shape("`jac_sparsity`", self._pattern)
-        return SparseLayout(self._free_columns(self._pattern))
 
-    def _require_shape(self, what: str, matrix: Operator) -> None:
-        expected = self._count, self.variables.mask.size
-        if matrix.shape != expected:
-            raise ValueError(
-                f"{what} has wrong shape: expected {expected}, a row for each residual and a "
-                f"column for each parameter, but it is {matrix.shape}."
-            )
+def magnitude(point: FitPoint, norms: Array) -> float:
+    """The 2-norm of what was added up to give the residuals. An undefined column adds nothing."""
+    terms = point.x * norms
+    total = norm2(terms)
+    return point.length + (norm2(np.nan_to_num(terms)) if math.isnan(total) else total)
 
 
 def _describe_undefined(residuals: Array) -> str:

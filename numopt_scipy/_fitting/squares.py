@@ -2,169 +2,130 @@
 
 A and c are the Jacobian and the residuals, weighted for a robust loss as by Triggs and others
 ("Bundle adjustment: a modern synthesis", 2000), and divided by the size of the residuals. How a
-face of the box is solved is left to the subclasses, for dense and for large Jacobians.
+face of the box is solved is left to a `Squares`, for a dense or for a large Jacobian.
 """
 
-import math
-from abc import abstractmethod
-from functools import cached_property
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
-from .._arrays import EPS, Array, Mask, Operator, norm2
-from .._core.box import Box
+from .._arrays import Array, Mask, Operator, norm2
+from .._steps.face_walk import walk_faces
 from .jacobian import scale_rows
-from .model import Model, Region, Site, Step
-from .point import Point
-
-# Newton's method for the damping rises to its root, and takes about a dozen steps at worst.
-MOST_NEWTON_STEPS = 60
-RADIUS_ACCURACY = 1e-3
-# Faces of the box that one step may visit. The next iteration goes on from there.
-MOST_FACES, MOST_RELEASES = 30, 5
+from .model import WEAK_REACH, FitModel, ModelStep, StepRegion
 
 
-class SquaresModel(Model):
-    """`weights` are the factors of a loss on the slope and on the curvature of each square."""
+class Squares(ABC):
+    """|c + A p|^2 - |c|^2, as `walk_faces` asks for it."""
 
-    def __init__(self, site: Site, weights: tuple[Array, Array] | None) -> None:
-        super().__init__(site)
-        self.weights = weights
-
-    @cached_property
-    def matrix(self) -> Operator:
-        if self.weights is None:
-            return self.jacobian.matrix
-        return scale_rows(self.jacobian.matrix, np.sqrt(self.weights[1]))
-
-    @cached_property
-    def vector(self) -> Array:
-        if self.weights is None:
-            return self.point.residuals
-        return np.asarray(self.weights[0] / np.sqrt(self.weights[1]) * self.point.residuals)
+    #: The minimiser without bounds or radius, if A has full rank and it came at no cost.
+    newton: ModelStep | None = None
+    is_dense = False
+    _widths: Array
 
     @abstractmethod
-    def image(self, change: Array) -> Array:
-        """A p, or a vector of the same length."""
+    def change(self, step: Array) -> float:
+        """The function at the end of a step."""
 
     @abstractmethod
-    def slope(self, change: Array) -> Array:
+    def slope(self, step: Array) -> Array:
         """A'(c + A p)."""
 
     @abstractmethod
-    def solve_face(self, free: Mask, held: Array, widths: Array, radius: float) -> Step:
-        """The best change of the free variables when the others change by `held`."""
+    def solve_face(self, free: Mask, held: Array, radius: float) -> tuple[Array, float]:
+        """The best step that equals `held` outside `free`, and its damping."""
 
     @abstractmethod
-    def solve_damped(self, step: Step, vector: Array, widths: Array) -> Array:
-        """The minimiser of |vector + matrix q| on the step's face, with the step's damping."""
+    def solve_damped(self, step: ModelStep, vector: Array, widths: Array) -> Array:
+        """The minimiser of |vector + A q| on the step's face, with the step's damping."""
 
-    @cached_property
-    def gradient(self) -> Array:
-        """A'c: half the gradient of the cost, as a share of the cost."""
-        return self.slope(np.zeros(self.units.size))
+    def minimise(self, region: StepRegion) -> ModelStep:
+        box, widths, radius = region
+        newton = self.newton
+        if newton and box.bounded and np.count_nonzero(box.clip(newton.change) - newton.change):
+            newton = None
+        if newton and norm2(newton.change / widths) <= radius:
+            return newton
+        self._widths = widths
+        if not box.bounded:
+            change, damping = self.solve_face(widths > 0, np.zeros(widths.size), radius)
+            return ModelStep(change, -self.change(change), damping)
+        found = walk_faces(self, box, radius, widths)
+        return ModelStep(found.step, -found.change, found.shift, found.free)
 
-    def gain(self, change: Array) -> float:
-        return -2 * float(self.gradient @ change) - float(np.square(norm2(self.image(change))))
+    def with_curvature(self, extra: Array) -> "Squares":
+        """The same with p' extra p added, if that can be done."""
+        return self
+
+    def is_rank_deficient(self) -> bool:
+        return False
+
+    def error_bound(self) -> Array | None:
+        return None
+
+    def longest_reach(self, sizes: Array) -> float:
+        """A bound on |p / sizes| where |A p| = 1."""
+        return np.inf
+
+
+class SquaresModel(FitModel):
+    squares: Squares
+    _roots: Array | None = None
+
+    def prepare(self, make: Callable[[Operator, Array], Squares], least_curvature: float) -> Self:
+        """A loss keeps at least this share of the curvature that reweighted least squares has."""
+        matrix, vector = self.jacobian.matrix, self.point.residuals
+        if (weights := self.norm.weights(vector)) is not None:
+            least = np.maximum(least_curvature * np.abs(weights[0]), np.finfo(float).tiny)
+            self._roots = roots = np.sqrt(np.fmax(weights[1], least))
+            matrix, vector = scale_rows(matrix, roots), weights[0] / roots * vector
+        self.squares = make(matrix, vector)
+        return self
 
     def length(self, vector: Array) -> float:
         return norm2(vector)
 
-    def step(self, region: Region) -> Step:
-        """Descend to the minimum of a face; then let go of the bounds that hinder, and go on."""
-        box, origin = region.box, np.zeros(region.widths.size)
-        movable = box.lower < box.upper
-        free = movable & ~box.blocks(origin, -self.gradient)
-        best = self._descend(Step(origin, 0.0, free=free), free, region)
-        for _ in range(MOST_RELEASES):
-            if best.free is None or not (held := movable & ~best.free).any():
-                break
-            slope = self.slope(best.change) + best.damping * best.change / region.widths**2
-            released = held & ~box.blocks(best.change, -slope) & (slope != 0)
-            if not released.any():
-                break
-            before, best = best, self._descend(best, best.free | released, region)
-            if not best.gain > before.gain:
-                break
-        return best
+    def step(self, region: StepRegion) -> ModelStep:
+        return self.squares.minimise(region)
 
-    def _descend(self, best: Step, free: Mask, region: Region) -> Step:
-        """Go towards the minimiser; a variable that meets a side stays there for the next try."""
-        change, widths, radius = best.change, region.widths, region.radius
-        for _ in range(MOST_FACES):
-            held = np.where(free, 0.0, change)
-            used = min(1.0, norm2(held / widths) / radius)
-            if not (used < 1 and free.any()):
-                break
-            goal = self.solve_face(free, held, widths, radius * math.sqrt(1 - used * used))
-            change, met = self._towards(change, goal.change, region.box)
-            if not met.any():
-                return goal if goal.gain >= best.gain else best
-            free = free & ~met
-            if (gain := self.gain(change)) >= best.gain:
-                best = Step(change, gain, goal.damping, free)
-        return best
+    def full_step(self) -> ModelStep:
+        return (not self.box.bounded and self.squares.newton) or super().full_step()
 
-    def _towards(self, start: Array, goal: Array, box: Box) -> tuple[Array, Mask]:
-        """The better of the goal's projection and the way to the first side, and the sides met."""
-        outside = (goal < box.lower) | (goal > box.upper)
-        if not outside.any():
-            return goal, outside
-        projected, times = box.clip(goal), box.breakpoints(start, goal - start)
-        first = outside & (times <= times[outside].min())
-        partial = np.where(first, projected, box.clip(start + times[first][0] * (goal - start)))
-        if self.gain(partial) > self.gain(projected):
-            return partial, first
-        return projected, outside
+    def corrected(self, step: ModelStep, deviation: Array, region: StepRegion) -> Array:
+        vector = (deviation if self._roots is None else self._roots * deviation) / self.point.value
+        return region.box.clip(step.change + self.squares.solve_damped(step, vector, region.widths))
 
-    def corrected(self, step: Step, deviation: Array, region: Region) -> Array:
-        if self.weights is not None:
-            deviation = np.sqrt(self.weights[1]) * deviation
-        return region.box.clip(step.change + self.solve_damped(step, deviation, region.widths))
+    def gradient(self) -> Array:
+        """A'c: half the gradient of the cost, as a share of the cost."""
+        return self.squares.slope(np.zeros(self.sizes.size))
 
-    def single_steps(self, sizes: Array) -> Array:
-        """The best change of each variable on its own, of at most `sizes`."""
-        newton = -(self.gradient * self.units) * self.units * (self.reach < np.inf)
-        return self.box.clip(np.clip(newton, -sizes, sizes))
+    def single_steps(self) -> Array:
+        """The best change of each variable on its own, of at most its size."""
+        newton = -(self.gradient() * self.units) * self.units * (self.reach < np.inf)
+        return self.box.clip(np.clip(newton, -self.sizes, self.sizes))
 
-    def slack(self, sizes: Array) -> float:
+    def stationarity(self) -> float:
         """The most that one variable can gain. Unlike the full step, it needs no regular J."""
-        return float(np.abs(self.gradient * self.single_steps(sizes)).max())
+        return float(np.abs(self.gradient() * self.single_steps()).max())
 
-    def pull(self, trial: Point) -> Array:
-        """The `gradient` that another point would have with this Jacobian."""
-        weights = self.measure.weights(trial.residuals)
-        residuals = trial.residuals if weights is None else weights[0] * trial.residuals
-        return np.asarray(self.jacobian.matrix.T @ (residuals / trial.value) / trial.value)
+    def multipliers(self) -> Array:
+        return self.norm.slopes(self.point.residuals)
 
+    def with_curvature(self, extra: Array) -> Self:
+        model = copy.copy(self)
+        model.squares = self.squares.with_curvature(extra)
+        return model
 
-class Ball:
-    """Minimises |b + M u| subject to |u| <= radius, from one singular value decomposition of M.
+    def is_rank_deficient(self) -> bool:
+        return self.squares.is_rank_deficient()
 
-    The damping comes from Newton's method on 1 / |u| (Werner, 1992, section 7.5.3).
-    """
+    def error_bound(self) -> Array | None:
+        return self.squares.error_bound()
 
-    def __init__(self, matrix: Array) -> None:
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        kept = values > EPS * values.max(initial=0.0)
-        self._left, self._values, self._right = left[:, kept], values[kept], right[kept]
-
-    def solve(self, vector: Array, radius: float) -> tuple[Array, float]:
-        """The minimiser, and the multiplier of the radius."""
-        if not self._values.size:
-            return np.zeros(self._right.shape[1]), 0.0
-        unit = self._values[0]
-        values = self._values / unit
-        slopes, squares = values * (vector @ self._left) / unit, values**2
-        damping = max(0.0, float((np.abs(slopes) / radius - squares).max()))
-        for _ in range(MOST_NEWTON_STEPS):
-            parts = slopes / (squares + damping)
-            size = norm2(parts)
-            if size <= (1 + RADIUS_ACCURACY) * radius:
-                break
-            damping += (size / radius - 1) / ((parts / size) ** 2 @ (1 / (squares + damping)))
-        return -parts @ self._right, damping * unit * unit
-
-    def solve_damped(self, gradient: Array, damping: float) -> Array:
-        """The minimiser of |b + M u|^2 + damping |u|^2, from M'b."""
-        return np.asarray(-(self._right @ gradient / (self._values**2 + damping)) @ self._right)
+    def weak_directions(self) -> Array:
+        if self.squares.longest_reach(self.sizes) < WEAK_REACH:
+            return np.empty((0, self.sizes.size))
+        return super().weak_directions()

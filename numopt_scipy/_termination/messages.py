@@ -83,3 +83,25 @@ def flat(indices: Iterable[int]) -> str:
     names = [f"x[{index}]" for index in indices]
     listed = ", ".join(names[:MOST_NAMED]) + (", ..." if len(names) > MOST_NAMED else "")
     return f"f does not change along a direction in {listed}, so it does not determine x there."
+
+
+def fit_stalled(predicted: float, tolerance: float, advice: str, at: Iterate) -> Stop:
+    return Stop(
+        Status.STALLED,
+        f"Stalled: no step lowers the cost, although its slopes predict a reduction of "
+        f"{predicted:.1e} (tolerance {tolerance:.1e}). {advice}",
+        at,
+    )
+
+
+def wrong_column(index: int, at: Iterate) -> Stop:
+    return Stop(
+        Status.STALLED,
+        f"Stalled. `jac` does not match `fun`: differences contradict column {index} (counting "
+        f"from 0), the derivative by x[{index}]. Correct `jac`, or leave it out.",
+        at,
+    )
+
+
+def domain_edge(index: int) -> str:
+    return f"The residuals are not finite just beyond this x[{index}]: give it a bound."

@@ -11,8 +11,8 @@ from scipy.optimize import linprog, lsq_linear
 from numopt_scipy import _linear, gauss_newton, least_squares
 from numopt_scipy._derivatives.sparsity import colour_columns
 from numopt_scipy._fitting.jacobian import triangle
-from numopt_scipy._fitting.measure import LOSSES
-from numopt_scipy._fitting.squares import Ball
+from numopt_scipy._fitting.levenberg_marquardt import DampedSteps
+from numopt_scipy._fitting.norm import LOSSES
 
 from .examples import exact_jacobian, rational
 
@@ -100,8 +100,10 @@ def test_the_cost_falls_and_the_gradient_certifies_the_answer(norm):
 def test_the_step_in_a_ball_meets_its_optimality_conditions(generator):
     matrix = generator.normal(size=(6, 4)) * 10 ** generator.uniform(-3, 0, 4)
     vector, radius = generator.normal(size=6), 10 ** generator.uniform(-2, 3)
-    step, damping = Ball(matrix).solve(vector, radius)
-    assert_allclose(matrix.T @ (vector + matrix @ step), -damping * step, atol=1e-10)
+    step, damping = DampedSteps(matrix).within(vector, radius)
+    exact = -np.linalg.solve(matrix.T @ matrix + damping * np.eye(4), matrix.T @ vector)
+    assert_allclose(step, exact * min(1, radius / np.linalg.norm(exact)), rtol=1e-6)
+    assert np.linalg.norm(exact) <= 1.1 * radius
     assert np.linalg.norm(step) <= 1.002 * radius
     assert damping == 0 or np.linalg.norm(step) >= 0.999 * radius
 
@@ -110,7 +112,8 @@ def test_the_step_in_a_ball_meets_its_optimality_conditions(generator):
 def test_the_triangle_keeps_all_inner_products(shape):
     generator = np.random.default_rng(0)
     matrix, vector = generator.normal(size=shape), generator.normal(size=shape[0])
-    factor, reduced = triangle(matrix, vector)
+    top = triangle(matrix, vector)
+    factor, reduced = top[:, :-1], top[:, -1]
     assert_allclose(factor.T @ factor, matrix.T @ matrix, atol=1e-9)
     assert_allclose(factor.T @ reduced, matrix.T @ vector, atol=1e-9)
 

@@ -1,5 +1,6 @@
 """The tables of Werner (1992), chapter 7, as recomputed in double precision."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -90,7 +91,9 @@ def test_madsen_on_the_rational_approximation(monkeypatch):
     method = partial(madsen, textbook=True, initial_trust_radius=0.125)
     points, _ = path(method, rational, STARTS[rational], INF)
     assert_allclose(points[6], [1.000114, 0.270789, -0.728258, 0.227360, -0.031586], atol=1e-6)
-    monkeypatch.setattr(Madsen, "growth", 1.0)  # the printed table never doubles the radius
+    monkeypatch.setattr(
+        Madsen, "rule", replace(Madsen.rule, grow=1.0)
+    )  # the printed table never doubles the radius
     points, _ = path(method, rational, STARTS[rational], INF)
     table = [
         [0.625, 0.125, -0.125, -0.125, -0.125],
@@ -103,7 +106,7 @@ def test_madsen_on_the_rational_approximation(monkeypatch):
 
 
 def test_madsen_on_his_own_example(monkeypatch):
-    monkeypatch.setattr(Madsen, "growth", 1.0)
+    monkeypatch.setattr(Madsen, "rule", replace(Madsen.rule, grow=1.0))
     method = partial(madsen, textbook=True, initial_trust_radius=1.2)
     points, _ = path(method, madsens_example, [3, 1], INF)
     # The third programme has many solutions, so the paths part there and meet again at the end.

@@ -78,17 +78,6 @@ start_at_the_answer: sqp sqp+jac
 start_at_a_free_answer: sqp sqp+jac zettl zettl+jac
 
 # fitting
-cubic_in_years: least_squares levenberg_marquardt
-zero_column: least_squares+jac levenberg_marquardt+jac gauss_newton+jac
-peak_in_unix_time: least_squares least_squares+jac levenberg_marquardt levenberg_marquardt+jac
-peak_in_unix_time: gauss_newton gauss_newton+jac
-valley_shifted_by_1e9: least_squares levenberg_marquardt gauss_newton
-curve_fit_of_a_cubic_in_years: levenberg_marquardt
-oblique_saddle: least_squares least_squares+jac levenberg_marquardt levenberg_marquardt+jac
-oblique_saddle: gauss_newton gauss_newton+jac
-generated_oblique_saddle: least_squares least_squares+jac
-generated_factors_from_zero: least_squares least_squares+jac
-generated_far_from_the_origin: least_squares least_squares+jac
 
 # interpolation
 peak_in_unix_time: interpolation_newton

@@ -19,8 +19,8 @@ from ..._core.problem import Problem
 from ..._core.restart import Restart
 from ..._core.settings import Settings
 from ..._evaluation.functions import UserFunction, read_numbers
-from ..._fitting.measure import LOSSES, Measure
-from ..._fitting.modeller import Modeller
+from ..._fitting.linearisation import Lineariser
+from ..._fitting.norm import LOSSES, ResidualNorm
 from ..._fitting.residuals import Residuals
 from ..._termination.tolerances import Tolerances
 from .. import checks
@@ -65,7 +65,7 @@ class OwnResiduals:
 
 def read_fit(
     fun: Any, x0: Any, options: Mapping[str, Any], restart: Restart | None = None
-) -> Modeller:
+) -> Lineariser:
     problem = _read_problem(fun, x0, options)
     settings = _read_settings(options, problem.x0.size).after(restart)
     if options.get("max_nfev") is not None:
@@ -75,11 +75,12 @@ def read_fit(
     else:
         most_trials = math.inf
     pattern = _read_pattern(options.get("jac_sparsity"))
-    residuals = Residuals(problem, settings, _read_measure(options), pattern, most_trials)
+    residuals = Residuals(problem, settings, _read_loss(options), most_trials)
     solver = options.get("tr_solver")
     iterative = None if solver is None else checks.one_of("exact", "lsmr")("tr_solver", solver)
-    return Modeller(
+    return Lineariser(
         residuals,
+        pattern,
         None if iterative is None else iterative == "lsmr",
         _read_lsmr_options(options.get("tr_options")),
     )
@@ -195,17 +196,17 @@ def _read_settings(options: Mapping[str, Any], size: int) -> Settings:
     return Settings(disp=verbose == 2, **settings)
 
 
-def _read_measure(options: Mapping[str, Any]) -> Measure:
+def _read_loss(options: Mapping[str, Any]) -> ResidualNorm:
     norm, loss = read_norm(options.get("norm", 2)), options.get("loss", "linear")
     if callable(loss):
         function: Any = partial(_call_loss, loss)
     else:
         function = LOSSES[checks.one_of(*LOSSES)("loss", loss)]
     if function is None:
-        return Measure(norm)
+        return ResidualNorm(norm)
     if norm != 2:
         raise ValueError(f"A `loss` applies to the 2-norm only, but `norm` is {norm:g}.")
-    return Measure(norm, function, checks.positive("f_scale", options.get("f_scale", 1.0)))
+    return ResidualNorm(norm, function, checks.positive("f_scale", options.get("f_scale", 1.0)))
 
 
 def _call_loss(loss: Callable[[Array], Any], squares: Array) -> Array:

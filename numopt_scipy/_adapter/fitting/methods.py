@@ -10,9 +10,9 @@ from scipy.optimize import OptimizeResult
 from ..._fitting.gauss_newton import GaussNewton
 from ..._fitting.levenberg_marquardt import LevenbergMarquardt
 from ..._fitting.madsen import Madsen
+from ..._fitting.model import FitMethod
 from ..._fitting.residuals import Residuals
-from ..._fitting.strategy import Strategy
-from ..._fitting.trust_region import TrustRegion
+from ..._fitting.trust_region import TrustRegionFit
 from .. import checks
 from .arguments import FitOptions, read_norm
 from .run import run
@@ -80,8 +80,8 @@ def levenberg_marquardt(
             f"`levenberg_marquardt` fits in the 2-norm only, but `norm` is {norm:g}. "
             "Use `madsen` or `gauss_newton`."
         )
-    strategy = _configure(LevenbergMarquardt, initial_trust_radius, textbook)
-    return run("levenberg_marquardt", strategy, fun, x0, options)
+    method = _configure(LevenbergMarquardt, initial_trust_radius, textbook)
+    return run("levenberg_marquardt", method, fun, x0, options)
 
 
 def madsen(
@@ -119,8 +119,8 @@ def madsen(
 
 
 def _configure(
-    kind: type[TrustRegion], radius: float | None, textbook: bool
-) -> Callable[[Residuals], Strategy]:
+    kind: type[TrustRegionFit], radius: float | None, textbook: bool
+) -> Callable[[Residuals], FitMethod]:
     if radius is not None:
         radius = checks.positive("initial_trust_radius", radius)
     return partial(kind, initial_trust_radius=radius, textbook=checks.flag("textbook", textbook))

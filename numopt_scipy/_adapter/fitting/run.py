@@ -12,19 +12,17 @@ from ..._arrays import EPS, Array, Operator
 from ..._core.driver import Outcome, Watcher, drive
 from ..._core.restart import in_legs
 from ..._core.stop import Status, Stop
-from ..._fitting.active import active_residuals
 from ..._fitting.iteration import fit
-from ..._fitting.jacobian import ROUNDING, scale_rows
-from ..._fitting.modeller import Modeller
-from ..._fitting.point import Point
-from ..._fitting.polyhedral import PolyhedralModel
+from ..._fitting.jacobian import EXACT_ERROR, scale_rows
+from ..._fitting.linearisation import Lineariser
+from ..._fitting.model import FitMethod
+from ..._fitting.point import FitPoint
+from ..._fitting.polyhedral import active_residuals
 from ..._fitting.residuals import Residuals
-from ..._fitting.strategy import Strategy
-from ..._fitting.verdicts import Converged, Test
+from ..._fitting.termination import FitConverged
 from ..warn import warn_unknown_options
 from .arguments import FitOptions, read_fit, read_tolerances
 
-STATUSES = {Test.GRADIENT: 1, Test.COST: 2, Test.STEP: 3, Test.COST | Test.STEP: 4}
 FAILED, CALLBACK_STOPPED = 0, -2
 # No difference node or final probe lies further from its iterate, relative to the size of x.
 NEAR = 0.1
@@ -32,7 +30,7 @@ NEAR = 0.1
 
 def run(
     name: str,
-    strategy: Callable[[Residuals], Strategy],
+    method: Callable[[Residuals], FitMethod],
     fun: Any,
     x0: Any,
     options: Mapping[str, Any],
@@ -40,23 +38,23 @@ def run(
     known = FitOptions.__optional_keys__
     warn_unknown_options(options.keys() - known, known)
     return in_legs(
-        lambda restart: _run_leg(name, strategy, read_fit(fun, x0, options, restart), options)
+        lambda restart: _run_leg(name, method, read_fit(fun, x0, options, restart), options)
     )
 
 
 def _run_leg(
     name: str,
-    strategy: Callable[[Residuals], Strategy],
-    modeller: Modeller,
+    method: Callable[[Residuals], FitMethod],
+    lineariser: Lineariser,
     options: Mapping[str, Any],
 ) -> OptimizeResult:
-    residuals = modeller.residuals
-    steps = fit(modeller, strategy(residuals), read_tolerances(options))
+    residuals = lineariser.residuals
+    steps = fit(lineariser, method(residuals), read_tolerances(options))
     outcome = drive(residuals, steps, _read_callback(options.get("callback"), residuals))
     if outcome.stop.status == Status.NOT_FINITE:
         raise ValueError(outcome.stop.message)
     with np.errstate(all="ignore"):
-        result = _result(name, modeller, outcome)
+        result = _result(name, lineariser, outcome)
     if verbose := options.get("verbose"):
         _report(result, residuals, with_message=verbose == 1)
     return result
@@ -78,21 +76,21 @@ def _read_callback(callback: Any, residuals: Residuals) -> Watcher | None:
             return
         vector = residuals.current.residuals.copy()
         with np.errstate(all="ignore"):
-            cost = residuals.measure.cost(vector)
+            cost = residuals.norm.cost(vector)
         state = OptimizeResult(x=x, fun=vector, cost=cost, nit=iteration, nfev=residuals.trials)
         callback(intermediate_result=state)
 
     return watcher
 
 
-def _result(name: str, modeller: Modeller, outcome: Outcome) -> OptimizeResult:
-    residuals, point = modeller.residuals, outcome.answer
-    if not isinstance(point, Point):
+def _result(name: str, lineariser: Lineariser, outcome: Outcome) -> OptimizeResult:
+    residuals, point = lineariser.residuals, outcome.answer
+    if not isinstance(point, FitPoint):
         point = residuals.point(point.x, residuals.best_result)
     x, box = residuals.variables.expand(point.x).copy(), residuals.problem.box
-    matrix, errors = _jacobian(residuals, point)
-    gradient = np.asarray(matrix.T @ _slopes(modeller, point))
-    if (weights := residuals.measure.weights(point.residuals)) is not None:
+    matrix, errors = _jacobian(lineariser, point)
+    gradient = np.asarray(matrix.T @ _slopes(lineariser, point))
+    if (weights := residuals.norm.weights(point.residuals)) is not None:
         matrix = scale_rows(matrix, np.sqrt(np.maximum(weights[1], EPS)))
     result = OptimizeResult(
         message=outcome.stop.message,
@@ -101,7 +99,7 @@ def _result(name: str, modeller: Modeller, outcome: Outcome) -> OptimizeResult:
         method=name,
         fun=point.residuals,
         x=x,
-        cost=residuals.measure.cost(point.residuals),
+        cost=residuals.norm.cost(point.residuals),
         # The matrix class, for which `*` is the product, is the one that SciPy returns.
         jac=csr_matrix(matrix) if issparse(matrix) else matrix,
         jac_error=errors,
@@ -114,36 +112,39 @@ def _result(name: str, modeller: Modeller, outcome: Outcome) -> OptimizeResult:
         ncalls=residuals.nfev,
         **outcome.fields,
     )
-    if residuals.measure.norm != 2:
-        result.active_residuals = active_residuals(residuals, point)
+    if residuals.norm.order != 2:
+        norms = lineariser.latest[1].norms if lineariser.latest else np.zeros(residuals.n)
+        noise = residuals.noise_level(point, norms)
+        result.active_residuals = active_residuals(point, residuals.norm.order, noise)
     return result
 
 
 def _status(stop: Stop) -> int:
-    if isinstance(stop, Converged):
-        return STATUSES[stop.passed]
+    if isinstance(stop, FitConverged):
+        return int(stop.criterion)
     return CALLBACK_STOPPED if stop.status == Status.CALLBACK else FAILED
 
 
-def _jacobian(residuals: Residuals, point: Point) -> tuple[Operator, Array]:
+def _jacobian(lineariser: Lineariser, point: FitPoint) -> tuple[Operator, Array]:
     """In the user's variables. It is NaN if a limit has left none near the point."""
+    residuals = lineariser.residuals
     variables, m = residuals.variables, point.residuals.size
-    n, latest = variables.mask.size, residuals.latest
-    if latest is None or (np.abs(point.x - latest[0]) > NEAR * residuals.scale.at(point.x)).any():
+    n, latest = variables.mask.size, lineariser.latest
+    if latest is None or (np.abs(point.x - latest[0].x) > NEAR * residuals.scale.at(point.x)).any():
         unknown = np.nan if residuals.n else 0.0
         return np.broadcast_to(unknown, (m, n)), np.ones(n)
-    if residuals.given_matrix is not None:
-        return residuals.given_matrix, np.full(n, ROUNDING)
+    if lineariser.given_matrix is not None:
+        return lineariser.given_matrix, np.full(n, EXACT_ERROR)
     matrix, errors = latest[1].matrix, variables.pad(latest[1].errors, 1.0)
-    return (matrix if variables.all_free else matrix @ residuals.selection().T), errors
+    return (matrix if variables.all_free else matrix @ lineariser.selection().T), errors
 
 
-def _slopes(modeller: Modeller, point: Point) -> Array:
+def _slopes(lineariser: Lineariser, point: FitPoint) -> Array:
     """The derivative of the cost by each residual; at a kink, the one that certifies the point."""
-    if isinstance(modeller.latest, PolyhedralModel) and point.value:
-        return modeller.latest.multipliers
-    weights = modeller.residuals.measure.weights(point.residuals)
-    return point.residuals if weights is None else weights[0] * point.residuals
+    norm = lineariser.residuals.norm
+    if norm.order != 2 and lineariser.model is not None and point.value:
+        return lineariser.model.multipliers()
+    return norm.slopes(point.residuals)
 
 
 def _report(result: OptimizeResult, residuals: Residuals, with_message: bool) -> None:
@@ -152,6 +153,6 @@ def _report(result: OptimizeResult, residuals: Residuals, with_message: bool) ->
         print(result.message)
     print(
         f"Function evaluations {result.nfev} ({result.ncalls} with differences), initial cost "
-        f"{0.5 * first * first if residuals.measure.norm == 2 else first:.4e}, final cost "
+        f"{0.5 * first * first if residuals.norm.order == 2 else first:.4e}, final cost "
         f"{result.cost:.4e}, first-order optimality {result.optimality:.2e}."
     )

@@ -1,6 +1,6 @@
 """The size of a vector of residuals: a norm, or the root of a sum of robust losses.
 
-The methods compare sizes only by their *gain*, the share of the cost that a step removes. So the
+The methods compare sizes only by the *reduction*, the share of the cost that a step removes. So the
 units of the residuals never matter, and no square can overflow.
 """
 
@@ -18,10 +18,10 @@ Loss: TypeAlias = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class Measure:
+class ResidualNorm:
     """The cost is the 1- or maximum norm itself, or half the square of the size in the 2-norm."""
 
-    norm: float = 2
+    order: float = 2
     loss: Loss | None = None
     # The size of a residual at which the loss sets in.
     margin: float = 1.0
@@ -29,27 +29,31 @@ class Measure:
     @property
     def power(self) -> int:
         """The cost is proportional to this power of the size."""
-        return 2 if self.norm == 2 else 1
+        return 2 if self.order == 2 else 1
 
     def size(self, residuals: Array) -> float:
-        if self.norm != 2:
-            return float(np.linalg.norm(residuals, self.norm))
         if self.loss is None:
-            return norm2(residuals)
+            order = self.order
+            return norm2(residuals) if order == 2 else float(np.linalg.norm(residuals, order))
         if not np.isfinite(residuals).all():
             return math.inf
         return self.margin * float(np.sqrt(self.loss((residuals / self.margin) ** 2)[0].sum()))
 
     def cost(self, residuals: Array) -> float:
-        if self.norm == 2 and self.loss is None:
+        if self.order == 2 and self.loss is None:
             return 0.5 * float(residuals @ residuals)
         size = self.size(residuals)
-        return 0.5 * size * size if self.norm == 2 else size
+        return 0.5 * size * size if self.order == 2 else size
 
-    def gain(self, before: float, after: float) -> float:
+    def reduction(self, before: float, after: float) -> float:
         """The share of the cost that is saved between two sizes."""
         fall = (before - after) / before
-        return fall * (2 - fall) if self.norm == 2 else fall
+        return fall * (2 - fall) if self.order == 2 else fall
+
+    def slopes(self, residuals: Array) -> Array:
+        """In the 2-norm, the derivative of the cost by each residual."""
+        weights = self.weights(residuals)
+        return residuals if weights is None else weights[0] * residuals
 
     def weights(self, residuals: Array) -> tuple[Array, Array] | None:
         """For a loss, the factors by which it changes each square's slope and curvature."""

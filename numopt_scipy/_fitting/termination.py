@@ -1,0 +1,282 @@
+"""What a fit hands to `_termination`, and its checks. Each docstring states what must hold.
+
+A check that answers with the candidate's own point asks for a more accurate Jacobian there.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from .._arrays import Array, max_norm, norm2
+from .._core.noise import NOISE_MARGIN
+from .._core.stop import Status, Stop
+from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
+from .._termination import messages
+from .._termination.candidate import Candidate, Finding, Probes, Resume
+from .._termination.checks import lower_along, plateau
+from .linearisation import Lineariser
+from .model import WEAK_REACH, FitModel, ModelStep, StepRegion
+from .point import FitPoint
+from .residuals import Residuals
+from .squares import SquaresModel
+from .stopping import Criterion, FitTest
+
+# A probe confirms a model if it achieves this share of the predicted reduction: a fair ratio.
+CONFIRMED = 0.25
+# No check looks along more directions than this, so the costliest takes 55 calls.
+MOST_PROBED = 10
+# The Jacobian at the start of a last step of this length is as good as one at its end.
+LONGEST_LAST_STEP, NOISY_LAST_STEP = 1e-3, 3e-2
+# A step this short, relative to x, fails by the error of forward differences and not by its length.
+SHORT_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class FitConverged(Stop):
+    criterion: Criterion = Criterion.GTOL
+
+
+@dataclass(eq=False, kw_only=True)
+class FitCandidate(Candidate):
+    """The merit function is the size of the residuals."""
+
+    gate: Residuals
+    test: FitTest
+    point: FitPoint
+    lineariser: Lineariser
+    model: FitModel
+    criterion: Criterion = Criterion.FTOL
+    #: The step that was not yet worth a new Jacobian, if there is one.
+    step: ModelStep | None = None
+    advice: str = field(default="Try another start or method, or smooth the residuals.", init=False)
+
+    def __post_init__(self) -> None:
+        self.size = self.model.sizes
+
+    @property
+    def resolution(self) -> float:
+        return NOISE_MARGIN * self.model.resolution * self.point.value / self.model.norm.power
+
+    @property
+    def negligible(self) -> float:
+        return self.test.tolerance(self.model) * self.point.value / self.model.norm.power
+
+    def probe(self, steps: Array) -> Probes:
+        points = [self.gate.after(self.point, step) for step in steps]
+        return Probes(points, np.array([point.value for point in points]) - self.point.value)
+
+    def deviations(self, steps: Array) -> list[Array]:
+        """r(x + p) - r - J p for each step p, one in each row."""
+        point, matrix = self.point, self.model.jacobian.matrix
+        places = self.gate.box.move(point.x, steps)
+        found = zip(self.gate.at_nodes(places), places - point.x, strict=True)
+        return [result - point.residuals - matrix @ step for result, step in found]
+
+    def multipliers(self) -> Array:
+        """The derivative of the merit function by each residual."""
+        return self.model.multipliers() / self.point.value ** (self.model.norm.power - 1)
+
+    def measure_noise(self) -> bool:
+        return self.gate.measure_noise_at(self.point, self.model.jacobian.norms)
+
+    def converged(self, reason: str) -> Stop:
+        message = messages.converged(reason, self.remarks).message
+        return FitConverged(Status.CONVERGED, message, self.point, self.criterion)
+
+    def stalled(self) -> Stop:
+        predicted, tolerance = self.model.stationarity(), self.test.tolerance(self.model)
+        return messages.fit_stalled(predicted, tolerance, self.advice, self.point)
+
+
+def forward_differences(candidate: FitCandidate) -> Finding:
+    """Their steps were learnt, and their errors cannot move the minimiser beyond the tolerances."""
+    model = candidate.model
+    if model.jacobian.accurate:
+        return None
+    is_learnt = candidate.step is not None and candidate.gate.njev > 1
+    return None if is_learnt and candidate.test.is_sharp(model) else Resume(candidate.point)
+
+
+def known_noise(candidate: FitCandidate) -> Finding:
+    """The noise is as supposed. It is measured if there was some, or to explain a stall."""
+    model, test = candidate.model, candidate.test
+    is_unexplained = not candidate.reason and model.stationarity() > test.noise_tolerance(model)
+    if (is_unexplained or candidate.gate.is_noisy) and candidate.measure_noise():
+        return Resume(candidate.point)
+    return None
+
+
+def given_jacobian(candidate: FitCandidate) -> Finding:
+    """Differences contradict no column of the user's Jacobian; at a level point, no slope."""
+    model, gate, point = candidate.model, candidate.gate, candidate.point
+    if gate.problem.jac is None or _is_root(candidate):
+        return None
+    # Each variable changes the residuals by about as much, so that none hides another's error.
+    units, length = np.minimum(model.reach, model.sizes), np.cbrt(model.resolution)
+    step = length * gate.box.irregular_direction(point.x, units, 3 * length)
+    (deviation,) = candidate.deviations(step[None])
+    is_level = candidate.reason or candidate.test.level(model)
+    y = candidate.multipliers() if is_level else deviation / norm2(deviation)
+    slope = max(WRONG_SHARE, candidate.test.tolerance(model) ** (1 / model.norm.power))
+    bearable = max(slope * length * point.value, candidate.resolution)
+    if not abs(y @ deviation) > bearable:
+        return None
+    lineariser, gradient = candidate.lineariser, model.jacobian.matrix.T @ y
+    found = find_mismatch(
+        lambda steps: np.dot(candidate.deviations(steps), y) + steps @ gradient,
+        lambda step: lineariser.free_columns(lineariser.call_jac(point.x + step)).T @ y,
+        gradient,
+        step,
+        candidate.resolution / NOISE_MARGIN,
+    )
+    return found and messages.wrong_column(gate.variables.user_index(found.axis), point)
+
+
+def _is_root(candidate: FitCandidate) -> bool:
+    """The residuals are noise, or the last step will remove most of them."""
+    return candidate.model.resolution > WRONG_SHARE or (
+        candidate.criterion == Criterion.XTOL and candidate.predicted > 0.5
+    )
+
+
+def fresh_steps(candidate: FitCandidate) -> Finding:
+    """The plain model gains nothing either, in case a radius or learnt curvature was misled."""
+    # The kinks of the other norms are oblique, so that short steps stand in for the axes.
+    shorter = () if candidate.model.norm.order == 2 else (1e-3, SHORT_STEP)
+    return _try_radii(candidate, candidate.model, (1.0, 1e-2, *shorter))
+
+
+def neglected_directions(candidate: FitCandidate) -> Finding:
+    """Nothing is gained along the directions that seem lost in the errors of the Jacobian."""
+    model, lineariser = candidate.model, candidate.lineariser
+    if lineariser.keeps_rank or not model.is_rank_deficient():
+        return None
+    whole = lineariser.build(model.point, model.jacobian.taken_as_exact())
+    found = _try_radii(candidate, whole, (1.0, 1e-2))
+    lineariser.keeps_rank = found is not None
+    return found
+
+
+def _try_radii(candidate: FitCandidate, model: FitModel, radii: tuple[float, ...]) -> Resume | None:
+    gate, tolerance = candidate.gate, candidate.test.tolerance(model)
+    for radius in radii:
+        step = model.step(region := StepRegion(model.box, model.sizes, radius))
+        if not step.predicted > max(radius * tolerance, NOISE_MARGIN * model.resolution):
+            break
+        trial = gate.after(model.point, step.change)
+        if model.reduction(trial) <= CONFIRMED * step.predicted and trial.value < math.inf:
+            # A long step magnifies the errors of the Jacobian in the other directions.
+            corrected = model.corrected(step, model.deviation(step.change, trial), region)
+            if model.length(corrected / region.widths) <= 2 * radius:
+                trial = gate.after(model.point, corrected)
+        if model.reduction(trial) > CONFIRMED * step.predicted:
+            return Resume(trial)
+    return None
+
+
+def level_slopes(candidate: FitCandidate) -> Finding:
+    """The slopes predict no more than the tolerance; or the cost rises both ways where they do."""
+    model, lineariser = candidate.model, candidate.lineariser
+    if passed := candidate.test.level(model):
+        candidate.step = model.full_step() if model.norm.order == 2 else None
+        return passed.reason
+    if candidate.gate.problem.jac is not None:
+        candidate.advice = "Check that `jac` is the derivative of the residuals."
+    if not isinstance(model, SquaresModel):
+        return None
+    steps, tolerance = model.single_steps(), candidate.test.tolerance(model)
+    predicted, kinks = np.abs(model.gradient() * steps), np.zeros(steps.size, bool)
+    lower = None
+    for axis in np.argsort(-predicted)[: min(2 * MOST_PROBED, (predicted > tolerance).sum())]:
+        step = np.where(np.arange(steps.size) == axis, steps * tolerance / predicted[axis], 0.0)
+        points, changes = candidate.probe(np.array([step, -step]))
+        if changes[0] == math.inf:
+            candidate.advice = messages.domain_edge(candidate.gate.variables.user_index(axis))
+            return None
+        kinks[axis] = changes.min() >= -CONFIRMED * candidate.negligible
+        lower = lower or (None if kinks[axis] else Resume(points[int(changes.argmin())]))
+    if not kinks.any():
+        return lower
+    lineariser.held = kinks if lineariser.held is None else kinks | lineariser.held
+    lineariser.held_at = model.point.value
+    return Resume(model.point)
+
+
+def released_kinks(candidate: FitCandidate) -> Finding:
+    """The other variables have gained nothing since some were held at a kink."""
+    model, lineariser = candidate.model, candidate.lineariser
+    if lineariser.held is None or not candidate.reason:
+        return None
+    reduction = model.norm.reduction(lineariser.held_at, model.point.value)
+    if reduction > candidate.test.tolerance(model):
+        lineariser.held = None
+        return Resume(model.point)
+    candidate.criterion = Criterion.XTOL
+    return "the cost has a kink here, and rises along each axis"
+
+
+def weak_directions(candidate: FitCandidate) -> Finding:
+    """Where J'J shows no curvature, there is neither a plateau nor a saddle."""
+    model, size = candidate.model, candidate.size
+    if not candidate.reason or _is_root(candidate):
+        return None
+    weak = model.weak_directions()
+    if weak.size or not isinstance(model.jacobian.matrix, np.ndarray):
+        axes = np.flatnonzero(model.reach > WEAK_REACH * size)[:MOST_PROBED]
+        candidate.flat = np.where(np.arange(size.size) == axes[:, None], size, 0.0)
+        return plateau(candidate) or _leave_saddle(candidate, weak if weak.size else candidate.flat)
+    return None
+
+
+def _leave_saddle(candidate: FitCandidate, directions: Array) -> Resume | None:
+    """Along these directions the Hessian is Σ y_i r_i'' alone, which deviations measure."""
+    steps = np.array([_inwards(candidate, 1e-2 * row) for row in directions[:MOST_PROBED]])
+    pairs = list(combinations(range(len(steps)), 2))
+    if not steps.size:
+        return None
+    sums = (steps[i] + steps[j] for i, j in pairs)
+    found = np.dot(candidate.deviations(np.array([*steps, *sums])), candidate.multipliers())
+    hessian = np.diag(2 * found[: len(steps)])
+    for (i, j), both in zip(pairs, found[len(steps) :], strict=True):
+        hessian[i, j] = hessian[j, i] = both - found[i] - found[j]
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0.0, neginf=0.0))
+    if not curvatures[0] < -candidate.resolution:
+        return None
+    step = _inwards(candidate, axes[:, 0] @ steps)
+    return lower_along(candidate, step) or lower_along(candidate, -step)
+
+
+def _inwards(candidate: FitCandidate, step: Array) -> Array:
+    return step if candidate.room(step) >= min(2.0, candidate.room(-step)) else -step
+
+
+def last_step(candidate: FitCandidate) -> Finding:
+    """The last step bears out the Jacobian and the model. It is then taken, unless it loses."""
+    model, gate, step, test = candidate.model, candidate.gate, candidate.step, candidate.test
+    if not (candidate.reason and step and gate.has_room()):
+        return None
+    longest = NOISY_LAST_STEP if gate.is_noisy else LONGEST_LAST_STEP
+    if not max_norm(step.change / gate.scale.at(model.point.x)) <= longest:
+        return None  # the tolerances are loose
+    last, change = gate.after(model.point, step.change), test.change(step.change)
+    actual = model.reduction(last)
+    if not model.jacobian.accurate:
+        allowed = max(SHORT_STEP / 10, change) * norm2(step.change * model.jacobian.norms)
+        allowed += NOISE_MARGIN * gate.noise_level(model.point, model.jacobian.norms)
+        if not norm2(model.deviation(step.change, last)) <= allowed:
+            return Resume(model.point)
+    elif change <= SHORT_STEP and test.tolerance(model) < actual < 0.9 * step.predicted:
+        return Resume(last)  # x has not settled after all
+    if actual >= -model.resolution:
+        candidate.point = last
+    return None
+
+
+Checks = tuple[Callable[[FitCandidate], Finding], ...]
+_JACOBIAN: Checks = forward_differences, known_noise, given_jacobian
+_ELSEWHERE: Checks = neglected_directions, weak_directions, released_kinks, last_step
+ON_ARRIVAL: Checks = (*_JACOBIAN, *_ELSEWHERE)
+ON_STALL: Checks = (*_JACOBIAN, fresh_steps, level_slopes, *_ELSEWHERE)
