@@ -5,21 +5,35 @@
         t = max(t / 10,  t² pred / (2 (‖r(x + t p)‖ - ‖r‖ + t pred)))      (Han's rule)
     x <- x + t p
 
-A step that dwarfs x would leave most models on a plateau, so it must show that this one is linear.
+Nothing limits the length of a step, so one more check comes before a success.
 """
 
-from .._arrays import max_norm
-from .model import FitMethod, FitModel, ModelStep
+import numpy as np
+
+from .._termination import messages
+from .._termination.candidate import Finding
+from .model import WEAK_REACH, FitMethod, FitModel, ModelStep
 from .point import FitPoint
 from .residuals import Residuals
+from .termination import FitCandidate
 
 # The α of the book's runs.
 SUFFICIENT_SHARE = 1e-4
-# In multiples of x. No step of those runs comes near it.
-WILD_STEP = 100.0
+
+
+def no_runaway(candidate: FitCandidate) -> Finding:
+    """No variable that has lost its effect was thrown far beyond its start."""
+    gate, x = candidate.gate, candidate.point.x
+    is_flat = candidate.model.reach > WEAK_REACH * candidate.size
+    thrown = np.flatnonzero(is_flat & (np.abs(x) > WEAK_REACH * gate.scale.reach(gate.x0)))
+    if not thrown.size:
+        return None
+    return messages.runaway(gate.variables.user_index(thrown[0]), candidate.point)
 
 
 class GaussNewton(FitMethod):
+    checks = (no_runaway,)
+
     def __init__(self, residuals: Residuals) -> None:
         self._residuals, self._t = residuals, 1.0
 
@@ -33,10 +47,6 @@ class GaussNewton(FitMethod):
             pred /= 1 + (1 - pred) ** 0.5
         trial = self._residuals.after(model.point, step.change)
         rise = (trial.value - model.point.value) / model.point.value
-        length = max_norm(step.change / model.sizes)
-        if length > WILD_STEP and not rise < -0.9 * t * pred:
-            self._t = t / length
-            return None
         if rise < -SUFFICIENT_SHARE * t * pred:
             self.restart()
             return trial

@@ -168,7 +168,7 @@ class _FitRun:
             candidate.criterion, candidate.reason = passed
         if step:
             candidate.step, candidate.predicted = step, step.predicted
-        outcome = verify(candidate, ON_ARRIVAL if passed else ON_STALL)
+        outcome = verify(candidate, (ON_ARRIVAL if passed else ON_STALL) + self._method.checks)
         if isinstance(outcome, Stop):
             return outcome
         self._method.restart()

@@ -1,12 +1,14 @@
 """What the linearised residuals r + J p say about the cost near a point."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._arrays import Array, Mask
 from .._core.box import Box
+from .._termination.candidate import Finding
 from .jacobian import Jacobian, triangle
 from .norm import ResidualNorm
 from .point import FitPoint
@@ -132,6 +134,8 @@ class FitMethod(ABC):
 
     #: The run may solve for the linear parameters apart, which no textbook's iteration does.
     may_project = False
+    #: What is checked before a success, besides the list of all fits.
+    checks: tuple[Callable[..., Finding], ...] = ()
 
     @abstractmethod
     def propose(self, model: FitModel) -> ModelStep:

@@ -103,5 +103,13 @@ def wrong_column(index: int, at: Iterate) -> Stop:
     )
 
 
+def runaway(index: int, at: Iterate) -> Stop:
+    return Stop(
+        Status.STALLED,
+        f"Stalled: a long step has thrown x[{index}] onto a plateau. Try a trust-region method.",
+        at,
+    )
+
+
 def domain_edge(index: int) -> str:
     return f"The residuals are not finite just beyond this x[{index}]: give it a bound."
