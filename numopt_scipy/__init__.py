@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "._adapter.ask_tell": ("AskTell",),
     "._adapter.auto": ("auto",),
+    "._adapter.barrier": ("barrier",),
     "._adapter.constrained": ("sqp", "zettl"),
     "._adapter.direct_search": ("coordinate_search", "hooke_jeeves"),
     "._adapter.divided_differences": ("divided_difference_newton", "stationary_point"),
@@ -52,6 +53,7 @@ if _typing.TYPE_CHECKING:
     from . import eigen, line_search
     from ._adapter.ask_tell import AskTell
     from ._adapter.auto import auto
+    from ._adapter.barrier import barrier
     from ._adapter.constrained import sqp, zettl
     from ._adapter.direct_search import coordinate_search, hooke_jeeves
     from ._adapter.divided_differences import divided_difference_newton, stationary_point
@@ -104,6 +106,7 @@ __all__ = [
     "AskTell",
     "armijo_descent",
     "auto",
+    "barrier",
     "bfgs",
     "broyden",
     "compare",

@@ -8,7 +8,7 @@ import numopt_scipy as no
 
 GRADIENT = """bfgs lbfgs memoryless_bfgs dfp broyden conjugate_gradient armijo_descent
 powell_descent newton trust_region"""
-CONSTRAINED = "zettl sqp auto"
+CONSTRAINED = "zettl sqp barrier auto"
 VALUES_ONLY = "coordinate_search hooke_jeeves divided_difference_newton interpolation_newton"
 
 

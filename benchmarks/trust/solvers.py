@@ -17,9 +17,9 @@ armijo_descent powell_descent"""
 VALUES_ONLY = "interpolation_newton divided_difference_newton hooke_jeeves coordinate_search"
 FITTING = "least_squares levenberg_marquardt gauss_newton madsen scipy_fit"
 
-NONLINEAR_CONSTRAINTS = {"auto", "sqp", "scipy"}
+NONLINEAR_CONSTRAINTS = {"auto", "sqp", "barrier", "scipy"}
 LINEAR_CONSTRAINTS = {"zettl", "interpolation_newton", "divided_difference_newton"}
-HESSIAN = {"auto", "newton", "trust_region", "scipy"}
+HESSIAN = {"auto", "newton", "trust_region", "barrier", "scipy"}
 OTHER_NORMS = {"least_squares", "madsen"}
 
 
@@ -93,7 +93,7 @@ class Solver:
         return NonlinearConstraint(fun, constraint.lb, constraint.ub, jac=jac)
 
 
-_EITHER_WAY = f"auto {GRADIENT} sqp zettl {FITTING} scipy".split()
+_EITHER_WAY = f"auto {GRADIENT} sqp zettl barrier {FITTING} scipy".split()
 _ALL = [Solver(method, with_jac) for method in _EITHER_WAY for with_jac in (False, True)]
 _ALL += [Solver(method, False) for method in VALUES_ONLY.split()]
 SOLVERS = {str(solver): solver for solver in sorted(_ALL, key=lambda solver: solver.is_peer)}

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NoReturn, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._core.restart import Restart, in_legs
 from .._core.stop import Status, Steps, Stop
 from .._derivatives.differences import FORWARD_STEP
 from .arguments import read_callback, read_problem
+from .constraints import as_dense
 from .options import COMMON_OPTIONS_DOC, read_options, take_settings, take_tolerances
 from .warn import warn
 
@@ -41,6 +42,8 @@ class Recipe:
     first_inverse: Callable[[int], Any] | None = None
     # False if it seeks any stationary point, so that a journal's lowest one is no better start.
     minimises: bool = True
+    # It takes the matrices of the constraints as they come, and not as arrays.
+    is_sparse: bool = False
 
     def solve(self, fun: Any, x0: Any, args: Any, given: Mapping[str, Any]) -> OptimizeResult:
         options = read_options(self.name, self.options, given)
@@ -49,6 +52,9 @@ class Recipe:
     def run(self, problem: Problem, options: dict[str, Any]) -> OptimizeResult:
         """Solve a problem that has been read, with options that have been checked."""
         self._check_fit(problem)
+        if problem.constraints and not self.is_sparse:
+            dense = as_dense(problem.constraints, problem.x0.size, self.name)
+            problem = replace(problem, constraints=dense)
         if not options.keys() & {"maxiter", "maxfev", "maxtime"}:
             options["maxiter"] = self.default_maxiter(problem.x0.size)
         watcher = read_callback(options.pop("callback", None))

@@ -6,17 +6,19 @@ its own size. So neither the units of a row nor those of x decide it.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from .._arrays import EPS, Array, Indices, Mask
+from .._arrays import EPS, Array, Indices, Mask, Operator, is_finite
 from .._evaluation.functions import UserFunction
 from .box import FreeVariables
 from .noise import estimate_noise
 from .scale import Scale
 from .settings import Scheme
+from .sparse_rows import stack_rows
 
 # A row holds if it misses by no more than this share of its reach.
 FEASIBILITY = 1e-9
@@ -27,6 +29,10 @@ NOISE_BAND = 4.0
 # A row is active within this many times what it may miss by.
 ACTIVE_MARGIN = 10.0
 MOST_ROWS_NAMED = 8
+# Of more rows only a sample has its noise measured, and the others take after their neighbours.
+MOST_ROWS_MEASURED = 200
+# The points at which the rows are remembered hold at most this many numbers, or 16 MB.
+MOST_REMEMBERED = 2 * 10**6
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,18 @@ class Constraint:
 
     lower: Array
     upper: Array
-    matrix: Array | None = None
+    matrix: Operator | None = None
     fun: UserFunction | None = None
     jac: UserFunction | None = None
-    # The differences that the user chose for it.
+    # Called with x and a weight for each row.
+    hess: UserFunction | None = None
+    # The differences that the user chose for it, and the pattern of its Jacobian.
     scheme: Scheme | None = None
+    sparsity: Operator | None = None
+    # `matrix` and `jac` give arrays. Otherwise they keep the user's form, which may be sparse.
+    is_dense: bool = True
+    # The user's `keep_feasible`, of linear rows.
+    is_kept: bool = False
     # What `fun` gave while the problem was read, by the bytes of the user's point.
     known: dict[bytes, Array] = field(default_factory=dict)
 
@@ -72,14 +85,18 @@ class Constraints:
         #: For each row, the constraint that it belongs to, and whether that is linear.
         self.owner: Indices = np.repeat(np.arange(len(given)), counts)
         self.linear: Mask = np.array([part.matrix is not None for part in given], bool)[self.owner]
-        #: The latest Jacobian that was observed.
-        self.jacobian = np.zeros((self.lower.size, np.count_nonzero(variables.mask)))
-        if self.linear.any():
-            self.jacobian[self.linear] = self.linear_rows().matrix
+        self._is_dense = all(part.is_dense for part in given)
+        #: The latest Jacobian that was observed: an array, unless the constraints are sparse.
+        self.jacobian: Operator = self._linear_jacobian()
+        self._magnitudes = abs(self.jacobian)
+        side = np.minimum(np.abs(self.lower), np.abs(self.upper))
+        self._side = np.where(side < np.inf, side, 0.0)
         #: Each row's noise, as a share of its reach.
         self.noise = np.zeros(self.lower.size)
         self._most_reach = np.zeros(self.lower.size)
         self._known = [dict(part.known) for part in given]
+        n = variables.mask.size
+        self._most_known = min(4 * n + 50, MOST_REMEMBERED // (n * len(given) or 1) + 10)
 
     def __bool__(self) -> bool:
         return bool(self.lower.size)
@@ -88,7 +105,10 @@ class Constraints:
         """The rows of the linear constraints, with the fixed variables moved into their sides."""
         variables = self._variables
         origin = variables.expand(np.zeros(np.count_nonzero(variables.mask)))
-        matrices = [part.matrix for part in self.given if part.matrix is not None]
+        given = (part.matrix for part in self.given if part.matrix is not None)
+        matrices = [
+            matrix if isinstance(matrix, np.ndarray) else matrix.toarray() for matrix in given
+        ]
         matrix = np.vstack([np.empty((0, origin.size)), *matrices])
         shift = matrix @ origin
         lower, upper = self.lower[self.linear] - shift, self.upper[self.linear] - shift
@@ -101,29 +121,45 @@ class Constraints:
         """The rows of one constraint. The points of the last differences are remembered."""
         part, known, full = self.given[index], self._known[index], self._variables.expand(x)
         if part.fun is None:
-            return np.asarray(np.asarray(part.matrix) @ full)
+            matrix: Operator = part.matrix
+            return np.asarray(matrix @ full)
         key = full.tobytes()
         values = known.pop(key, None)
         known[key] = values = part.fun(full) if values is None else values
-        if len(known) > 4 * x.size + 50:
+        if len(known) > self._most_known:
             del known[next(iter(known))]
         return values
 
-    def observe(self, jacobian: Array) -> None:
+    def hessians(self, x: Array, weights: Array) -> list[Operator]:
+        """The weighted sum of the rows' Hessians, for each constraint that has `hess`."""
+        full, restrict = self._variables.expand(x), self._variables.restrict_matrix
+        return [
+            restrict(part.hess(full, weights[self.owner == i]))
+            for i, part in enumerate(self.given)
+            if part.hess is not None
+        ]
+
+    def observe(self, jacobian: Operator) -> None:
         """Take the rows' reach from this Jacobian from now on, if it is finite."""
-        if np.isfinite(jacobian).all():
-            self.jacobian = jacobian
+        entries = jacobian.ravel() if isinstance(jacobian, np.ndarray) else jacobian.data
+        if jacobian is not self.jacobian and is_finite(entries):
+            self.jacobian, self._magnitudes = jacobian, abs(jacobian)
 
     def measure_noise(self, x: Array, line: Callable[[float], Array]) -> None:
         """Measure the noise of the nonlinear rows at the points `line(t)`; see `estimate_noise`."""
         values = self.values(x)
         levels = self.reach(x) + np.abs(values)
 
-        def section(row: int, lengths: Array) -> Array:
-            return np.array([self.values(line(t))[row] for t in lengths])
+        along = cache(lambda t: self.values(line(t)))
 
-        for row in np.flatnonzero(~self.linear & (levels > 0)).tolist():
-            self.noise[row] = estimate_noise(partial(section, row), values[row]) / levels[row]
+        def section(row: int, lengths: Array) -> Array:
+            return np.array([along(t)[row] for t in lengths])
+
+        rows = np.flatnonzero(~self.linear & (levels > 0))
+        sample = rows[:: rows.size // MOST_ROWS_MEASURED + 1]
+        found = [estimate_noise(partial(section, row), values[row]) for row in sample]
+        if found:
+            self.noise[rows] = np.interp(rows, sample, found / levels[sample])
 
     def misses(self, values: Array) -> Array:
         """The amount by which each row misses its sides; infinite where it is not defined."""
@@ -133,7 +169,7 @@ class Constraints:
         return np.where(defined, np.maximum(beyond, 0.0), np.inf)
 
     def reach(self, x: Array) -> Array:
-        reach: Array = np.abs(self.jacobian) @ self._scale.at(x)
+        reach: Array = self._magnitudes @ self._scale.at(x)
         return reach
 
     def allowance(self, x: Array) -> Array:
@@ -144,13 +180,11 @@ class Constraints:
         # The gradient of a row such as c² = 0 vanishes on the way to it.
         self._most_reach = np.fmax(self._most_reach, reach)
         wanted = np.minimum(np.maximum(FEASIBILITY * reach, EPS * self._most_reach), PLAINLY_SMALL)
-        return np.asarray(np.maximum(wanted, self.rounding(x)))
+        return np.asarray(np.maximum(wanted, self._rounding(reach)))
 
     def rounding(self, x: Array) -> Array:
         """How closely each row can be held at all."""
-        side = np.minimum(np.abs(self.lower), np.abs(self.upper))
-        level = self.reach(x) + np.where(side < np.inf, side, 0.0)
-        return np.asarray(np.maximum(ROUNDING, NOISE_BAND * self.noise) * level)
+        return self._rounding(self.reach(x))
 
     def violation(self, x: Array) -> float:
         """The largest amount by which a row misses its sides."""
@@ -171,22 +205,41 @@ class Constraints:
         active = np.flatnonzero(np.logical_or(*self.tight(x)))
         return {
             "multipliers": self._in_slsqp_order(multipliers),
-            "active": [self._place(row) for row in active.tolist()],
+            "active": self._places(active),
         }
 
     def name(self, rows: Iterable[int]) -> str:
         """These rows, as the user would find them."""
         names = [
             f"constraints[{i}]" + (f" row {row}" if self.given[i].lower.size > 1 else "")
-            for i, row in map(self._place, rows)
+            for i, row in self._places(np.fromiter(rows, np.intp))
         ]
         if len(names) > MOST_ROWS_NAMED + 1:
             names[MOST_ROWS_NAMED:] = [f"{len(names) - MOST_ROWS_NAMED} more rows"]
         return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
-    def _place(self, row: int) -> tuple[int, int]:
-        index = int(self.owner[row])
-        return index, int(row - np.searchsorted(self.owner, index))
+    def _linear_jacobian(self) -> Operator:
+        """With zeros for the nonlinear rows."""
+        variables = self._variables
+        if self._is_dense:
+            jacobian = np.zeros((self.lower.size, np.count_nonzero(variables.mask)))
+            if self.linear.any():
+                jacobian[self.linear] = self.linear_rows().matrix
+            return jacobian
+        n = variables.mask.size
+        blocks = [
+            csr_array((part.lower.size, n)) if part.fun else part.matrix for part in self.given
+        ]
+        return stack_rows(blocks, variables)
+
+    def _rounding(self, reach: Array) -> Array:
+        return np.asarray(np.maximum(ROUNDING, NOISE_BAND * self.noise) * (reach + self._side))
+
+    def _places(self, rows: Indices) -> list[tuple[int, int]]:
+        """Each row's constraint, and its place in that."""
+        owners = self.owner[rows]
+        places = rows - np.searchsorted(self.owner, owners)
+        return list(zip(owners.tolist(), places.tolist(), strict=True))
 
     def _in_slsqp_order(self, multipliers: Array) -> Array:
         """Equalities; then each constraint's lower and upper sides, a mixed constraint's last."""

@@ -96,22 +96,15 @@ class Objective(Gate):
         full = variables.expand(x)
         if hess is not None:
             self.nhev += 1
-            matrix = self.evaluator.call(hess, full)
-            if variables.all_free:
-                return matrix
-            if not isinstance(matrix, LinearOperator):
-                free = np.flatnonzero(variables.mask)
-                return matrix[free][:, free]
-        elif hessp is None:
+            return variables.restrict_matrix(self.evaluator.call(hess, full))
+        if hessp is None:
             return None
 
         def product(vector: Array) -> Array:
+            self.check_time()
+            self.nhev += 1
             padded = variables.pad(vector.ravel())
-            if hess is None and hessp is not None:
-                self.check_time()
-                self.nhev += 1
-                return variables.restrict(self.evaluator.call(hessp, full, padded))
-            return variables.restrict(matrix @ padded)
+            return variables.restrict(self.evaluator.call(hessp, full, padded))
 
         return LinearOperator((self.n, self.n), matvec=product, dtype=float)
 

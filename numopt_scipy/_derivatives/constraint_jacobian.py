@@ -16,10 +16,12 @@ DEPENDENCE_MARGIN, WIDEST_ANGLE = 30.0, 1e-2
 
 
 class ConstraintJacobian:
-    def __init__(self, gate: Gate) -> None:
+    def __init__(self, gate: Gate, bare: list[int] | None = None) -> None:
+        """`bare` lists the constraints to difference: by default all that have no `jac`."""
         self._gate, self._constraints = gate, gate.constraints
         given = self._constraints.given
-        self._bare = [i for i, part in enumerate(given) if part.fun and not part.jac]
+        without_jac = [i for i, part in enumerate(given) if part.fun and not part.jac]
+        self._bare = without_jac if bare is None else bare
         self._bare_rows = np.isin(self._constraints.owner, self._bare)
         #: Some rows are differenced.
         self.estimated = bool(self._bare_rows.any())
@@ -52,21 +54,24 @@ class ConstraintJacobian:
     def at(self, x: Array) -> Array:
         constraints, variables = self._constraints, self._gate.variables
         if constraints.linear.all():
-            return constraints.jacobian
-        jacobian, full = constraints.jacobian.copy(), variables.expand(x)
+            return np.asarray(constraints.jacobian)
+        jacobian, full = np.array(constraints.jacobian), variables.expand(x)
         for i, part in enumerate(constraints.given):
             if part.jac is not None:
                 jacobian[constraints.owner == i] = variables.restrict(part.jac(full))
         if self.estimated:
-            self._origin = self._bare_values(x)
-            unit = constraints.reach(x)[self._bare_rows] + np.abs(self._origin)
-            self._unit = np.where(unit > 0, unit, 1.0)
-            # A row whose unit is not known yet is taken as it is.
-            self._level = np.where(unit > 0, 1.0, 0.0)
-            relative = self._differences.derivative(x, self._level, self._gate.box)
-            jacobian[self._bare_rows] = relative.T * self._unit[:, None]
+            jacobian[self._bare_rows] = self.differenced_rows(x)
         constraints.observe(jacobian)
         return jacobian
+
+    def differenced_rows(self, x: Array) -> Array:
+        self._origin = self._bare_values(x)
+        unit = self._constraints.reach(x)[self._bare_rows] + np.abs(self._origin)
+        self._unit = np.where(unit > 0, unit, 1.0)
+        # A row whose unit is not known yet is taken as it is.
+        self._level = np.where(unit > 0, 1.0, 0.0)
+        relative = self._differences.derivative(x, self._level, self._gate.box)
+        return relative.T * self._unit[:, None]
 
     def _bare_values(self, x: Array) -> Array:
         return np.concatenate([self._constraints.part(i, x) for i in self._bare])

@@ -79,6 +79,12 @@ start_at_a_free_answer: sqp sqp+jac zettl zettl+jac
 
 # fitting
 
+# barrier
+start_at_the_answer: barrier
+start_at_a_free_answer: barrier barrier+jac
+rising_line_in_unix_time: barrier
+peak_in_unix_time: barrier
+
 # interpolation
 peak_in_unix_time: interpolation_newton
 plateau: interpolation_newton

@@ -1,0 +1,64 @@
+"""Signs that the steps, though the filter accepts each, lead nowhere."""
+
+import math
+
+import numpy as np
+
+from ..._arrays import max_norm
+from .interior import Trial
+from .newton import NewtonSystem
+
+# A step is idle if it changes f by nothing, or x by less than this share. So many are a stall.
+IDLE_STEP, MOST_IDLE = 1e-6, 5
+# So many infeasible steps below this length, or with multipliers that have grown by this factor,
+# show that the sides bar the way to the rows.
+MOST_BLOCKED, BLOCKED, RUNAWAY = 5, 1e-2, 1e6
+# Over so many steps the Lagrangian must net this share of its ups and downs. Across a kink it
+# only zigzags.
+WINDOW, NET_SHARE = 40, 0.02
+
+
+class Progress:
+    """Halving the predicted decrease or the violation always counts as progress."""
+
+    def __init__(self) -> None:
+        self._idle = self._blocked = 0
+        self._recent = self._least = math.inf, math.inf
+        self._first_gap = 0.0
+        self._last: Trial | None = None
+        self._values: list[float] = []
+
+    def has_ended(
+        self, system: NewtonSystem, length: float, holds: bool, negligible: float
+    ) -> bool:
+        """Take note of an iterate, reached by a step of this length."""
+        point, last, self._last = system.state.point, self._last, system.state.point
+        violation = math.inf if holds else max_norm(point.residual / system.units.rows)
+        errors = system.gap + system.excess, violation
+
+        is_idle = last is not None and (
+            abs(point.value - last.value) <= negligible
+            or max_norm((point.x - last.x) / system.units.x) <= IDLE_STEP
+        )
+        self._idle += 1
+        if not is_idle or _halves(errors, self._recent):
+            self._idle, self._recent = 0, errors
+        self._first_gap = self._first_gap or system.gap
+        is_blocked = length < BLOCKED or system.gap > RUNAWAY * self._first_gap
+        self._blocked = self._blocked + 1 if is_blocked and not holds else 0
+        if _halves(errors, self._least):
+            self._values = []
+            self._least = min(errors[0], self._least[0]), min(errors[1], self._least[1])
+        lagrangian = point.value - float(system.state.y @ point.residual)
+        self._values = [*self._values[-WINDOW:], lagrangian]
+        return self._idle >= MOST_IDLE or self._blocked >= MOST_BLOCKED or self._zigzags()
+
+    def _zigzags(self) -> bool:
+        if len(self._values) <= WINDOW:
+            return False
+        net = abs(self._values[-1] - self._values[0])
+        return bool(net < NET_SHARE * np.abs(np.diff(self._values)).sum())
+
+
+def _halves(errors: tuple[float, float], before: tuple[float, float]) -> bool:
+    return errors[0] < before[0] / 2 or errors[1] < before[1] / 2

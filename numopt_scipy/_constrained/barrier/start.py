@@ -1,0 +1,108 @@
+"""From a point x to an interior iterate with slacks and multipliers."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arrays import Array, max_norm
+from ..._core.stop import Halt, Iterate, Status
+from .hessian import LagrangianHessian
+from .interior import Linearization, State, Trial
+from .kkt import Hessian, Kkt, Units, diagonal_matrix
+from .newton import NewtonSystem
+from .programme import Programme
+
+# The first gaps, as a share of each unit (κ₁ of Wächter and Biegler).
+PUSH = 1e-2
+# If f is undefined there, a push is cut by this factor, so many times.
+RETREAT, MOST_RETREATS = 100.0, 4
+# A slack starts as far inside as its row is outside, but within this share of their interval.
+SLACK_SHARE = 0.25
+# The curvature counts over this share of x, so that μ is not zero where the gradient is.
+CURVED = 1e-3
+# Multipliers that outweigh the whole gradient by this factor come from dependent rows (λ_max).
+MOST_MULTIPLIER = 1e3
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where the iteration begins, or begins again."""
+
+    point: Iterate
+    # The derivatives there, if they are known.
+    slopes: Linearization | None = None
+    push: float = PUSH
+    # By default the mean term of f.
+    mu: float | None = None
+
+    def state(
+        self, programme: Programme, kkt: Kkt, curvature: LagrangianHessian
+    ) -> tuple[State, Units]:
+        value, rows, slopes = self._pushed_inside(programme)
+        x, sides, constraints = slopes.x, programme.sides, programme.constraints
+        units = programme.units(slopes)
+        margins = np.append(0 * x, np.maximum(self.push * units.rows, constraints.misses(rows)))
+        v = sides.inside(np.append(x, rows), margins, SLACK_SHARE)
+        point = Trial(x, v[x.size :], sides.gaps(v), value, rows)
+        state = State(point, slopes, np.zeros(rows.size), np.zeros(sides.count))
+        units = programme.units(slopes, CURVED * curvature.first_diagonal(state, units))
+        state.z = (self.mu or units.f) / point.gaps
+        if programme.nonlinear:
+            state = replace(state, y=_least_squares_multipliers(programme, kkt, state, units))
+        return state, units
+
+    def _pushed_inside(self, programme: Programme) -> tuple[float, Array, Linearization]:
+        given, push = self.point, self.push
+        for _ in range(MOST_RETREATS):
+            x = programme.sides.inside(given.x, push * programme.sizes(given.x), push)
+            moved = not np.array_equal(x, given.x)
+            value = programme.objective.value(x) if moved else given.value
+            rows = programme.constraints.values(x)
+            if math.isfinite(value) and np.isfinite(rows).all():
+                slopes = (None if moved else self.slopes) or programme.linearize(x, value)
+                if slopes is not None:
+                    return value, rows, slopes
+            if not moved:
+                break
+            push /= RETREAT
+        raise Halt(Status.NOT_FINITE, _undefined(programme, value, rows))
+
+
+def first_point(
+    programme: Programme,
+) -> Generator[Iterate, None, tuple[Iterate, Linearization | None]]:
+    """Yield x0. On a bound f may be undefined there, as x log x is, since no iterate stays."""
+    objective = programme.objective
+    point = Iterate(objective.x0, objective.value(objective.x0))
+    yield point
+    slopes = None
+    if math.isfinite(point.value) and np.isfinite(programme.constraints.values(point.x)).all():
+        slopes = programme.linearize(point.x, point.value)
+        is_estimated = programme.gradient.is_estimated or programme.jacobian.is_estimated
+        if is_estimated and programme.measure_noise(point):
+            slopes = programme.linearize(point.x, point.value)
+    if slopes is not None:
+        programme.balance(slopes)
+    return point, slopes
+
+
+def _least_squares_multipliers(programme: Programme, kkt: Kkt, state: State, units: Units) -> Array:
+    """The first Hessian of the Lagrangian needs them."""
+    metric = Hessian(diagonal_matrix(units.f / units.x**2))
+    system = NewtonSystem(kkt, programme.sides, state, metric, units)
+    y = system.direction(state.z * state.point.gaps, np.zeros(programme.m)).y
+    return y if max_norm(y * units.rows) < MOST_MULTIPLIER * units.f * units.x.size else state.y
+
+
+def _undefined(programme: Programme, value: float, rows: Array) -> str:
+    if not math.isfinite(value):
+        return "`fun` is not finite at the start. Start where it is finite."
+    if (undefined := np.flatnonzero(~np.isfinite(rows))).size:
+        name = programme.constraints.name(undefined.tolist())
+        return f"The value of {name} is not finite at the start. Start where it is finite."
+    return (
+        "A derivative of f or of a constraint is not finite at the start. "
+        "Start where they are smooth."
+    )
