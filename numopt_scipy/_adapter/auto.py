@@ -23,6 +23,7 @@ from .._gradient.trust_region import MOST_DENSIFIED
 from .._termination.candidate import HEAVY
 from . import checks
 from .arguments import read_problem
+from .barrier import BARRIER, prefers_barrier
 from .constrained import SQP, ZETTL
 from .gradient import BFGS, LBFGS, NEWTON, TRUST_REGION
 from .interpolation import INTERPOLATION_NEWTON
@@ -65,7 +66,8 @@ def auto(
     1. No derivatives, at most 50 variables, and a sign of a costly or noisy function:
        `interpolation_newton`. The signs are `journal`, `workers`, `batch_size`, `noise`, a trust
        radius, and a `maxfev` of at most 200 (n + 1).
-    2. Constraints: `sqp`, or `zettl` if all are `LinearConstraint`s.
+    2. Constraints: `sqp`, or `zettl` if all are `LinearConstraint`s; but `barrier` from 100
+       variables on if there is a gradient and some are sparse or nonlinear, and else from 400.
     3. Otherwise `bfgs`, and `lbfgs` above 1,000 variables.
 
     Without derivatives, a run that stalls or meets heavy noise goes on with `interpolation_newton`.
@@ -132,6 +134,8 @@ def _suitable(problem: Problem, n: int, options: Mapping[str, Any]) -> list[Reci
     """The methods that can take the problem, the best first."""
     if problem.constraints:
         methods = [SQP] if problem.has_nonlinear_rows else [ZETTL, SQP]
+        if prefers_barrier(problem, n):
+            methods.insert(0, BARRIER)
     else:
         methods = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
         methods += [TRUST_REGION, NEWTON] * problem.has_hessian

@@ -13,6 +13,7 @@ from .interior import Linearization, State, Trial
 from .kkt import Hessian, Kkt, Units, diagonal_matrix
 from .newton import NewtonSystem
 from .programme import Programme
+from .restoration import restore
 
 # The first gaps, as a share of each unit (κ₁ of Wächter and Biegler).
 PUSH = 1e-2
@@ -77,6 +78,8 @@ def first_point(
     objective = programme.objective
     point = Iterate(objective.x0, objective.value(objective.x0))
     yield point
+    if not math.isfinite(point.value) and programme.m:
+        point = _feasible(programme, point)
     slopes = None
     if math.isfinite(point.value) and np.isfinite(programme.constraints.values(point.x)).all():
         slopes = programme.linearize(point.x, point.value)
@@ -86,6 +89,18 @@ def first_point(
     if slopes is not None:
         programme.balance(slopes)
     return point, slopes
+
+
+def _feasible(programme: Programme, point: Iterate) -> Iterate:
+    """The constraints may be there to keep f defined, so x first goes to meet them."""
+    x, constraints = point.x, programme.constraints
+    for _ in range(MOST_RETREATS):
+        rows = constraints.values(x)
+        if not np.isfinite(rows).all() or programme.holds(x, rows):
+            break
+        units = programme.units(Linearization(x, 0 * x, programme.jacobian.at(x)))
+        x = restore(programme, x, units)[0]
+    return point if x is point.x else Iterate(x, programme.objective.value(x))
 
 
 def _least_squares_multipliers(programme: Programme, kkt: Kkt, state: State, units: Units) -> Array:
