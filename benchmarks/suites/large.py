@@ -60,11 +60,12 @@ def many_valleys(n: int) -> tuple[Function, Array]:
     return fun, np.random.default_rng(0).uniform(-0.4, 0.7, n)
 
 
-def by_lbfgs(problem: Any, bounds: Bounds | None, n: int) -> Callable[[Any], tuple[float, int]]:
+def by_lbfgs(problem: Any, sides: tuple[float, ...], n: int) -> Callable[[Any], tuple[float, int]]:
     fun, x0 = problem(n)
 
     def solve(module: Any) -> tuple[float, int]:
         count, method = Counted(), getattr(module, "lbfgs", "L-BFGS-B")
+        bounds = Bounds(*sides) if sides else None  # anew, since SciPy broadcasts them in place
         return module.minimize(
             count(fun), x0, method=method, jac=True, bounds=bounds
         ).fun, count.calls
@@ -95,8 +96,8 @@ def by_least_squares(residuals: Function, n: int) -> Callable[[Any], tuple[float
 
 OBJECTIVES = (denoising, sparse_logistic, many_valleys)
 GROUPS = {
-    "free": {p.__name__: partial(by_lbfgs, p, None) for p in OBJECTIVES},
-    "bounded": {p.__name__: partial(by_lbfgs, p, Bounds(-0.5, 0.8)) for p in OBJECTIVES},
+    "free": {p.__name__: partial(by_lbfgs, p, ()) for p in OBJECTIVES},
+    "bounded": {p.__name__: partial(by_lbfgs, p, (-0.5, 0.8)) for p in OBJECTIVES},
     "fit": {
         r.__name__: partial(by_least_squares, r) for r in (broyden_tridiagonal, reaction_diffusion)
     },

@@ -89,7 +89,7 @@ def read_bounds(bounds: Any, size: int) -> Box:
 
 def checked_box(lower: Array, upper: Array) -> Box:
     wrong = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
-    if wrong.any():
+    if np.count_nonzero(wrong):
         i = int(np.argmax(wrong))
         raise ValueError(
             f"`bounds` leave no value for x[{i}]: its lower bound is {lower[i]} and its upper "
@@ -99,9 +99,9 @@ def checked_box(lower: Array, upper: Array) -> Box:
 
 
 def _read_side(side: Any, open_side: float) -> Array:
-    if isinstance(side, np.ndarray) and side.dtype != object:
-        numbers = side.astype(float)
-    else:
+    try:
+        numbers = np.array(side, dtype=float).reshape(len(side))
+    except (TypeError, ValueError):  # some entries are arrays of one number
         numbers = np.array([np.asarray(entry, dtype=float).item() for entry in side])
     # None becomes NaN here, as it does in the user's own array or data frame.
     return np.where(np.isnan(numbers), open_side, numbers)

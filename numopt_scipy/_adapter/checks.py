@@ -68,12 +68,12 @@ def one_of(*choices: str) -> Callable[[str, Any], str]:
 def finite_array(name: str, value: Any) -> Array:
     """A copy, as floats."""
     try:
-        if np.iscomplexobj(value) or np.asarray(value).dtype.kind in "SU":
+        if (array := np.array(value)).dtype.kind in "cSU":
             raise TypeError
-        array = np.array(value, dtype=float)
+        array = array.astype(float, copy=False)
     except (TypeError, ValueError):
         raise refuse(name, "an array of real numbers", value) from None
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
         entry = np.atleast_1d(array)[tuple(place)]
         raise ValueError(f"`{name}` must be finite, but {name}{place.tolist()} is {entry}.")
@@ -91,4 +91,4 @@ def per_variable(name: str, array: Array, size: int) -> Array:
     """One entry for each variable, from one for each or one for all."""
     if array.ndim > 1 or array.size not in (1, size):
         raise ValueError(f"`{name}` must have 1 or {size} entries, not shape {array.shape}.")
-    return np.array(np.broadcast_to(array, size))
+    return np.full(size, array)

@@ -62,6 +62,12 @@ class Box:
         """The variables that lie on a bound through which `direction` would leave."""
         return ((x <= self.lower) & (direction < 0)) | ((x >= self.upper) & (direction > 0))
 
+    def inward_part(self, x: Array, direction: Array) -> Array:
+        """The direction from a point of the box, without the entries that a bound blocks."""
+        if not self.bounded:
+            return direction
+        return np.where(np.where(direction > 0, self.upper, self.lower) == x, 0.0, direction)
+
     def breakpoints(self, x: Array, direction: Array) -> Array:
         """For each variable, the t at which `x + t * direction` meets its bound."""
         room = np.where(direction > 0, self.upper, self.lower) - x
@@ -71,7 +77,7 @@ class Box:
 
     def projected_gradient(self, x: Array, gradient: Array) -> Array:
         """The gradient without the entries that only press on a bound."""
-        return np.where(self.blocks(x, -gradient), 0.0, gradient) if self.bounded else gradient
+        return -self.inward_part(x, -gradient) if self.bounded else gradient
 
 
 class FreeVariables:
@@ -79,7 +85,7 @@ class FreeVariables:
 
     def __init__(self, box: Box) -> None:
         self.mask: Mask = box.lower < box.upper
-        self.all_free = bool(self.mask.all())
+        self.all_free = np.count_nonzero(self.mask) == self.mask.size
         self._fixed_values = box.lower
 
     def restrict(self, vector: Array) -> Array:

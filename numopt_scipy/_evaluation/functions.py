@@ -42,7 +42,7 @@ class FirstCall:
     def note(self, x: Array, result: Any) -> None:
         if self.x is None:
             self.x = x.copy()
-        if self.magnitude is None and result is not None and np.array_equal(x, self.x):
+        if self.magnitude is None and result is not None and x.tobytes() == self.x.tobytes():
             value = result[0] if isinstance(result, tuple) else result
             self.magnitude = _largest(value) if isinstance(value, float | np.ndarray) else 0.0
 

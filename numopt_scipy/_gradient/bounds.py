@@ -26,7 +26,7 @@ def bounded_step(
 ) -> tuple[Array, Array | None]:
     """The step, and the model's gradient at its end unless that is zero."""
     below, above = box.lower - x, box.upper - x
-    held, move = np.where(gradient > 0, below, above) == 0, np.zeros(x.size)
+    held, move = np.where(gradient > 0, box.lower, box.upper) == x, np.zeros(x.size)
     # If the rounds cycle, the first step is still downhill once the search bends it at the bounds.
     first = step, multipliers = solve(held if np.count_nonzero(held) else None, move)
     for _ in range(MOST_ROUNDS):

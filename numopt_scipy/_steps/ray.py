@@ -89,10 +89,7 @@ class Ray:
         return slope * (slope / (2 * min(excesses))) < least
 
     def _slope_at(self, x: Array, gradient: Array) -> float:
-        direction, box = self._direction, self._objective.box
-        if box.bounded:
-            direction = np.where(box.blocks(x, direction), 0.0, direction)
-        return float(gradient.dot(direction))
+        return float(gradient.dot(self._objective.box.inward_part(x, self._direction)))
 
 
 def least_decrease(gradient: Gradient, start: Point, direction: Array) -> float:

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 from scipy.linalg.blas import dger
+from scipy.linalg.lapack import dposv
 
 from .._arrays import Array, Mask
 
@@ -107,8 +108,11 @@ class ProductForm:
         return self._gram(self._rows)
 
     def solve_block(self, held: Mask, right: Array) -> Array:
-        return np.asarray(np.linalg.solve(self._gram(self._rows[:, held]), right))
+        *_, solution, failure = dposv(self._gram(self._rows[:, held]), right)
+        if failure:
+            raise np.linalg.LinAlgError("The block is not positive definite.")
+        return np.asarray(solution)
 
     def _gram(self, columns: Array) -> Array:
         root: Array = columns.T * np.sqrt(self._weights)
-        return root @ root.T
+        return root.dot(root.T)

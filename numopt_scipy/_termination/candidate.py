@@ -152,8 +152,10 @@ class GradientCandidate(Candidate):
         if (measured := self.gradient.differences.curvatures) is not None:
             return measured
         # By Cauchy and Schwarz, y² / y's is a lower bound for a convex quadratic.
-        bounds = [one.change**2 / one.curvature for one in self.secants if one.curvature > 0]
-        return np.asarray(np.max(bounds, axis=0)) if bounds else np.zeros(self.size.size)
+        if not (convex := [one for one in self.secants if one.curvature > 0]):
+            return np.zeros(self.size.size)
+        changes = np.array([one.change for one in convex]).T
+        return np.asarray((changes**2 / [one.curvature for one in convex]).max(axis=1))
 
     @cached_property
     def unit(self) -> Array:

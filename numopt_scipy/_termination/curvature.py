@@ -5,9 +5,11 @@ lie a saddle that symmetry has hidden, or a valley so flat that its slope passed
 Hessian that the user gave is not asked either, since it may be what misled the method.
 """
 
+import functools
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from .._arrays import Array, max_norm, norm2
 from .._core.stop import Stop
@@ -52,7 +54,8 @@ def unexplored_directions(candidate: GradientCandidate) -> Finding:
     If those are many, the run was merely short, and they are left alone unless there is a sign of
     symmetry. The user's `gtol` says which slopes matter, so then only symmetry is a reason.
     """
-    face, is_symmetric = candidate.face(), _shows_symmetry(candidate)
+    face = candidate.face()
+    is_symmetric = _shows_symmetry(candidate, face)
     if not is_symmetric and candidate.test.meets_gtol(candidate.projected_slopes()):
         return None
     if face.dimension <= MOST_DIRECTIONS:
@@ -70,12 +73,12 @@ def _confirm(candidate: GradientCandidate, space: Subspace) -> Finding:
     return None if isinstance(finding, str) else finding
 
 
-def _shows_symmetry(candidate: GradientCandidate) -> bool:
+def _shows_symmetry(candidate: GradientCandidate, face: Subspace) -> bool:
     """Two free variables have moved exactly alike, or one has not moved at all."""
-    moves = np.sort(np.abs(candidate.point.x - candidate.gate.x0)[candidate.face().unit > 0])
+    moves = np.sort(np.abs(candidate.point.x - candidate.gate.x0)[face.unit > 0])
     # Differences break a symmetry by their errors.
     slack = 1e-5 if candidate.gradient.is_estimated else 1e-12
-    ties = np.count_nonzero(np.diff(moves) <= slack * moves[1:])
+    ties = np.count_nonzero(moves[1:] - moves[:-1] <= slack * moves[1:])
     # Among many variables some are that close by chance.
     return bool(moves.size and (moves[0] == 0 or ties > 10 * slack * moves.size**2))
 
@@ -91,13 +94,14 @@ def _unexplored(candidate: GradientCandidate, face: Subspace) -> Subspace:
     if not (changes and rows.size):
         return face
     seen = (np.array(changes) * face.unit) @ rows.T
-    lengths = np.sqrt(np.einsum("ij,ij->i", seen, seen))
+    lengths = np.sqrt((seen * seen).sum(axis=1))
     if candidate.gradient.is_estimated:
         x, value = candidate.point.x, candidate.point.value
         errors = candidate.gradient.differences.noise_at(value) / candidate.gradient.steps(x)
         lengths = np.maximum(lengths, 10 * norm2(errors * face.unit) / EXPLORED)
-    _, shares, axes = np.linalg.svd(np.nan_to_num(seen / lengths[:, None]))
-    return Subspace(face.unit, (axes[np.count_nonzero(shares > EXPLORED) :] @ rows).T)
+    seen = (seen / lengths[:, None])[(lengths > 0) & (lengths < np.inf)]
+    squared_shares, axes, _ = dsyev(seen.T @ seen)
+    return Subspace(face.unit, rows.T @ axes[:, squared_shares <= EXPLORED**2])
 
 
 def _is_cheap(candidate: GradientCandidate, dimension: int) -> bool:
@@ -146,7 +150,7 @@ def _by_gradients(candidate: GradientCandidate, space: Subspace, count: int) -> 
     weakest = WEAK * max(curvatures[-1], candidate.test.scale(candidate.point.value))
     is_weak, curvatures = curvatures <= weakest, np.maximum(np.abs(curvatures), WEAK * weakest)
     slopes = steps @ candidate.slopes
-    lengths = np.nan_to_num(-slopes / curvatures)
+    lengths = np.where(curvatures > 0, -slopes / curvatures, 0.0)
     candidate.newton_step = step = lengths @ steps
     candidate.predicted = predicted = -float(slopes @ lengths) / 2
     changes = np.where(space.unit > 0, changes, 0.0) * curvatures[:, None]
@@ -197,7 +201,7 @@ def _lanczos(
     once that residual is small, no such direction has a share in the start.
     """
     gradient = space.project(candidate.slopes * space.unit)
-    random = space.project(np.random.default_rng(0).standard_normal(gradient.size))
+    random = space.project(_random_vector(gradient.size))
     start = gradient / (norm2(gradient) or 1.0) + 0.5 * random / norm2(random)
     directions, images = np.empty((2, count, start.size))
     u, residual, pivot, coupling = start / norm2(start), 1.0, math.inf, 0.0
@@ -215,6 +219,12 @@ def _lanczos(
             break
         u /= coupling
     return directions[: k + 1], images[: k + 1], True
+
+
+@functools.lru_cache(maxsize=1)
+def _random_vector(size: int) -> Array:
+    """Seeding takes as long as an iteration, and callers often solve many problems of one size."""
+    return np.random.default_rng(0).standard_normal(size)
 
 
 def _product(candidate: GradientCandidate, space: Subspace, u: Array) -> Array:

@@ -95,12 +95,14 @@ def _mismatch(candidate: GradientCandidate) -> Finding:
 
 def idle_variables(candidate: GradientCandidate) -> Finding:
     """f does not fall, gently and for a long way, along a variable that has hardly moved."""
-    gate, x, slopes = candidate.gate, candidate.point.x, candidate.projected_slopes()
+    gate, x = candidate.gate, candidate.point.x
     reach = gate.scale.reach(x)
-    idle = np.abs(x - gate.x0) <= IDLE * reach
-    if not idle.any() or candidate.test.meets_gtol(slopes):
+    if not np.count_nonzero(idle := np.abs(x - gate.x0) <= IDLE * reach):
         return None
+    slopes = candidate.projected_slopes()
     idle &= np.abs(slopes) > XTOL * candidate.size * candidate.curvatures
+    if not np.count_nonzero(idle) or candidate.test.meets_gtol(slopes):
+        return None
     room = np.minimum(reach, gate.box.breakpoints(x, -np.sign(slopes)))
     tangent_fall = np.where(idle, np.abs(slopes) * room, 0.0)
     suspects = np.flatnonzero(tangent_fall > 10 * candidate.resolution)
