@@ -29,7 +29,7 @@ from .broyden import BroydenInverse, DenseInverse, Scaling, dense_method
 from .descent import descend
 from .first_step import first_diagonal
 from .lbfgs import PairsOnDiagonal
-from .quasi_newton import InverseEstimate, QuasiNewton
+from .quasi_newton import InverseEstimate, QuasiNewton, on_diagonal
 from .step_rule import SearchChoice
 from .termination import GradientRun
 
@@ -54,7 +54,7 @@ def bfgs_steps(
 
     def delayed(run: GradientRun, start: Point) -> QuasiNewton:
         inverse = DelayedInverse(first_diagonal(run.gradient, start))
-        return QuasiNewton(objective, inverse, use_values=True)
+        return on_diagonal(objective, inverse, inverse.diagonal, use_values=True)
 
     method: Any = delayed
     is_factored = form == "cholesky" or (form is None and choice.textbook)
@@ -74,6 +74,7 @@ class DelayedInverse(InverseEstimate):
         self._pairs = (ProductForm if n <= MOST_FOR_PRODUCT_FORM else CompactForm)(
             diagonal, self._most
         )
+        self.diagonal = self._pairs.diagonal
         self._form: InverseEstimate = PairsOnDiagonal(self._pairs)
 
     def apply(self, vector: Array) -> Array:

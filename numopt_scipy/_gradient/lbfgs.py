@@ -19,7 +19,7 @@ from .._steps.stored_pairs import CompactForm, ProductForm
 from .._termination.tolerances import Tolerances
 from .descent import descend
 from .first_step import first_diagonal
-from .quasi_newton import InverseEstimate, QuasiNewton
+from .quasi_newton import InverseEstimate, QuasiNewton, on_diagonal
 from .step_rule import SearchChoice
 from .termination import Curvature, GradientRun
 
@@ -45,12 +45,11 @@ def lbfgs_steps(
         raise ValueError(f"`memory` must be at most {most:,} for this many variables, not {pairs}.")
 
     def method(run: GradientRun, start: Point) -> QuasiNewton:
-        if choice.textbook:
-            inverse: PairsOnDiagonal = PairsOnIdentity(CompactForm(np.ones(n), pairs))
-        else:
-            inverse = PairsOnDiagonal(CompactForm(first_diagonal(run.gradient, start), pairs))
+        diagonal = np.ones(n) if choice.textbook else first_diagonal(run.gradient, start)
+        kind = PairsOnIdentity if choice.textbook else PairsOnDiagonal
+        inverse = kind(CompactForm(diagonal, pairs))
         inverse.curvature = Curvature.LEARNT if pairs >= min(n, FEWEST_PAIRS) else Curvature.NONE
-        return QuasiNewton(objective, inverse, use_values=not choice.textbook)
+        return on_diagonal(objective, inverse, diagonal, use_values=not choice.textbook)
 
     rule = choice.weak_wolfe(objective, "powell")
     return descend(objective, tolerances, method, rule, choice.textbook)

@@ -25,6 +25,9 @@ from .termination import Curvature
 # Over a shorter step, relative to x, the curvature hardly changes, and the values would only show
 # the error of the gradient.
 SHORT_STEP = 1e-3
+# The model's own minimum within the bounds saves a few calls in a hundred. Beyond this many
+# variables it takes several times as long as the rest of an iteration.
+MOST_FOR_EXACT_BOUNDS = 60
 
 
 class InverseEstimate(ABC):
@@ -58,6 +61,9 @@ class InverseEstimate(ABC):
 
 
 class QuasiNewton(Direction):
+    # Whether H also stands for the variables that rest on a bound.
+    _learns_held = True
+
     def __init__(self, objective: Objective, inverse: InverseEstimate, use_values: bool) -> None:
         """With `use_values`, y is scaled to the curvature at the step's end (Biggs, 1971)."""
         self._objective, self._inverse, self._use_values = objective, inverse, use_values
@@ -90,10 +96,10 @@ class QuasiNewton(Direction):
         expected = length * (held_part - secant.old_slope)
         # A variable that rests on a bound says nothing of the others' scale.
         moving = np.where(s != 0, y, 0.0) if self._objective.box.bounded else y
-        inverse = self._inverse
-        inverse.update(
-            s, y, inverse.rescale(s, moving, curvature, expected if expected > 0 else curvature)
+        expected = self._inverse.rescale(
+            s, moving, curvature, expected if expected > 0 else curvature
         )
+        self._inverse.update(s, y if self._learns_held else moving, expected)
 
     def absorb(self, step: Array, change: Array) -> None:
         self._inverse.update(step, change, float(step @ change))
@@ -113,3 +119,34 @@ class QuasiNewton(Direction):
         right = np.where(held, 0.0, -gradient)
         right[held] = self._inverse.solve_block(held, (move - self._inverse.apply(right))[held])
         return np.where(held, move, self._inverse.apply(right)), gradient + right
+
+
+class TwoMetric(QuasiNewton):
+    """Bertsekas's two-metric projection (1982): one product with H, however many bounds hold.
+
+    A variable that a step with the `diagonal` takes to a bound goes there. H moves the others, and
+    learns from them alone, so that its free block inverts that of the Hessian.
+    """
+
+    _learns_held = False
+
+    def __init__(
+        self, objective: Objective, inverse: InverseEstimate, use_values: bool, diagonal: Array
+    ) -> None:
+        super().__init__(objective, inverse, use_values)
+        self._diagonal = diagonal
+
+    def step(self, point: Point) -> Array:
+        self._value, target = point.value, point.x - self._diagonal * point.gradient
+        landing = self._objective.box.clip(target)
+        free = landing == target
+        return np.where(free, self._inverse.apply(-point.gradient * free), landing - point.x)
+
+
+def on_diagonal(
+    objective: Objective, inverse: InverseEstimate, diagonal: Array, use_values: bool
+) -> QuasiNewton:
+    """The method for an H that is built on a diagonal, which `rescale` changes in place."""
+    if objective.box.bounded and objective.n > MOST_FOR_EXACT_BOUNDS:
+        return TwoMetric(objective, inverse, use_values, diagonal)
+    return QuasiNewton(objective, inverse, use_values)

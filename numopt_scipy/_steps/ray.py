@@ -3,8 +3,6 @@
 import math
 from functools import partial
 
-import numpy as np
-
 from .._arrays import Array
 from .._core.stop import Iterate, Point
 from .._derivatives.gradient import Gradient

@@ -59,19 +59,8 @@ class CompactForm:
         return full
 
     def solve_block(self, held: Mask, right: Array) -> Array:
-        """Solve with the rows and columns `held`, by Woodbury's formula."""
-        diagonal, count, identity = self.diagonal[held], len(self), np.eye(len(self))
-        z, y = self._inverse @ self._s.compress(held, axis=1), self._y.compress(held, axis=1)
-        y_free = self._y.compress(~held, axis=1)
-        mixed = z @ y.T - identity
-        capacitance = np.block(
-            [
-                [(z / diagonal) @ z.T, mixed],
-                [mixed.T, -identity - (y_free * self.diagonal[~held]) @ y_free.T],
-            ]
-        )
-        weights = np.linalg.solve(capacitance, np.concatenate([z @ (right / diagonal), y @ right]))
-        return np.asarray((right - weights[:count] @ z) / diagonal - weights[count:] @ y)
+        """Solve with the rows and columns `held`, for few variables."""
+        return _solve_definite(self.apply(np.eye(held.size)[held])[:, held], right)
 
     def _keep(self, count: int) -> None:
         self._s, self._y = self._all_s[:count], self._all_y[:count]
@@ -108,11 +97,15 @@ class ProductForm:
         return self._gram(self._rows)
 
     def solve_block(self, held: Mask, right: Array) -> Array:
-        *_, solution, failure = dposv(self._gram(self._rows[:, held]), right)
-        if failure:
-            raise np.linalg.LinAlgError("The block is not positive definite.")
-        return np.asarray(solution)
+        return _solve_definite(self._gram(self._rows[:, held]), right)
 
     def _gram(self, columns: Array) -> Array:
         root: Array = columns.T * np.sqrt(self._weights)
         return root.dot(root.T)
+
+
+def _solve_definite(matrix: Array, right: Array) -> Array:
+    _, solution, failure = dposv(matrix, right)
+    if failure:
+        raise np.linalg.LinAlgError("Rounding has made the matrix indefinite.")
+    return np.asarray(solution)
