@@ -117,7 +117,9 @@ def test_a_start_where_the_jacobian_vanishes():
     discs.solve(NonlinearConstraint(discs.rows, 1, 1, discs.jacobian))
 
 
-@pytest.mark.parametrize("form", [lambda matrix: matrix, sparse.csr_array.toarray, aslinearoperator])
+@pytest.mark.parametrize(
+    "form", [lambda matrix: matrix, sparse.csr_array.toarray, aslinearoperator]
+)
 def test_given_hessians_save_the_gradients(form):
     discs, seen = Discs(60), []
 
@@ -197,7 +199,9 @@ def test_the_example_on_which_line_searches_jam():
     """Wächter and Biegler (2000): without restoration, no interior method gets past x[0] = -1."""
     rows = NonlinearConstraint(lambda x: [x[0] ** 2 - x[1] - 1, x[0] - x[2] - 0.5], 0, 0)
     bounds = Bounds([-np.inf, 0, 0], np.inf)
-    result = minimize(lambda x: x[0], [-2, 1, 1], method=no.barrier, bounds=bounds, constraints=rows)
+    result = minimize(
+        lambda x: x[0], [-2, 1, 1], method=no.barrier, bounds=bounds, constraints=rows
+    )
     if result.success:
         assert_allclose(result.x, [1, 0, 0.5], atol=1e-6)
     else:  # the violation has a local minimum there
@@ -214,7 +218,9 @@ def test_incompatible_rows_are_named():
 
 def test_a_wrong_jacobian_is_named():
     discs = Discs(30)
-    wrong = NonlinearConstraint(discs.rows, 1, 1, lambda x: discs.jacobian(x * np.tile([1, 1.2], 30)))
+    wrong = NonlinearConstraint(
+        discs.rows, 1, 1, lambda x: discs.jacobian(x * np.tile([1, 1.2], 30))
+    )
     result = nearest(discs.targets.ravel(), wrong, x0=np.ones(60))
     assert not result.success
     assert "The `jac` of constraints[0]" in result.message

@@ -24,7 +24,12 @@ def arrow(n):
 
 @pytest.mark.parametrize(
     ("matrix", "groups"),
-    [(banded(500, [0]), 1), (banded(1024, [0, 1, 32]), 8), (banded(301, [150]), 2), (arrow(400), 5)],
+    [
+        (banded(500, [0]), 1),
+        (banded(1024, [0, 1, 32]), 8),
+        (banded(301, [150]), 2),
+        (arrow(400), 5),
+    ],
     ids=["diagonal", "grid", "no diagonal", "arrow"],
 )
 def test_a_hessian_is_recovered_from_few_products(matrix, groups):
