@@ -52,4 +52,7 @@ def _problems() -> dict[str, dict[str, Any]]:
 def show() -> None:
     for title, problem in _problems().items():
         print(f"{title}\n{compare(**problem)}\n", flush=True)
-    print("The first rows of each table are ours. For your own problem, use numopt_scipy.compare.")
+    print(
+        "Each table has our methods first, then SciPy's. A verdict is the method's own, up to BUT."
+    )
+    print("For your own problem, use numopt_scipy.compare.")

@@ -27,6 +27,8 @@ class Row:
     history: list[tuple[int, float]] = field(default_factory=list, repr=False)
     #: None if the method raised, did not apply or had to be cut off.
     result: OptimizeResult | None = field(default=None, repr=False)
+    #: The method that found a clearly lower value, if this one claims success.
+    beaten_by: str | None = None
 
 
 @dataclass(repr=False)
@@ -69,7 +71,7 @@ class Comparison:
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            Where to draw; by default in a new figure.
+            Where to draw; by default in a new figure. It is narrowed to make room for the legend.
 
         Returns
         -------
@@ -80,7 +82,7 @@ class Comparison:
                 from matplotlib import pyplot
             except ImportError as error:
                 raise ImportError("`plot` needs matplotlib: pip install matplotlib") from error
-            ax = pyplot.subplots(layout="constrained")[1]
+            ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
         drawn = [row for row in self.rows if row.history]
         excesses = [value - self.best_value for row in drawn for _, value in row.history]
         # A logarithmic axis has no place for the best value itself.
@@ -92,8 +94,7 @@ class Comparison:
             lines += ax.step(calls, heights, where="post")
         ax.set(yscale="log", xlabel="calls", ylabel="best value so far − best of all")
         if lines:
-            for text in ax.legend(lines, [printable(row.method) for row in drawn]).get_texts():
-                text.set_parse_math(False)
+            _legend_beside(ax, lines, [printable(row.method) for row in drawn])
         return ax
 
     def _cells(self) -> list[list[str]]:
@@ -101,6 +102,7 @@ class Comparison:
         counts = ["calls", "jac calls"] if with_gradient else ["calls"]
         table = [["method", "value", "violation", *counts, "calls to best", "time", "verdict"]]
         for row in self.rows:
+            doubt = "" if row.beaten_by is None else f", BUT {row.beaten_by} found a lower value"
             table.append(
                 [
                     printable(row.method),
@@ -109,7 +111,18 @@ class Comparison:
                     *map(str, (row.calls, row.gradient_calls)[: len(counts)]),
                     str(row.calls_to_best or "-"),
                     f"{row.seconds:.3f} s",
-                    printable(row.verdict),
+                    printable(row.verdict + doubt),
                 ]
             )
         return table
+
+
+def _legend_beside(ax: Any, lines: list[Any], labels: list[str]) -> None:
+    """Curves may cross every corner of the axes, so the legend goes to their right."""
+    legend = ax.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    # Without a layout engine, the legend would leave the figure or cover the next axes.
+    if ax.figure.get_layout_engine() is None and (cell := ax.get_subplotspec()) is not None:
+        share = min((legend.get_window_extent().x1 - ax.bbox.x1) / ax.bbox.width, 0.75)
+        ax.set_subplotspec(cell.subgridspec(1, 2, wspace=0, width_ratios=[1 - share, share])[0])

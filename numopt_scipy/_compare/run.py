@@ -1,6 +1,5 @@
 """`compare`: run several methods on one problem under one budget."""
 
-import math
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -16,13 +15,12 @@ from .._core.problem import Problem
 from .._evaluation.functions import UserStopIteration
 from .line_up import default_methods, scipy_limits
 from .meter import BudgetSpent, Meter
+from .ranking import rank
 from .report import Comparison, Row
 
 Method: TypeAlias = str | Callable[..., Any]
 
 CALLS_PER_VARIABLE = 500
-# A method has reached the best value once this share of the whole decrease is left.
-REACHED = 1e-6
 LONGEST_REASON = 100
 
 
@@ -63,9 +61,10 @@ def compare(
     Comparison
         Prints as a table, shows as HTML in a notebook, and has a method `plot`. Its `rows` have
         `method`, `value`, `violation`, `calls`, `gradient_calls`, `calls_to_best`, `seconds`,
-        `verdict` and `result`. A method has reached the best value when, at a point feasible to
-        1e-6, all but a millionth of the whole decrease is made. One that raises or does not apply
-        is a row with the reason.
+        `verdict`, `beaten_by` and `result`. A method has reached the best value when, at a point
+        feasible to 1e-6, all but a millionth of the whole decrease is made. One that raises or does
+        not apply is a row with the reason. If one claims success while another found a clearly
+        lower value, the table says so and `beaten_by` names the other.
     """
     options = dict(options or {})
     for name in ("workers", "journal"):
@@ -83,7 +82,7 @@ def compare(
         _run(label, method, problem, budget, arguments, options)
         for label, method in _labelled(default_methods(problem) if methods is None else methods)
     ]
-    return Comparison(rows, _mark_best(rows), budget)
+    return Comparison(rows, rank(rows, problem.x0), budget)
 
 
 def _labelled(methods: Any) -> list[tuple[str, Method]]:
@@ -138,18 +137,3 @@ def _run(
 def _brief(reason: object) -> str:
     text = " ".join(str(reason).split())
     return text if len(text) <= LONGEST_REASON else text[: LONGEST_REASON - 3] + "..."
-
-
-def _mark_best(rows: list[Row]) -> float:
-    """Note in each row when it reached the best value of all, and return that value."""
-    histories = [row.history for row in rows if row.history]
-    if not histories:
-        return math.nan
-    best = min(history[-1][1] for history in histories)
-    # From an infeasible start, a method's first feasible point may already be its last.
-    fall = max(history[0][1] for history in histories) - best
-    feasible_start = any(history[0][0] == 1 for history in histories)
-    target = best + REACHED * (fall if feasible_start else max(fall, abs(best)))
-    for row in rows:
-        row.calls_to_best = next((call for call, value in row.history if value <= target), None)
-    return best

@@ -2,9 +2,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, minimize, rosen, rosen_der, rosen_hess
+from scipy.optimize import LinearConstraint, OptimizeResult, minimize, rosen, rosen_der, rosen_hess
 
 import numopt_scipy as no
+from numopt_scipy._compare.report import Comparison, Row
 from tests.methods import Recorded
 
 
@@ -87,6 +88,66 @@ def test_names_stay_text():
     figure.draw_without_rendering()
     assert [text.get_text()[:3] for text in axes.get_legend().get_texts()] == ["<b>", "_un"]
     assert axes.lines[1].get_xdata()[-1] == table["_under"].calls
+
+
+def ending_at(x, success=True):
+    def method(fun, x0, **_):
+        fun(x0)
+        return OptimizeResult(x=np.array(x), fun=fun(np.array(x)), success=success, message="")
+
+    return method
+
+
+@pytest.mark.parametrize(("factor", "constant"), [(1, 0), (1e-18, 0), (1e12, 0), (1, -50)])
+def test_a_success_is_marked_if_another_method_is_clearly_lower(factor, constant):
+    methods = {
+        "early": ending_at([0.9, 0.81]),
+        "exact": ending_at([1, 1]),
+        "loose": ending_at([0.999, 0.998]),
+        "honest": ending_at([0, 0], success=False),
+    }
+    table = no.compare(lambda x: factor * rosen(x) + constant, [-1.2, 1], methods)
+    assert [row.beaten_by for row in table] == ["exact", None, None, None]
+    assert table["early"].verdict == "success"
+    assert str(table).splitlines()[1].endswith("success, BUT exact found a lower value")
+    assert str(table).count("BUT") == table._repr_html_().count("BUT") == 1
+
+
+def test_a_distant_start_does_not_hide_another_minimum():
+    def freudenstein_roth(x):
+        a, b = x
+        return (a - 13 + ((5 - b) * b - 2) * b) ** 2 + (a - 29 + ((b + 1) * b - 14) * b) ** 2
+
+    ends = {"local": [11.4128, -0.8968], "global": [5, 4], "loose": [5.01, 4]}
+    table = no.compare(freudenstein_roth, [5, -20], {k: ending_at(x) for k, x in ends.items()})
+    assert [row.beaten_by for row in table] == ["global", None, None]
+
+
+def test_a_lower_value_at_an_infeasible_point_beats_nobody():
+    methods = [ending_at([1.0]), ending_at([0.5]), ending_at([1 - 9e-7])]
+    table = no.compare(lambda x: x[0], [1.001], methods, constraints=LinearConstraint([1], lb=1))
+    assert [row.beaten_by for row in table] == [None] * 3
+
+
+@pytest.mark.parametrize("layout", [None, "constrained", "tight", "tight afterwards"])
+def test_the_legend_is_in_the_figure_and_covers_no_curve(layout):
+    # Each run stays at another height, so that no corner of the axes is free.
+    rows = [Row(f"method number {k}", calls=99, history=[(1, 2.0**k)]) for k in range(12)]
+    figure = pytest.importorskip("matplotlib.figure").Figure(figsize=(9, 4))
+    if layout in ("constrained", "tight"):
+        figure.set_layout_engine(layout)
+    both = [Comparison(rows, 0.0, 99).plot(axes) for axes in figure.subplots(1, 2)]
+    if layout == "tight afterwards":
+        figure.tight_layout()
+    figure.draw_without_rendering()
+    curves = [
+        line.get_transform().transform_path(line.get_path()) for a in both for line in a.lines
+    ]
+    assert len(curves) == 24
+    for axes in both:
+        box = axes.get_legend().get_window_extent()
+        assert not any(curve.intersects_bbox(box, filled=False) for curve in curves)
+        assert all(figure.bbox.contains(*corner) for corner in box.corners())
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,8 @@ def test_the_demonstration_solves_each_problem_with_each_of_our_methods(capsys):
     ours = [row for row in rows if row and row[0] in no.__all__]
     assert len(ours) >= 8
     assert all(row[-1] == "success" for row in ours)
+    # On the decay curve, SLSQP claims success at the start.
+    assert "BUT" in next(row for row in rows if row[:1] == ["SLSQP"])
 
 
 @pytest.mark.parametrize(("flag", "text"), [("--version", no.__version__), ("--help", "solve")])
