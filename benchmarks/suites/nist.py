@@ -2,6 +2,9 @@
 
 Fails unless all 54 runs have 4 correct digits and 52 have 6, within 15,000 calls; 94% of the runs
 from moved starts have 4; and the standard errors have 3.
+
+The data are the 27 .dat files of www.itl.nist.gov/div898/strd/nls/nls_main.shtml, in DATA/nist.
+The folder NIST_STRD of github.com/lmfit/lmfit-py has them all.
 """
 
 import argparse
@@ -84,7 +87,8 @@ def main(argv: list[str]) -> int:
     folder = arguments.data / "nist"
     if not folder.is_dir():
         parser.error(
-            f"{folder} is missing. Put the 27 .dat files of {nist.SOURCE} there, or give --data."
+            f"{folder} is missing. Put the 27 .dat files of {nist.SOURCE} there (the folder "
+            "NIST_STRD of https://github.com/lmfit/lmfit-py has them all), or give --data."
         )
     problems = [nist.read(folder, name) for name in nist.MODELS]
     print("| solver | runs with 4 digits | with 6 | calls | 4 digits from moved starts |")
