@@ -79,8 +79,10 @@ def auto(
     ----------
     fun, x0, args, jac, hess, hessp, bounds, constraints, callback
         As `scipy.optimize.minimize` passes them.
-    tol, gtol, xtol, ftol, noise, feasibility_tol : float, optional
+    tol, gtol, xtol, xatol, ftol, fatol, noise, feasibility_tol : float, optional
         Passed to the chosen method, like any other option.
+    finite_difference, eps, finite_diff_rel_step : optional
+        The scheme and the steps of differences, as for `bfgs`.
     maxiter, maxfev, maxtime, f_target, x_scale, disp, return_all, journal : optional
         As for every method.
     workers, batch_size : optional

@@ -36,6 +36,10 @@ ftol, tol : float, optional
 gtol, xtol : float, optional
     Stop instead when no entry of the Lagrangian's gradient exceeds `gtol`, or when
     the step is within `xtol` of the size of x.
+xatol, fatol : float, optional
+    As `xtol` and `ftol`, but absolute.
+noise : float, optional
+    The standard deviation of the error in f. By default it is measured when it shows.
 finite_difference : {'2-point', '3-point', 'cs'}
     The differences to begin with where a derivative is not given.
 eps, finite_diff_rel_step : array_like, optional

@@ -98,6 +98,8 @@ TOLERANCES_DOC = """\
 gtol, xtol, ftol : float, optional
     Stop at this largest entry of the projected gradient (absolute; `tol` sets it), or when the
     next step would change x or f by this share. With none given, a relative test applies.
+xatol, fatol : float, optional
+    As `xtol` and `ftol`, but absolute.
 finite_difference : {'2-point', '3-point', 'cs'}
     The scheme without `jac`. '2-point' turns central near the end. `eps` (absolute) or
     `finite_diff_rel_step` sets the first steps.
