@@ -7,7 +7,7 @@ Pass one to SciPy, as in ``scipy.optimize.minimize(f, x0, method=numopt_scipy.bf
 import importlib as _importlib
 import typing as _typing
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each family is loaded when one of its names is first used, so nobody pays for all of them.
 _HOMES = {
