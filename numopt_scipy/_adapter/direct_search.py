@@ -9,10 +9,11 @@ from scipy.optimize import OptimizeResult
 
 from .._arrays import Array
 from .._core.objective import Objective
+from .._core.sizes import require_size
 from .._core.stop import Steps
 from .._derivative_free import coordinate_search as coordinates
-from .._derivative_free import pattern_search as patterns
-from .._derivative_free.axis_search import Search, checked_steps
+from .._derivative_free import hooke_jeeves as patterns
+from .._derivative_free.direct_search import MOST_SEARCHED, AxisSearch, checked_steps, printed_steps
 from .._termination.tolerances import Tolerances
 from . import checks
 from .options import CommonOptions
@@ -30,28 +31,31 @@ fun, x0, args, bounds, callback
 initial_step : float or array_like, optional
     The first step on each axis. By default a fifth of the variable's size.
 xtol, xatol : float, optional
-    The step that is negligible: relative (default 1e-8; `tol` sets it) and absolute.
+    The step at which the search ends: relative (default 1.5e-8; `tol` sets it) and absolute.
 ftol, fatol : float, optional
-    The change of f that is negligible. By default, what is lost in its noise."""
+    The decrease that is negligible: relative to the scale of f, and absolute."""
 
 
 def _steps(
-    default: Search,
-    printed: Search,
+    name: str,
+    default: AxisSearch,
+    printed: AxisSearch,
     objective: Objective,
     tolerances: Tolerances,
     initial_step: Array | None = None,
     textbook: bool = False,
 ) -> Steps:
+    require_size(name, objective.n, MOST_SEARCHED)
     if initial_step is not None:
         steps = checks.per_variable("initial_step", initial_step, objective.problem.x0.size)
         initial_step = objective.variables.restrict(steps)
-    search = printed if textbook else default
-    return checked_steps(objective, tolerances, search, initial_step, off_axes=not textbook)
+    if textbook:
+        return printed_steps(objective, tolerances, printed, initial_step)
+    return checked_steps(objective, tolerances, default, initial_step)
 
 
-def _recipe(name: str, default: Search, printed: Search) -> Recipe:
-    steps = partial(_steps, default, printed)
+def _recipe(name: str, default: AxisSearch, printed: AxisSearch) -> Recipe:
+    steps = partial(_steps, name, default, printed)
     return Recipe(name, DirectSearchOptions, steps, order=0, tol_sets=("xtol",))
 
 

@@ -11,9 +11,9 @@ from scipy.optimize import OptimizeResult
 from .._arrays import Array
 from .._core.objective import Objective
 from .._core.stop import Steps
-from .._derivative_free.divided.methods import Variant, minimum_steps, stationary_steps
-from .._derivative_free.divided.schemes import SCHEMES
-from .._derivative_free.divided.slopes import GRIDS
+from .._derivative_free.schmidt_vetters.schemes import SCHEMES
+from .._derivative_free.schmidt_vetters.slopes import GRIDS
+from .._derivative_free.schmidt_vetters.variants import Variant, minimum_steps, stationary_steps
 from .._termination.tolerances import Tolerances
 from . import checks
 from .options import COMMON_OPTIONS_DOC, CommonOptions
@@ -31,17 +31,19 @@ class DividedDifferenceOptions(CommonOptions, total=False):
 
 VARIANT_DOC = """\
 scheme : {'three_point', 'alpha', 'epsilon', 'four_point', 'alpha_alpha', 'epsilon_epsilon'}
-    Which points carry the grid. The last three refine each step by a cubic, and take at most 50
-    variables; the others take 200.
+    With `textbook`, which points carry the grid. Otherwise the nodes lie close to x, and the first
+    three differ only in the default of `inner_steps`. The last three refine each step by a cubic,
+    and take at most 50 variables; the others take 200.
 grid : {'star', 'staircase'}, optional
     By default the star; with `textbook` or a cubic scheme, the staircase.
 inner_steps : int, optional
     Further steps with one matrix. By default the number of best efficiency, for 'three_point'
     and 'alpha', and none for the other schemes.
 xtol, xatol : float, optional
-    The Newton step that is negligible: relative (default 1e-8; `tol` sets it) and absolute.
+    The Newton step that is negligible: relative (default 3e-6; `tol` sets it) and absolute.
 ftol, fatol : float, optional
-    The change of f that is negligible. By default, what is lost in its noise.
+    The predicted decrease that is negligible: relative to the scale of f (default 1e-10), and
+    absolute.
 textbook : bool
     The iteration as printed, which converges only from a good start.
 start_points : array_like, optional

@@ -57,7 +57,7 @@ def golden_section(
     Returns
     -------
     OptimizeResult
-        With a float `x`.
+        `x` and `fun` are floats, or have the shape of a value that is an array of size 1.
     """
     return _solve(GOLDEN_SECTION, fun, args, options)
 
@@ -77,19 +77,23 @@ def fibonacci(
     Returns
     -------
     OptimizeResult
-        With a float `x`.
+        `x` and `fun` are floats, or have the shape of a value that is an array of size 1.
     """
     return _solve(FIBONACCI, fun, args, options)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class _OfOneEntry:
     """The user's function of a float, as one of an array. Unlike a closure, it can be pickled."""
 
     fun: Callable[..., Any]
+    # That of the last value; SciPy's `minimize_scalar` gives it to the result's `fun` and `x`.
+    shape: tuple[int, ...] = ()
 
     def __call__(self, x: Any, *args: Any) -> Any:
-        return self.fun(x[0], *args)
+        value = self.fun(x[0], *args)
+        self.shape = np.shape(value) if isinstance(value, np.ndarray | list) else ()
+        return value
 
 
 def _solve(recipe: Recipe, fun: Any, args: Any, given: Mapping[str, Any]) -> OptimizeResult:
@@ -101,9 +105,11 @@ def _solve(recipe: Recipe, fun: Any, args: Any, given: Mapping[str, Any]) -> Opt
     starts = _read_starts(options.pop("bracket", None), lower, upper)
     x0 = max(starts, key=abs) if starts else lower / 2 + upper / 2
     options["bounds"] = [(lower, upper)]
-    problem = read_problem(_OfOneEntry(fun), [x0], args, options)
+    function = _OfOneEntry(fun)
+    problem = read_problem(function, [x0], args, options)
     result = recipe.run(problem, options | {"starts": starts})
-    result.x = result.x[0]
+    result.x = np.reshape(result.x, function.shape)[()]
+    result.fun = np.reshape(result.fun, function.shape) if function.shape else result.fun
     if "allvecs" in result:
         result.allvecs = [x[0] for x in result.allvecs]
     return result

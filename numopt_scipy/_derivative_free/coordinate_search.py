@@ -1,5 +1,7 @@
 """Coordinate search: minimise along one axis after another.
 
+    for i = 1, ..., n:   x <- x + t e_i,  where t minimises f(x + t e_i) within the bounds
+
 The method is Friedman and Savage's. G. Donath and K.-H. Elster, "Zur Konvergenz des Verfahrens der
 koordinatenweisen Suche" (1978), prove that it converges on a box if f is smooth and pseudoconvex.
 """
@@ -12,76 +14,74 @@ import numpy as np
 from .._arrays import Array
 from .._core.stop import Iterate
 from . import section
-from .gauge import Gauge
 from .line import search_line
-from .region import Region
-from .section import Sample
+from .section import LinePoint
+from .space import SearchSpace
+from .termination import ValueRun
 
 # The step of an axis on which nothing lower was found shrinks to this share.
-SHRINK = 0.1
+IDLE_AXIS_SHRINK = 0.1
 
 
-def search(
-    region: Region, gauge: Gauge, point: Iterate, steps: Array
-) -> Generator[Iterate, None, Iterate]:
+def search(run: ValueRun, point: Iterate, steps: Array) -> Generator[Iterate, None, Iterate]:
     """Rough line searches, each begun with the last move on its axis.
 
     In a valley the cycles zigzag, so each ends with a search along the way that they have come.
     """
-    steps, behind = steps.copy(), point
+    space, steps, behind = run.space, steps.copy(), point
     while True:
         start, settled = point, True
-        least, level = gauge.least_step(gauge.unit(point)), gauge.least_change(point.value)
+        least, level = run.least_step(point), run.least_change(point.value)
         for axis in range(steps.size):
             step, before = steps[axis], point
             direction = np.where(np.arange(steps.size) == axis, step, 0.0)
-            point, _, rise = search_line(region, point, direction)
+            point, _, rise = search_line(space, point, direction)
             move = point.x[axis] - before.x[axis]
             flat = max(rise, before.value - point.value) <= level
             settled &= flat or max(abs(step), abs(move)) <= least[axis]
             if not flat:
-                length = max(abs(move), SHRINK * abs(step), least[axis] / 2)
+                length = max(abs(move), IDLE_AXIS_SHRINK * abs(step), least[axis] / 2)
                 steps[axis] = math.copysign(length, move or step)
         origin, behind = behind, point
         if point is not start and not settled:
-            point = search_line(region, point, point.x - origin.x)[0]
-        yield point
+            point = search_line(space, point, point.x - origin.x)[0]
+        yield run.observe(point)
         if settled:
             return point
 
 
 def printed_search(
-    region: Region, gauge: Gauge, point: Iterate, steps: Array
+    run: ValueRun, point: Iterate, steps: Array
 ) -> Generator[Iterate, None, Iterate]:
     """Golden section on each axis, until a whole cycle moves by less than the tolerance."""
     while True:
-        start, least = point, gauge.least_step(gauge.unit(point))
+        start, least = point, run.least_step(point)
         for axis in range(steps.size):
-            point = _axis_minimum(region, point, axis, steps[axis], least[axis])
-        yield point
+            point = _axis_minimum(run.space, point, axis, steps[axis], least[axis])
+        yield run.observe(point)
         small = (np.abs(point.x - start.x) <= least).all()
-        if small or start.value - point.value <= gauge.least_change(point.value):
+        if small or start.value - point.value <= run.least_change(point.value):
             return point
 
 
 def _axis_minimum(
-    region: Region, point: Iterate, axis: int, step: float, tolerance: float
+    space: SearchSpace, point: Iterate, axis: int, step: float, tolerance: float
 ) -> Iterate:
     """Over the whole side of the box, if that is finite. A point moves only to a lower value."""
-    here, lower, upper = (float(x[axis]) for x in (point.x, region.box.lower, region.box.upper))
+    here, lower, upper = (float(x[axis]) for x in (point.x, space.box.lower, space.box.upper))
 
     def place(t: float) -> Array:
         return np.where(np.arange(point.x.size) == axis, t, point.x)
 
     def f(t: float) -> float:
-        return region.table.value(place(t))
+        return space.table.value(place(t))
 
     if upper - lower < math.inf:
         starts = section.first_points(lower, upper, section.golden_cut, tolerance)
     else:
         step = max(step, tolerance)
         starts = here, here + step if here + step <= upper else here - step
-    bracket = section.enclose(f, [Sample(t, f(t)) for t in starts], lower, upper)
+    bracket = section.enclose(f, [LinePoint(t, f(t)) for t in starts], lower, upper)
     while bracket.reach > max(tolerance, 4 * math.ulp(bracket.best.t)):
         bracket = section.divide(f, bracket, section.golden_cut, tolerance)
     t, value = section.try_ends(f, bracket)

@@ -4,13 +4,13 @@ import math
 
 from .._arrays import Array
 from .._core.stop import Iterate
-from .region import Region
+from .space import SearchSpace
 
-GROWTH = 3.0
+LINE_GROWTH = 3.0
 # One round tries at most so many lengths.
 MOST_RUNGS = 15
 # A parabola's vertex this close to the best point, relative to the bracket, is not worth a call.
-CLOSE = 0.02
+CLOSE_VERTEX = 0.02
 
 
 def ladder(factor: float, count: int) -> list[float]:
@@ -18,13 +18,15 @@ def ladder(factor: float, count: int) -> list[float]:
     return [factor ** ((k + 1) // 2 * (-1) ** k) for k in range(count)]
 
 
-def search_line(region: Region, point: Iterate, direction: Array) -> tuple[Iterate, float, float]:
+def search_line(
+    space: SearchSpace, point: Iterate, direction: Array
+) -> tuple[Iterate, float, float]:
     """Step out from `point + direction` while f falls, and try the vertex of a parabola.
 
     The line bends at the bounds. Returns the lowest point, its multiple of `direction`, and the
     larger rise of f at the two ends of the bracket. With a batch, each round tries many lengths.
     """
-    table, box = region.table, region.box
+    table, box = space.table, space.box
     found = {0.0: point}
 
     def place(t: float) -> Array:
@@ -42,12 +44,12 @@ def search_line(region: Region, point: Iterate, direction: Array) -> tuple[Itera
     if lowest() == 0 and -1.0 not in found:
         sample([-1.0])
     while (best := lowest()) in (min(found), max(found)):
-        sample([best * GROWTH**k for k in range(1, min(table.batch_size, MOST_RUNGS) + 1)])
+        sample([best * LINE_GROWTH**k for k in range(1, min(table.batch_size, MOST_RUNGS) + 1)])
     low, high = max(t for t in found if t < best), min(t for t in found if t > best)
     rises = [found[t].value - found[best].value for t in (low, high)]
     left, right = rises[0] / (best - low), rises[1] / (high - best)
     if 0 < left + right < math.inf and (table.batch_size < 4 or best == 0):
         vertex = (low + best) / 2 + (high - low) / 2 * left / (left + right)
-        if abs(vertex - best) > CLOSE * (high - low):
+        if abs(vertex - best) > CLOSE_VERTEX * (high - low):
             sample([vertex])
     return found[best := lowest()], best, max(rises)

@@ -5,15 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import EPS
 from .._core.objective import Objective
 from .._core.stop import Iterate, Status, Steps, Stop
-from .._termination.tolerances import Tolerances
+from .._termination import messages
+from .._termination.tolerances import StoppingTest, Tolerances
 from . import section
-from .section import Bracket, Cut, Sample
-
-# Near a smooth minimum, values cannot tell closer points apart.
-DEFAULT_XTOL = math.sqrt(EPS)
+from .section import Bracket, Division, LinePoint
+from .termination import SMOOTH_XTOL
 
 
 def golden_steps(objective: Objective, tolerances: Tolerances, starts: Sequence[float]) -> Steps:
@@ -28,13 +26,13 @@ def fibonacci_steps(objective: Objective, tolerances: Tolerances, starts: Sequen
 
 
 def _steps(
-    objective: Objective, tolerances: Tolerances, starts: Sequence[float], cut: Cut
+    objective: Objective, tolerances: Tolerances, starts: Sequence[float], cut: Division
 ) -> Steps:
     """Search downhill from `starts` or, if there are none, the whole of a finite interval."""
     lower, upper = float(objective.box.lower[0]), float(objective.box.upper[0])
     width = max(starts) - min(starts) if starts else upper - lower
     # Stands in for |x| at a minimum near zero.
-    least_size = DEFAULT_XTOL * min(width, 1.0)
+    least_size = SMOOTH_XTOL * min(width, 1.0)
 
     def f(t: float) -> float:
         return objective.value(np.array([t]))
@@ -42,11 +40,11 @@ def _steps(
     def tolerance(t: float) -> float:
         size = max(abs(t), least_size)
         given = tolerances.step_limit(np.array(size))
-        return max(DEFAULT_XTOL * size if given is None else float(given), 4 * math.ulp(size))
+        return max(SMOOTH_XTOL * size if given is None else float(given), 4 * math.ulp(size))
 
     starts = starts or section.first_points(lower, upper, cut, tolerance(objective.x0[0]))
     values = objective.values(np.array(starts)[:, None])
-    bracket = section.enclose(f, map(Sample, starts, values.tolist()), lower, upper)
+    bracket = section.enclose(f, map(LinePoint, starts, values.tolist()), lower, upper)
     if bracket.best.value == math.inf:
         return Stop(
             Status.NOT_FINITE,
@@ -54,23 +52,25 @@ def _steps(
             "Give a `bracket` or `bounds` where it is.",
         )
     yield _iterate(bracket.best)
-    while (message := _ending(bracket, tolerance(bracket.best.t), tolerances)) is None:
+    test = StoppingTest(objective, tolerances)
+    test.observe(float(np.max(values, where=values < math.inf, initial=bracket.best.value)))
+    while (reason := _ending(bracket, tolerance(bracket.best.t), test)) is None:
         bracket = section.divide(f, bracket, cut, tolerance(bracket.best.t))
         yield _iterate(bracket.best)
     best = section.try_ends(f, bracket) if objective.calls_left >= 1 else bracket.best
-    return Stop(Status.CONVERGED, message, at=_iterate(best))
+    return messages.converged(reason, at=_iterate(best))
 
 
-def _ending(bracket: Bracket, tolerance: float, given: Tolerances) -> str | None:
+def _ending(bracket: Bracket, tolerance: float, test: StoppingTest) -> str | None:
     low, best, high = bracket
     if bracket.reach <= tolerance * (1 + 1e-9):
-        return f"A minimum lies within {bracket.reach:.2g} of x (tolerance {tolerance:.2g})."
-    level = given.decrease_limit(abs(best.value)) or 0.0
+        return f"a minimum lies within {bracket.reach:.2g} of x (tolerance {tolerance:.2g})"
+    level = test.tolerances.decrease_limit(test.scale(best.value)) or 0.0
     if low.value - best.value <= level and high.value - best.value <= level:
         change = f"changes by at most {level:.2g}" if level else "does not change"
-        return f"f {change} from x to either end of [{low.t:.10g}, {high.t:.10g}]."
+        return f"f {change} from x to either end of [{low.t:.10g}, {high.t:.10g}]"
     return None
 
 
-def _iterate(sample: Sample) -> Iterate:
+def _iterate(sample: LinePoint) -> Iterate:
     return Iterate(np.array([sample.t]), sample.value)

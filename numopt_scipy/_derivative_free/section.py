@@ -18,10 +18,10 @@ MOST_PROBES = 64
 LARGEST_FIBONACCI = 1e9
 
 # Where to cut a segment, as a share of its length. It is told the length in tolerances.
-Cut: TypeAlias = Callable[[float], float]
+Division: TypeAlias = Callable[[float], float]
 
 
-class Sample(NamedTuple):
+class LinePoint(NamedTuple):
     """A point with its value; NaN for a bound at which f has not been called."""
 
     t: float
@@ -31,9 +31,9 @@ class Sample(NamedTuple):
 class Bracket(NamedTuple):
     """A minimum lies between the ends, neither of which is lower than `best`."""
 
-    low: Sample
-    best: Sample
-    high: Sample
+    low: LinePoint
+    best: LinePoint
+    high: LinePoint
 
     @property
     def far_end(self) -> float:
@@ -45,7 +45,7 @@ class Bracket(NamedTuple):
         """How far the minimum can be from `best`."""
         return abs(self.far_end - self.best.t)
 
-    def narrowed(self, new: Sample) -> "Bracket":
+    def narrowed(self, new: LinePoint) -> "Bracket":
         """A tie keeps `best`: there is a minimum between equal values, on a flat bottom too."""
         low, best, high = self
         if new.value < best.value:
@@ -66,36 +66,40 @@ def fibonacci_cut(length: float, calls_left: float = math.inf) -> float:
     return before / number
 
 
-def divide(f: Scalar, bracket: Bracket, cut: Cut, tolerance: float) -> Bracket:
+def divide(f: Scalar, bracket: Bracket, cut: Division, tolerance: float) -> Bracket:
     """Cut the longer of the two segments beside the best point."""
     best = bracket.best.t
     t = best + cut(bracket.reach / tolerance) * (bracket.far_end - best)
-    return bracket.narrowed(Sample(t, f(t)))
+    return bracket.narrowed(LinePoint(t, f(t)))
 
 
-def try_ends(f: Scalar, bracket: Bracket) -> Sample:
+def try_ends(f: Scalar, bracket: Bracket) -> LinePoint:
     """The best point, or a bound that is still an end of the bracket and is no higher."""
-    ends = [Sample(end.t, f(end.t)) for end in (bracket.low, bracket.high) if math.isnan(end.value)]
+    ends = [
+        LinePoint(end.t, f(end.t)) for end in (bracket.low, bracket.high) if math.isnan(end.value)
+    ]
     return min([*ends, bracket.best], key=lambda sample: sample.value)
 
 
-def first_points(lower: float, upper: float, cut: Cut, tolerance: float) -> tuple[float, float]:
+def first_points(
+    lower: float, upper: float, cut: Division, tolerance: float
+) -> tuple[float, float]:
     """The two points with which a search of a whole interval begins."""
     share = cut((upper - lower) / tolerance)
     first = (1 - share) * lower + share * upper
     return first, first + cut((upper - first) / tolerance) * (upper - first)
 
 
-def enclose(f: Scalar, samples: Iterable[Sample], lower: float, upper: float) -> Bracket:
+def enclose(f: Scalar, samples: Iterable[LinePoint], lower: float, upper: float) -> Bracket:
     """Go downhill from two or more samples, in growing steps, until f rises or a bound is met."""
     known = {sample.t: sample for sample in samples}
     for t in islice(_probes(min(known), max(known), lower, upper), MOST_PROBES):
         if len({sample.value for sample in known.values()}) > 1:
             break
         if t not in known:
-            known[t] = Sample(t, f(t))
+            known[t] = LinePoint(t, f(t))
     best = min(known.values(), key=lambda sample: sample.value)
-    line = [Sample(lower), *sorted(known.values()), Sample(upper)]
+    line = [LinePoint(lower), *sorted(known.values()), LinePoint(upper)]
     place = line.index(best)
     low, high = (best if end.t == best.t else end for end in (line[place - 1], line[place + 1]))
     bracket = Bracket(low, best, high)
@@ -105,7 +109,7 @@ def enclose(f: Scalar, samples: Iterable[Sample], lower: float, upper: float) ->
         # With less room than this, dividing the rest is the better way.
         if t == best.t or abs(ahead.t - best.t) <= abs(t - best.t) / GOLDEN**2:
             break
-        low, best, high = bracket = bracket.narrowed(Sample(t, f(t)))
+        low, best, high = bracket = bracket.narrowed(LinePoint(t, f(t)))
     return bracket
 
 

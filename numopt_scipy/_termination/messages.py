@@ -43,6 +43,15 @@ def hidden_by_noise(noise: float) -> Stop:
     )
 
 
+def undefined_nearby(at: Iterate | None = None) -> Stop:
+    return Stop(
+        Status.STALLED,
+        "Stalled: f is not finite at points next to x, on too many sides to tell whether x is the "
+        "answer. Give bounds or constraints that keep f defined.",
+        at,
+    )
+
+
 def gradient_within(norm: float, gtol: float) -> str:
     return f"the gradient norm is {norm:.1e} (gtol {gtol:g})"
 
@@ -69,6 +78,10 @@ def subgradient_within(norm: float, limit: float, on_edge: bool = False) -> str:
         f"{place}a convex combination of gradients near x changes f by {norm:.1e} over the size "
         f"of x (tolerance {limit:.1e})"
     )
+
+
+def no_axis_leads_down(step: float, change: float) -> str:
+    return f"to within {step:.1e} in x or {change:.1e} in f, no axis leads down"
 
 
 def vanished(value: float, limit: float) -> str:

@@ -81,5 +81,5 @@ def test_the_first_step_is_the_users(method):
 def test_bad_sizes_are_refused_before_any_call(method):
     with pytest.raises(ValueError, match="initial_step"):
         minimize(pytest.fail, [1, 2], method=method, options={"initial_step": [1, 2, 3]})
-    with pytest.raises(ValueError, match="1,000"):
+    with pytest.raises(ValueError, match=f"`{method.__name__}`.*1,000"):
         minimize(pytest.fail, np.ones(1001), method=method)

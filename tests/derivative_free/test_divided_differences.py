@@ -8,7 +8,7 @@ from scipy.optimize import minimize, rosen
 
 from benchmarks.suites import trigonometric
 from numopt_scipy._adapter.divided_differences import divided_difference_newton
-from numopt_scipy._derivative_free.divided.schemes import SCHEMES
+from numopt_scipy._derivative_free.schmidt_vetters.schemes import SCHEMES
 
 from ..methods import CENTRE, START, Recorded, bowl
 from .examples import SMOOTH_EXAMPLES, Rounds, papers_start
@@ -62,6 +62,11 @@ def test_values_per_outer_step(options, values):
         **options,
     )
     assert [later - earlier for earlier, later in pairwise(counts)] == [values, values]
+
+
+def test_without_textbook_the_quadratic_schemes_differ_only_in_their_inner_steps():
+    runs = [solve(rosen, [-1.2, 1], scheme=name, inner_steps=2) for name in list(SCHEMES)[:3]]
+    assert len({(run.nfev, run.fun) for run in runs}) == 1
 
 
 def test_a_model_is_one_batch():
@@ -134,7 +139,7 @@ def test_a_tolerance_is_heeded():
     assert loose.success and loose.nfev < tight.nfev and loose.x == pytest.approx(1, abs=0.05)
     # A step that is short only because the trust region is small does not count.
     valley = solve(rosen, [-1.2, 1], xatol=0.05)
-    assert "Newton step" in valley.message and valley.x == pytest.approx(1, abs=0.2)
+    assert valley.success and valley.x == pytest.approx(1, abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -156,5 +161,5 @@ def test_bad_options(options, named):
 
 @pytest.mark.parametrize(("scheme", "most"), [("three_point", 200), ("four_point", 50)])
 def test_the_size_limits(scheme, most):
-    with pytest.raises(ValueError, match=f"at most {most} variables"):
+    with pytest.raises(ValueError, match=f"`divided_difference_newton`.*at most {most} variables"):
         solve(pytest.fail, np.ones(most + 1), scheme=scheme)

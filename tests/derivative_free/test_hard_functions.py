@@ -31,7 +31,7 @@ def test_a_lone_defined_point_is_no_success(method):
 def test_heavy_noise_in_a_valley_is_no_false_success(method, seed):
     random = np.random.default_rng(seed)
     result = minimize(lambda x: rosen(x) * (1 + 1e-3 * random.normal()), [-12, 10], method=method)
-    assert rosen(result.x) < 1e-2 or (result.status == 2 and "Noise" in result.message)
+    assert rosen(result.x) < 1e-2 or (result.status == 2 and "noise" in result.message)
 
 
 @pytest.mark.parametrize("name", ["six equal largest", "minimax fit"])

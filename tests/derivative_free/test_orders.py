@@ -6,15 +6,15 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from numopt_scipy._derivative_free.divided.printed import SchulzRule, outer_steps
-from numopt_scipy._derivative_free.divided.schemes import (
+from numopt_scipy._derivative_free.nodes import NodeTable
+from numopt_scipy._derivative_free.schmidt_vetters.iteration import SchulzRule, outer_steps
+from numopt_scipy._derivative_free.schmidt_vetters.schemes import (
     SCHEMES,
-    Plan,
+    Procedure,
     alpha_order,
     three_point_order,
 )
-from numopt_scipy._derivative_free.divided.slopes import GRIDS
-from numopt_scipy._derivative_free.nodes import NodeTable
+from numopt_scipy._derivative_free.schmidt_vetters.slopes import GRIDS
 
 mpmath = pytest.importorskip("mpmath")
 DIGITS = 3000
@@ -47,7 +47,7 @@ def measure(scheme, grid, k, rule=exact_rule):
 
     with mpmath.workdps(DIGITS):
         starts = list(np.array(STARTS, dtype=object) / mpmath.mpf(1000))
-        plan = Plan(SCHEMES[scheme], GRIDS[grid], k)
+        plan = Procedure(SCHEMES[scheme], GRIDS[grid], k)
         for x in islice(outer_steps(NodeTable(evaluate), plan, starts, rule), 40):
             digits.append(-mpmath.mag(max(abs(x))) * math.log10(2))
             calls.append(sum(batches))

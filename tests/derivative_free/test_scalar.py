@@ -139,3 +139,14 @@ def test_bad_input_names_the_argument(method, bad):
 def test_a_misspelt_option(method):
     with pytest.warns(OptimizeWarning, match="xatol"):
         minimize_scalar(abs, method=method, options={"xatoll": 1})
+
+
+@pytest.mark.parametrize("method", [golden_section, fibonacci])
+@pytest.mark.parametrize("shape", [(), (1,), (1, 1)])
+def test_the_result_has_the_shape_of_the_value_as_in_scipy(method, shape):
+    def f(x):
+        return np.full(shape, (x - 2) ** 2 + 1)
+
+    ours, theirs = minimize_scalar(f, method=method), minimize_scalar(f)
+    assert np.shape(ours.fun) == np.shape(ours.x) == np.shape(theirs.x) == shape
+    assert ours.x == pytest.approx(theirs.x, abs=1e-6)

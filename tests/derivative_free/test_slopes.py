@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from numopt_scipy._derivative_free.divided.schemes import Interpolant
-from numopt_scipy._derivative_free.divided.slopes import GRIDS
 from numopt_scipy._derivative_free.nodes import NodeTable
+from numopt_scipy._derivative_free.schmidt_vetters.schemes import Interpolant
+from numopt_scipy._derivative_free.schmidt_vetters.slopes import GRIDS
 
 STAIRCASE, STAR = GRIDS["staircase"], GRIDS["star"]
 seeded = settings(max_examples=20, derandomize=True, deadline=None, database=None)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import rosen
 
 from numopt_scipy._adapter.divided_differences import stationary_point
-from numopt_scipy._derivative_free.divided.schemes import SCHEMES
+from numopt_scipy._derivative_free.schmidt_vetters.schemes import SCHEMES
 
 from ..methods import Recorded
 from .examples import three_humps
@@ -91,3 +91,8 @@ def test_a_limit_returns_the_last_iterate_not_the_lowest_point(textbook):
 def test_options_of_minimisation_are_refused(name):
     with pytest.raises(ValueError, match=name):
         stationary_point(pytest.fail, [1.0], **{name: 0.0})
+
+
+def test_the_size_refusal_names_it():
+    with pytest.raises(ValueError, match=r"`stationary_point`.*at most 200"):
+        stationary_point(pytest.fail, np.ones(201))

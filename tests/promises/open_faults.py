@@ -91,14 +91,4 @@ plateau: interpolation_newton
 rate_that_starts_on_a_plateau: interpolation_newton
 rounded_variables: interpolation_newton
 logit_with_income: interpolation_newton
-
-# divided differences and direct search
-cubic_in_years: divided_difference_newton
-trend_in_years: coordinate_search
-cubic_in_years: coordinate_search
-plateau: divided_difference_newton hooke_jeeves
-rate_that_starts_on_a_plateau: divided_difference_newton hooke_jeeves coordinate_search
-rounded_variables: divided_difference_newton hooke_jeeves coordinate_search
-corner_that_only_the_diagonal_leaves: divided_difference_newton
-start_at_a_free_answer: hooke_jeeves coordinate_search
 """

@@ -22,12 +22,12 @@ from ..._core.box import Box
 from ..._core.constraints import LinearRows
 from ..._geometry.quadratic_programme import solve_quadratic
 from .. import messages
-from ..candidate import Finding, Resume
+from ..candidate import HEAVY, Finding, Resume
 from .hidden_constraint import find_edge, linearise_edge
-from .neighbourhood import ASIDE, Cut, Neighbourhood, Sample
+from .neighbourhood import ASIDE, Cut, MeritPoint, Neighbourhood
 
-# The length of the first step, and of the longest, as shares of x.
-FIRST_STEP, LONGEST_STEP = 1e-4, 0.5
+# As shares of x: the first step, the longest, and the distance at which x needs a new size.
+FIRST_STEP, LONGEST_STEP, FURTHEST = 1e-4, 1.0, 30.0
 # Kiwiel's reduction ratios for a serious step and for a larger t; t changes by the factor.
 SERIOUS, VERY_GOOD, FACTOR = 0.1, 0.5, 4.0
 # A cut is lowered by at least this share of the scale of f, times its squared distance.
@@ -40,7 +40,7 @@ MOST_CUTS, MOST_STEPS, MOST_IDLE_STEPS = 3, 60, 10
 NEARLY = 1e3
 
 
-class Proposal(NamedTuple):
+class BundleStep(NamedTuple):
     step: Array
     predicted: float
     #: The length of the aggregate gradient, and its linearisation error.
@@ -73,20 +73,28 @@ class Bundle:
     def _descend(self) -> str | None:
         if not self._add_cut(self._centre, 0.0):
             return None
-        self._slope = norm2(self._cuts[0].gradient) or self._slope
+        self._slope = max(norm2(self._cuts[0].gradient), self._scale()) or self._slope
+        # Otherwise differences have no digit, and noise would pass for kinks.
+        if self._space.noise(self._centre.merit, 0.0) > HEAVY * self._slope:
+            return None
         self._t = FIRST_STEP / self._slope
-        unit = self._space.dimension + 2
-        nearly, idle, mark, least = None, 0, self._centre.merit, math.inf
+        unit, nearly, idle = self._space.dimension + 2, None, 0
+        # The merit and the aggregate at the last progress, and the merit when it nearly passed.
+        mark, least, near_merit = self._centre.merit, math.inf, math.inf
         for _ in range(MOST_STEPS * unit):
-            proposal = self._propose()
+            proposal, merit = self._propose(), self._centre.merit
             if reason := self._certificate(proposal, 1.0):
                 return reason
-            nearly = self._certificate(proposal, NEARLY) or nearly
-            if mark - self._centre.merit > NEARLY * self._tolerance():
-                nearly, idle, mark, least = None, 0, self._centre.merit, math.inf
+            if reason := self._certificate(proposal, NEARLY):
+                nearly, near_merit = reason, merit
+            elif near_merit - merit > NEARLY * self._tolerance():
+                nearly = None
+            idle += 1
+            if mark - merit > self._tolerance():
+                idle, mark, least = 0, merit, math.inf
             if proposal.aggregate < least / 2:
                 idle, least = 0, proposal.aggregate
-            if (idle := idle + 1) > MOST_IDLE_STEPS * unit or norm2(self._centre.z) > 1:
+            if idle > (2 if nearly else MOST_IDLE_STEPS) * unit or norm2(self._centre.z) > FURTHEST:
                 break
             if (length := norm2(proposal.step)) > LONGEST_STEP:
                 self._t = self._least_t = self._t * LONGEST_STEP / length / 2
@@ -108,16 +116,22 @@ class Bundle:
             least = max(least, self._slope * space.spacing(value, self._slope) / 10)
         return max(space.candidate.test.negligible(value), least)
 
-    def _certificate(self, proposal: Proposal, slack: float) -> str | None:
+    def _certificate(self, proposal: BundleStep, slack: float) -> str | None:
         """e is negligible, and so is what g gains against a curvature of the scale of f."""
+        space, value = self._space, self._centre.point.value
         limit = slack * self._tolerance()
         flat = max(math.sqrt(limit * self._scale()), RESOLVED * self._slope)
+        if slack > 1:
+            # The scale of an f that tends to zero does too. Its fall and its concavity remain.
+            curvature = max(space.candidate.test.depth(value), FACTOR**2 * self._concavity[0])
+            flat = max(flat, math.sqrt(self._tolerance() * curvature))
+            flat = max(flat, space.is_estimated * space.gradient_error(value, self._slope))
         if proposal.error > limit or proposal.aggregate > flat:
             return None
         on_edge = self._weights[self._space.slacks.size :][: len(self._edges)].any()
         return messages.subgradient_within(proposal.aggregate, flat, bool(on_edge))
 
-    def _try(self, proposal: Proposal) -> None:
+    def _try(self, proposal: BundleStep) -> None:
         """Take a serious step or a null step, and adapt t."""
         centre, (step, predicted, _, error) = self._centre, proposal
         (trial,) = self._space.sample((centre.z + step)[None])
@@ -136,10 +150,16 @@ class Bundle:
             return
         if not is_cut:
             self._t, self._least_t = self._t / FACTOR, 0.0
-        elif self._errors(self._cuts[-1:])[0] > predicted:
+            return
+        (error,) = self._errors(self._cuts[-1:])
+        is_cut_off = self._cuts[-1].gradient @ step - error > -VERY_GOOD * predicted
+        if not is_cut_off and error < predicted <= NEARLY * self._tolerance():
+            # The step is too short for its cut to tell one side of a kink from the other.
+            self._t = self._least_t = FACTOR * self._t
+        elif not is_cut_off or error > predicted / SERIOUS:
             self._t = max(self._t / 2, self._least_t)
 
-    def _meet_edge(self, outside: Sample, wanted: float) -> Sample:
+    def _meet_edge(self, outside: MeritPoint, wanted: float) -> MeritPoint:
         """A point on the edge that a step has crossed. Above `wanted`, the edge gets a cut too."""
         space, z = self._space, self._centre.z
         length = max(norm2(outside.z - z), FIRST_STEP / ASIDE)
@@ -150,7 +170,7 @@ class Bundle:
         if last.merit <= wanted:
             return last
         if (edge := linearise_edge(space, last, ray)) is None:
-            self._t, self._least_t = self._t / FACTOR, 0.0
+            self._t, self._least_t = self._t / 2, 0.0
         else:
             self._weights = np.insert(self._weights, space.slacks.size + len(self._edges), 0.0)
             self._edges.append(edge)
@@ -160,7 +180,7 @@ class Bundle:
         near = [one.gradient for one in self._edges if one.gradient @ (one.z - z) < 4 * distance]
         return np.reshape(near, (-1, z.size))
 
-    def _add_cut(self, at: Sample, clearance: float) -> bool:
+    def _add_cut(self, at: MeritPoint, clearance: float) -> bool:
         space = self._space
         edges = self._normals_near(at.z, max(clearance, FIRST_STEP))
         if (cut := space.cut(at, clearance, self._slope, edges)) is None:
@@ -191,7 +211,7 @@ class Bundle:
         self._concavity[of_edges] = concavity = max(self._concavity[of_edges], shown)
         return np.asarray(np.maximum(np.abs(errors), max(LOCALITY * scale, concavity) * squares))
 
-    def _propose(self) -> Proposal:
+    def _propose(self) -> BundleStep:
         """Solve the dual, min t |g|² / 2 + e, from the last weights; in units of the slope."""
         space, slope, t = self._space, self._slope, self._t
         gradients = np.array([cut.gradient for cut in self._cuts]) / slope
@@ -215,4 +235,4 @@ class Bundle:
         misses = errors - rows @ step - is_cut * predicted / slope
         system = np.column_stack([rows, is_cut])[held]
         step += np.linalg.lstsq(system, misses[held], rcond=RESOLVED)[0][:-1]
-        return Proposal(step, predicted, norm2(aggregate), error)
+        return BundleStep(step, predicted, norm2(aggregate), error)

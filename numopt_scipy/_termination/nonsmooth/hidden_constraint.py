@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._arrays import Array, norm2
-from .neighbourhood import Cut, Neighbourhood, Sample
+from .neighbourhood import Cut, MeritPoint, Neighbourhood
 
 # The rays that give the normal meet the edge this share of their length apart,
 FAN = 0.02
@@ -17,7 +17,7 @@ MOST_ORIGINS = 8
 
 def find_edge(
     space: Neighbourhood, centre: Array, outside: Array, length: float, edges: Array
-) -> tuple[Sample, Array] | None:
+) -> tuple[MeritPoint, Array] | None:
     """The last defined point on a ray of about this length to `outside`, and the ray up to it.
 
     `edges` are the outward normals that are known near the centre.
@@ -28,7 +28,7 @@ def find_edge(
     return None if last is origin else (last, last.z - origin.z)
 
 
-def linearise_edge(space: Neighbourhood, last: Sample, ray: Array) -> Cut | None:
+def linearise_edge(space: Neighbourhood, last: MeritPoint, ray: Array) -> Cut | None:
     """The plane through the ends of a fan of rays; None if they do not meet one smooth edge."""
     origin, length = last.z - ray, norm2(ray)
     across = np.linalg.qr(ray[:, None], mode="complete")[0][:, 1:].T
@@ -46,25 +46,27 @@ def linearise_edge(space: Neighbourhood, last: Sample, ray: Array) -> Cut | None
     return Cut(last.z, 0.0, normal / norm2(normal))
 
 
-def _defined(samples: list[Sample]) -> list[bool]:
+def _defined(samples: list[MeritPoint]) -> list[bool]:
     return [one.merit < math.inf for one in samples]
 
 
 def _inner_point(
     space: Neighbourhood, centre: Array, outside: Array, length: float, edges: Array
-) -> Sample | None:
+) -> MeritPoint | None:
     """A defined point away from the known edges or, without any, opposite to the failed step."""
-    direction = centre - outside if not len(edges) else np.zeros(centre.size)
-    for _ in range(MOST_ORIGINS):
-        step = space.inwards(centre, length, edges) + length * direction / (norm2(direction) or 1.0)
+    back = (centre - outside) * length / norm2(centre - outside) * (not len(edges))
+    for attempt in range(MOST_ORIGINS):
+        # The ray must not pass through the centre, which may be a corner.
+        aside = space.random.standard_normal(centre.size)
+        aside *= length * (1 + attempt) / 2 / norm2(aside)
+        step = space.inwards(centre, length, edges) + back + aside
         (inner,) = space.sample((centre + step)[None])
         if inner.merit < math.inf:
             return inner
-        direction = space.random.standard_normal(centre.size)
     return None
 
 
-def _bisect(space: Neighbourhood, inner: list[Sample], outer: Array) -> list[Sample]:
+def _bisect(space: Neighbourhood, inner: list[MeritPoint], outer: Array) -> list[MeritPoint]:
     """The last defined point on the segment from each inner point to its outer one."""
     for _ in range(HALVINGS if inner else 0):
         middles = (np.array([one.z for one in inner]) + outer) / 2

@@ -23,7 +23,7 @@ ON_FACE = 1e3 * EPS
 ATTEMPTS = 3
 
 
-class Sample(NamedTuple):
+class MeritPoint(NamedTuple):
     z: Array
     #: +inf where f is not defined.
     merit: float
@@ -59,12 +59,12 @@ class Neighbourhood:
         lengths = np.hypot.reduce(normals, axis=1, initial=0.0)
         self.normals, self.slacks = normals / lengths[:, None], slacks / lengths
         merit = candidate.point.value + candidate.penalty(x)
-        self.origin = Sample(np.zeros(self.dimension), merit, candidate.point)
+        self.origin = MeritPoint(np.zeros(self.dimension), merit, candidate.point)
         #: Seeded, so that runs repeat.
         self.random = np.random.default_rng(0)
         self.is_estimated = False
 
-    def sample(self, zs: Array) -> list[Sample]:
+    def sample(self, zs: Array) -> list[MeritPoint]:
         """The merit function at each row. Beyond a linear constraint f is not called."""
         candidate = self.candidate
         inside = (zs @ self.normals.T <= self.slacks + ON_FACE).all(axis=1)
@@ -72,7 +72,7 @@ class Neighbourhood:
         values = np.full(len(zs), np.inf)
         values[inside] = candidate.values(points[inside])
         return [
-            Sample(
+            MeritPoint(
                 z, value + candidate.penalty(x) if value < math.inf else value, Iterate(x, value)
             )
             for z, x, value in zip(zs, points, values.tolist(), strict=True)
@@ -86,6 +86,9 @@ class Neighbourhood:
         """The shortest difference step, where f has this value and slope."""
         return SHORT_DIFFERENCE * math.sqrt(self.noise(value, slope) / slope)
 
+    def gradient_error(self, value: float, slope: float) -> float:
+        return math.sqrt(self.dimension) * self.noise(value, slope) / self.spacing(value, slope)
+
     def inwards(self, z: Array, length: float, edges: Array) -> Array:
         """A step that leaves, by `length` at least, these edges and the constraints near z."""
         near = self.slacks - self.normals @ z < 4 * length
@@ -96,7 +99,7 @@ class Neighbourhood:
         space = Box.whole_space(z.size)
         return length * solve_quadratic(np.zeros(z.size), np.eye(z.size), rows, space).x
 
-    def cut(self, at: Sample, clearance: float, slope: float, edges: Array) -> Cut | None:
+    def cut(self, at: MeritPoint, clearance: float, slope: float, edges: Array) -> Cut | None:
         """The linearisation at a point or, by differences, within `clearance` of it if possible."""
         gradient = self.candidate.subgradient(at.point.x)
         if gradient is not None and is_finite(gradient):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import null_space, qr
 
 from .._arrays import Array
 from .._core.box import Box
@@ -13,16 +13,19 @@ from .._core.objective import Objective
 from .._core.stop import Iterate
 from .._geometry.affine_hull import NO_ROOM, affine_hull
 from .._geometry.polyhedron import Polyhedron
-from .._geometry.quadratic_programme import solve_quadratic
+from .._geometry.quadratic_programme import EXACT_ROWS, solve_quadratic
 from .._steps.trust_subproblem import box_step
+from .._termination.subspace import Subspace
 from .nodes import NodeTable
 
 
-class Region:
+class SearchSpace:
     """The box of an objective. `table` gives f, and `start` is the first point."""
 
     def __init__(self, objective: Objective, start: Iterate) -> None:
         self.objective, self.box, self.start = objective, objective.box, start
+        #: The free variables that the method works in.
+        self.kept = np.arange(start.x.size)
         self.table = NodeTable(self._values, objective.settings.batch_size or 1)
         self.table.enter(start.x, start.value)
         #: The latest estimate of the gradient, if the method makes any.
@@ -34,13 +37,21 @@ class Region:
     def size(self, x: Array) -> Array:
         return self.objective.scale.at(x)
 
+    def lift(self, x: Array) -> Array:
+        """All the free variables, from the method's."""
+        return x
+
+    def reduce(self, full: Array) -> Array:
+        return full[..., self.kept]
+
     def iterate(self, point: Iterate) -> Iterate:
         """The point as the driver knows it."""
         return point
 
     def lowest(self) -> Iterate:
         """The lowest point seen."""
-        return self.objective.best or self.start
+        best = self.objective.best
+        return self.start if best is None else Iterate(self.reduce(best.x), best.value)
 
     def anchor(self, x: Array, reach: Array) -> tuple[Array, float]:
         """A point near x from which nodes may lie `reach` away, and the share of it that fits.
@@ -53,15 +64,21 @@ class Region:
         """The feasible point within the radius, in multiples of `unit`, where a model is least."""
         room = self.box.steps_from(x, unit)
         step = box_step(gradient * unit, hessian * unit * unit[:, None], radius, room)
-        return self._moved(x, step, unit, room)
+        return self.box.move(x, step * unit)
 
-    def _moved(self, x: Array, step: Array, unit: Array, room: Box) -> Array:
-        """Exactly on each bound that the step reaches."""
-        moved = np.where(step <= room.lower, self.box.lower, x + unit * step)
-        return self.box.clip(np.where(step >= room.upper, self.box.upper, moved))
+    # What a check asks, in all the free variables.
+
+    def feasible_points(self, full: Array, steps: Array) -> Array:
+        return self.objective.box.move(full, steps)
+
+    def longest_step(self, full: Array, step: Array) -> float:
+        return float(self.box.breakpoints(full, step).min())
+
+    def face(self, full: Array, unit: Array) -> Subspace:
+        return Subspace(np.where((self.box.lower < full) & (full < self.box.upper), unit, 0.0))
 
 
-class PolyhedralRegion(Region):
+class ReducedSpace(SearchSpace):
     """The variables that the equalities leave independent. The others' bounds become rows.
 
     f is not called outside the polyhedron: there it counts as undefined.
@@ -76,7 +93,7 @@ class PolyhedralRegion(Region):
         scaled = LinearRows(matrix * unit, lower - at_start, upper - at_start)
         basis, loose = affine_hull(scaled)
         pivots = qr(basis.T, pivoting=True)[2] if basis.size else np.arange(0)
-        self._kept = kept = np.sort(pivots[: basis.shape[1]])
+        kept = np.sort(pivots[: basis.shape[1]])
         self._basis = unit[:, None] * (basis @ np.linalg.inv(basis[kept])) / unit[kept]
         self._basis[kept] = np.eye(kept.size)
         loose[rows.lower.size + kept] = False
@@ -84,12 +101,11 @@ class PolyhedralRegion(Region):
         shift = at_start[loose] - reduced @ start.x[kept]
         self._rows = LinearRows(reduced, lower[loose] - shift, upper[loose] - shift)
         super().__init__(objective, Iterate(start.x[kept], start.value))
-        self.box = Box(box.lower[kept], box.upper[kept])
+        self.box, self.kept = Box(box.lower[kept], box.upper[kept]), kept
 
     def lift(self, x: Array) -> Array:
-        """All the free variables, from the independent ones."""
-        full: Array = self._origin + self._basis @ (x - self._origin[self._kept])
-        full[self._kept] = x
+        full: Array = self._origin + self._basis @ (x - self._origin[self.kept])
+        full[self.kept] = x
         return full
 
     def _values(self, points: Sequence[Array]) -> Array:
@@ -102,7 +118,7 @@ class PolyhedralRegion(Region):
         return values
 
     def size(self, x: Array) -> Array:
-        size: Array = self._polyhedron.scale.at(self.lift(x))[self._kept]
+        size: Array = self._polyhedron.scale.at(self.lift(x))[self.kept]
         return size
 
     def iterate(self, point: Iterate) -> Iterate:
@@ -113,18 +129,14 @@ class PolyhedralRegion(Region):
         """The result's fields. Values on the equalities cannot show their multipliers."""
         objective, polyhedron = self.objective, self._polyhedron
         x, gradient = (objective.best or self.iterate(self.start)).x, None
-        none_implicit = polyhedron.null_space(polyhedron.scale.at(x)).shape[1] == self._kept.size
+        none_implicit = polyhedron.null_space(polyhedron.scale.at(x)).shape[1] == self.kept.size
         if self.gradient is not None and none_implicit:
             gradient = np.zeros(x.size)
-            gradient[self._kept] = self.gradient
+            gradient[self.kept] = self.gradient
         fields = polyhedron.details(x, gradient)
         equalities = np.count_nonzero(polyhedron.rows.lower == polyhedron.rows.upper)
         fields["multipliers"][:equalities] = np.nan
         return fields
-
-    def lowest(self) -> Iterate:
-        best = self.objective.best
-        return self.start if best is None else Iterate(best.x[self._kept], best.value)
 
     def anchor(self, x: Array, reach: Array) -> tuple[Array, float]:
         rows = self._around(x, reach)
@@ -139,7 +151,7 @@ class PolyhedralRegion(Region):
             if (inner.lower < inner.upper).all():
                 shift = solve_quadratic(np.zeros(x.size), np.eye(x.size), inner, room)
                 if not shift.violation:
-                    return self._moved(x, shift.x, reach, room), share
+                    return self.box.move(x, shift.x * reach), share
             if (share := share / 8) < NO_ROOM:
                 return x, 1.0
 
@@ -157,7 +169,22 @@ class PolyhedralRegion(Region):
         )
         # The set is convex, so the step can be drawn back into the ball.
         step = solution.x / max(1.0, float(np.linalg.norm(solution.x)) / radius)
-        return self._moved(x, step, unit, self.box.steps_from(x, unit))
+        return self.box.move(x, step * unit)
+
+    def feasible_points(self, full: Array, steps: Array) -> Array:
+        polyhedron = self._polyhedron
+        return np.array([polyhedron.nearest(x) for x in super().feasible_points(full, steps)])
+
+    def longest_step(self, full: Array, step: Array) -> float:
+        return self._polyhedron.longest_step(full, step)
+
+    def face(self, full: Array, unit: Array) -> Subspace:
+        box, rows = self.objective.box, self._polyhedron.rows
+        on_bound = np.minimum(full - box.lower, box.upper - full) <= NO_ROOM * unit
+        tight = np.logical_or(*self.objective.constraints.tight(full))
+        normals = np.vstack([rows.matrix[tight] * unit, np.eye(full.size)[on_bound]])
+        normals /= np.hypot.reduce(normals, axis=1, initial=np.finfo(float).tiny)[:, None]
+        return Subspace(unit, null_space(normals, rcond=EXACT_ROWS) if normals.size else None)
 
     def _around(self, x: Array, unit: Array) -> LinearRows:
         """The rows for steps from x, in multiples of `unit`."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..nodes import NodeTable
-from .schemes import Interpolant, Plan
+from .schemes import Interpolant, Procedure
 
 # From a point and the gradient there to the next point.
 Move: TypeAlias = Callable[[Array, Array], Array]
@@ -25,10 +25,14 @@ Separate: TypeAlias = Callable[[Sequence[Array]], Sequence[Array]]
 
 
 def outer_steps(
-    table: NodeTable, plan: Plan, starts: Sequence[Array], rule: Rule, separate: Separate = tuple
+    table: NodeTable,
+    procedure: Procedure,
+    starts: Sequence[Array],
+    rule: Rule,
+    separate: Separate = tuple,
 ) -> Iterator[Array]:
     """The point after each outer step. `starts` has the newest first."""
-    scheme, grid, inner_steps = plan
+    scheme, grid, inner_steps = procedure
 
     def slope(u: Array, v: Array) -> Array:
         u, v = separate((u, v))

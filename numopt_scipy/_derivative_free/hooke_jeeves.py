@@ -1,5 +1,9 @@
 """Pattern search: explore along the axes, and repeat a move that has worked.
 
+    y = explore(x + p):  on each axis in turn, keep y ± h_i e_i if that is lower
+    if f(y) < f(x):  p <- y - x,  x <- y
+    else:            p <- 0,  and if p was 0 already, shrink h
+
 R. Hooke and T. A. Jeeves, "'Direct search' solution of numerical and statistical problems" (1961).
 """
 
@@ -9,9 +13,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._core.stop import Iterate
-from .gauge import Gauge
 from .line import MOST_RUNGS, ladder, search_line
-from .region import Region
+from .space import SearchSpace
+from .termination import ValueRun
 
 # A step doubles once it has succeeded so often in a row.
 STREAK = 4
@@ -23,47 +27,44 @@ AFTER_PATTERN, AFTER_BASE = 0.5, 0.2
 AXIS_RUNG, SUM_RUNG = 4.0, 1.5
 
 
-def printed_search(
-    region: Region, gauge: Gauge, base: Iterate, steps: Array
-) -> Generator[Iterate, None, Iterate]:
+def printed_search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iterate, None, Iterate]:
     """All steps are halved together, when nothing around the base is lower."""
-    pattern = np.zeros(steps.size)
+    space, pattern = run.space, np.zeros(steps.size)
     while True:
-        point = _explore(region, region.box.clip(base.x + pattern), steps)[0]
+        point = _explore(space, space.box.clip(base.x + pattern), steps)[0]
         if point.value < base.value:
             base, pattern = point, _pattern(base, point, steps)
         elif pattern.any():
             pattern = np.zeros(steps.size)
-        elif (steps <= gauge.least_step(gauge.unit(base))).all():
+        elif (steps <= run.least_step(base)).all():
             return base
         else:
             steps = steps / 2
-        yield base
+        yield run.observe(base)
 
 
-def search(
-    region: Region, gauge: Gauge, base: Iterate, steps: Array
-) -> Generator[Iterate, None, Iterate]:
+def search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iterate, None, Iterate]:
     """Each axis has a step of its own, which grows when it succeeds and keeps its sign."""
-    explore = _explore if region.table.batch_size == 1 else _explore_at_once
-    pattern, streak, run = np.zeros(steps.size), np.zeros(steps.size), 0
+    space = run.space
+    explore = _explore if space.table.batch_size == 1 else _explore_at_once
+    pattern, streak, repeats = np.zeros(steps.size), np.zeros(steps.size), 0
     while True:
-        least, level = gauge.least_step(gauge.unit(base)), gauge.least_change(base.value)
-        point, moves, changes = explore(region, region.box.clip(base.x + pattern), steps)
+        least, level = run.least_step(base), run.least_change(base.value)
+        point, moves, changes = explore(space, space.box.clip(base.x + pattern), steps)
         settled = (changes <= level) | (np.abs(steps) <= least)
         streak = np.where(moves * steps > 0, streak + 1, 0)
         steps = np.where(moves != 0, moves, steps)
         if point.value < base.value - level:
             base, pattern = point, _pattern(base, point, steps)
             steps = np.where(streak >= STREAK, 2 * steps, steps)
-            if (run := run + 1) % LONG_RUN == 0 and pattern.any():
-                base = search_line(region, base, LONG_RUN * pattern)[0]
+            if (repeats := repeats + 1) % LONG_RUN == 0 and pattern.any():
+                base = search_line(space, base, LONG_RUN * pattern)[0]
         elif settled.all() and not pattern.any():
             return base
         else:
             steps = np.where(settled, 1.0, AFTER_PATTERN if pattern.any() else AFTER_BASE) * steps
-            pattern, run = np.zeros(steps.size), 0
-        yield base
+            pattern, repeats = np.zeros(steps.size), 0
+        yield run.observe(base)
 
 
 def _pattern(old: Iterate, new: Iterate, steps: Array) -> Array:
@@ -72,16 +73,16 @@ def _pattern(old: Iterate, new: Iterate, steps: Array) -> Array:
     return np.where(np.abs(move) > np.abs(steps) / 4, move, 0.0)
 
 
-def _explore(region: Region, x: Array, steps: Array) -> tuple[Iterate, Array, Array]:
+def _explore(space: SearchSpace, x: Array, steps: Array) -> tuple[Iterate, Array, Array]:
     """Try plus and minus the step on each axis in turn, and keep what lowers f.
 
     Also returns the move on each axis, and the largest change of f that was seen there.
     """
-    point, changes = Iterate(x, region.table.value(x)), np.zeros(x.size)
+    point, changes = Iterate(x, space.table.value(x)), np.zeros(x.size)
     for axis, step in enumerate(steps):
         for offset in (step, -step):
-            node = _beside(region, point.x, axis, offset)
-            value = region.table.value(node)
+            node = _beside(space, point.x, axis, offset)
+            value = space.table.value(node)
             changes[axis] = np.maximum(changes[axis], abs(value - point.value))
             if value < point.value:
                 point = Iterate(node, value)
@@ -89,14 +90,14 @@ def _explore(region: Region, x: Array, steps: Array) -> tuple[Iterate, Array, Ar
     return point, point.x - x, changes
 
 
-def _explore_at_once(region: Region, x: Array, steps: Array) -> tuple[Iterate, Array, Array]:
+def _explore_at_once(space: SearchSpace, x: Array, steps: Array) -> tuple[Iterate, Array, Array]:
     """Try all axes in one batch, and then their moves together, at as many lengths as fit."""
-    table, axes = region.table, np.arange(x.size)
+    table, axes = space.table, np.arange(x.size)
     pairs = min(max(1, (table.batch_size - 1) // (2 * x.size)), MOST_RUNGS)
     offsets = np.outer(steps, np.outer(ladder(AXIS_RUNG, pairs), [1, -1]))
     nodes = [
         x,
-        *(_beside(region, x, axis, offset) for axis in range(x.size) for offset in offsets[axis]),
+        *(_beside(space, x, axis, offset) for axis in range(x.size) for offset in offsets[axis]),
     ]
     values = table.values(nodes)
     rises = values[1:].reshape(offsets.shape) - values[0]
@@ -104,13 +105,13 @@ def _explore_at_once(region: Region, x: Array, steps: Array) -> tuple[Iterate, A
     moves = np.where(rises[axes, best] < 0, offsets[axes, best], 0.0)
     if np.count_nonzero(moves) > 1:
         lengths = ladder(SUM_RUNG, min(table.batch_size, MOST_RUNGS))
-        nodes += [region.box.clip(x + t * moves) for t in lengths]
+        nodes += [space.box.clip(x + t * moves) for t in lengths]
         values = table.values(nodes)
     lowest = int(values.argmin())
     return Iterate(nodes[lowest], float(values[lowest])), moves, np.abs(rises[:, :2]).max(axis=1)
 
 
-def _beside(region: Region, x: Array, axis: int, offset: float) -> Array:
+def _beside(space: SearchSpace, x: Array, axis: int, offset: float) -> Array:
     node = x.copy()
     node[axis] += offset
-    return region.box.clip(node)
+    return space.box.clip(node)

@@ -78,7 +78,7 @@ SCHEMES = {
 }
 
 
-class Plan(NamedTuple):
+class Procedure(NamedTuple):
     """A variant of the method."""
 
     scheme: Scheme

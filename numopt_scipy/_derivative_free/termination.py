@@ -1,0 +1,231 @@
+"""What the methods without a gradient hand to `_termination`, and which checks they ask for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import EPS, Array, max_norm
+from .._core.scale import median
+from .._core.stop import Iterate, Stop
+from .._termination import messages
+from .._termination.candidate import Candidate, Finding, Probes, Resume, verify
+from .._termination.checks import lower_along, lowest_point, plateau
+from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.quadratic_model import (
+    FIRST_LENGTH,
+    face_minimum,
+    model_cost,
+    quadratic_minimum,
+)
+from .._termination.subspace import Subspace
+from .._termination.tolerances import StoppingTest, Tolerances
+from .intervals import WELL_RESOLVED, DifferenceIntervals
+from .space import SearchSpace
+
+# Near a smooth minimum, values cannot tell apart points that are closer than this share of x.
+SMOOTH_XTOL = EPS**0.5
+# Over this many times the distance, a second difference grows 8-fold at a kink and 64-fold on a
+# parabola. Between them, in logarithms, is its power 3/2.
+KINK_STRETCH = 8.0
+# A start that passes on the axes is confirmed within this many calls for each variable and one.
+FEW_CALLS = 5
+# Of the directions without curvature, the flattest are probed: each costs more than the last.
+MOST_WEAK = 3
+
+
+@dataclass(eq=False, kw_only=True)
+class ValueCandidate(Candidate):
+    """Like every candidate it is in all the free variables, whichever the method works in."""
+
+    space: SearchSpace
+    intervals: DifferenceIntervals
+    #: That of the method's model, in the variables of its space.
+    hessian: Array | None = None
+    is_kink: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        kept, point = self.space.kept, self._reduced()
+        self.size[kept] = np.maximum(self.size[kept], self.intervals.unit(point))
+        self.unit = self.size.copy()
+        self.unit[kept] = self.intervals.local_unit(point)
+
+    def probe(self, steps: Array) -> Probes:
+        points = self.space.feasible_points(self.point.x, steps)
+        values = self.space.table.values(list(self.space.reduce(points)))
+        return Probes(list(map(Iterate, points, values.tolist())), values - self.point.value)
+
+    def room(self, step: Array) -> float:
+        return self.space.longest_step(self.point.x, step)
+
+    def face(self) -> Subspace:
+        return self.space.face(self.point.x, self.unit)
+
+    def measure_noise(self) -> bool:
+        return self.intervals.measure_noise(self._reduced())
+
+    def converged(self, reason: str) -> Stop:
+        return messages.converged(reason, self.remarks)
+
+    def stalled(self) -> Stop:
+        is_isolated = np.isinf(self.intervals.curvatures).any()
+        return messages.undefined_nearby() if is_isolated else super().stalled()
+
+    def _reduced(self) -> Iterate:
+        return Iterate(self.space.reduce(self.point.x), self.point.value)
+
+
+def shows_kink(candidate: ValueCandidate) -> bool:
+    """Along an irregular direction, f bends far less further out than near x, or is undefined."""
+    face = candidate.face()
+    step = face.unit * face.project(np.sin(np.arange(1.0, face.unit.size + 1) ** 2))
+    if not step.any():
+        return False
+    length = min(KINK_STRETCH * FIRST_LENGTH, candidate.room(step), candidate.room(-step))
+    lengths = length * np.array([1, -1, 1 / KINK_STRETCH, -1 / KINK_STRETCH])
+    far, near = candidate.probe(np.outer(lengths, step)).changes.reshape(2, 2).sum(axis=1)
+    return bool(near > 10 * candidate.resolution and not KINK_STRETCH**1.5 * near < far < np.inf)
+
+
+def smoothness(candidate: ValueCandidate) -> Finding:
+    """A reason from a quadratic model holds only where f has neither a kink nor heavy noise."""
+    if shows_kink(candidate):
+        candidate.is_kink = not (candidate.measure_noise() and candidate.is_noise_heavy())
+        candidate.reason = None
+    elif candidate.is_noise_heavy():
+        candidate.reason = None
+    return None
+
+
+def at_kink(candidate: ValueCandidate) -> Finding:
+    """The nonsmooth check comes first at a kink, where quadratics would only crawl."""
+    return nonsmooth_minimum(candidate) if candidate.is_kink else None
+
+
+def second_order(candidate: ValueCandidate) -> Finding:
+    """A quadratic gains nothing: on the face, or where the method's model has no curvature."""
+    if not candidate.reason:
+        return face_minimum(candidate)
+    face = candidate.face()
+    if candidate.hessian is None or not face.dimension:
+        return None
+    steps = face.rows() * face.unit
+    reduced = candidate.space.reduce(steps)
+    curvatures, axes = np.linalg.eigh(reduced @ candidate.hessian @ reduced.T)
+    is_weak = curvatures <= curvatures[-1] / WELL_RESOLVED
+    finding = quadratic_minimum(candidate, (axes.T @ steps)[is_weak][:MOST_WEAK])
+    return None if isinstance(finding, str) else finding
+
+
+def away_from_bounds(candidate: ValueCandidate) -> Finding:
+    """A variable in tiny units beside a bound, as in x log x near 0, gains nothing further out."""
+    x, box = candidate.point.x, candidate.gate.box
+    length = FIRST_LENGTH * candidate.gate.scale.reach(x)
+    above, below = box.upper - x, x - box.lower
+    steps = np.diag(np.where(above > below, length, -length))
+    suspects = np.maximum(candidate.unit, np.minimum(above, below)) < length
+    return next(filter(None, (lower_along(candidate, step) for step in steps[suspects])), None)
+
+
+def off_the_face(candidate: ValueCandidate) -> Finding:
+    """No direction leads down that leaves several constraints at once, or that no model covers."""
+    is_covered = candidate.face().dimension == candidate.space.kept.size
+    if candidate.is_kink or (candidate.reason and is_covered):
+        return None
+    reason, candidate.reason = candidate.reason, None
+    finding = nonsmooth_minimum(candidate)
+    return finding if isinstance(finding, Resume) else reason or finding
+
+
+CHECKS: tuple[Callable[[ValueCandidate], Finding], ...] = (
+    smoothness,
+    at_kink,
+    second_order,
+    plateau,
+    away_from_bounds,
+    off_the_face,
+    lowest_point,
+)
+
+
+class ValueRun:
+    """The difference intervals of a run, and the evidence that its steps leave."""
+
+    def __init__(self, space: SearchSpace, tolerances: Tolerances) -> None:
+        self.space, self.intervals = space, DifferenceIntervals(space)
+        self.noise, self._test = space.objective.noise, StoppingTest(space.objective, tolerances)
+        self._last = space.start
+        self._test.observe(space.start.value)
+
+    def observe(self, point: Iterate) -> Iterate:
+        """Take note of an iterate, and return it as the driver knows it."""
+        if point.value != self._last.value:
+            length = max_norm((point.x - self._last.x) / self.space.size(point.x))
+            self._test.observe(point.value, length)
+            self._last = point
+        return self.space.iterate(point)
+
+    def least_step(self, point: Iterate) -> Array:
+        """The change of each variable that is within `xtol`, or that values cannot show."""
+        unit = self.intervals.unit(point)
+        given = self._test.tolerances.step_limit(unit)
+        return SMOOTH_XTOL * unit if given is None else np.maximum(given, 4 * EPS * unit)
+
+    def least_change(self, value: float) -> float:
+        """The change of f that is within `ftol`, or lost in the noise."""
+        return self._test.negligible(value, 0.0)
+
+    def is_near(self, value: float, decrease: float) -> bool:
+        return self._test.is_near(value, decrease)
+
+    def arrival(self, point: Iterate, step: Array, slopes: Array, predicted: float) -> str | None:
+        """Why the point will do, by a model whose whole step this is, which levels these slopes."""
+        space, padded = self.space, np.zeros(self.space.objective.n)
+        padded[space.kept] = slopes
+        start = space.iterate(point)
+        return self._test.passed(start, padded, space.lift(point.x + step) - start.x, predicted)
+
+    def check_start(self) -> Stop | Resume:
+        """Fit the intervals to f. A start that passes on the axes is checked at once."""
+        space, intervals, start = self.space, self.intervals, self.space.start
+        intervals.calibrate(start)
+        slopes, curvatures = intervals.slopes, intervals.curvatures
+        self._test.imply(median(curvatures * space.size(start.x) ** 2))
+        step = space.box.clip(start.x - np.nan_to_num(slopes / np.abs(curvatures))) - start.x
+        predicted = -float(step @ (slopes + curvatures * step / 2))
+        reason = self.arrival(start, step, curvatures * step, predicted)
+        if not reason or space.objective.constraints:
+            return Resume(start)
+        is_costly = model_cost(step.size) > FEW_CALLS * (step.size + 1)
+        outcome = self.verify(start, reason if is_costly and intervals.is_curved(start) else None)
+        return Resume(start) if isinstance(outcome, Stop) and outcome.status else outcome
+
+    def examine(self, point: Iterate) -> Stop | Resume:
+        """The same point, if the intervals were to blame for a stall; or else the checks' word."""
+        return Resume(point) if self.intervals.reconsider(point) else self.verify(point)
+
+    def candidate(
+        self,
+        point: Iterate,
+        reason: str | None = None,
+        predicted: float = 0.0,
+        hessian: Array | None = None,
+    ) -> ValueCandidate:
+        space, intervals = self.space, self.intervals
+        arguments = space.objective, self._test, space.iterate(point), reason, predicted
+        return ValueCandidate(*arguments, space=space, intervals=intervals, hessian=hessian)
+
+    def verify(
+        self,
+        point: Iterate,
+        reason: str | None = None,
+        predicted: float = 0.0,
+        hessian: Array | None = None,
+    ) -> Stop | Resume:
+        """The end of the run, or a lower point of the method's space."""
+        outcome = verify(self.candidate(point, reason, predicted, hessian), CHECKS)
+        if isinstance(outcome, Stop):
+            return outcome
+        lower = Iterate(self.space.reduce(outcome.point.x), outcome.point.value)
+        return Resume(lower, reason=outcome.reason)
