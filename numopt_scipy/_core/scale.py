@@ -58,6 +58,11 @@ class Scale:
             self._floor = np.maximum(self._floor, np.abs(step))
             self._least = np.maximum(self._least, self._floor)
 
+    def confine(self, sizes: Array) -> None:
+        """Longer steps than these have proved far too long, so no variable at zero is larger."""
+        if not self.is_given:
+            self._floor, self._least = np.minimum(self._floor, sizes), np.minimum(self._least, sizes)
+
 
 def balanced_sizes(
     sizes: Array, jacobian: Array, gaps: Array, most: Array | float, share: float

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._arrays import Array, Mask, Operator
 from .._core.box import Box
+from .dense import eigenpairs
 from .face_walk import walk_faces
 from .secular import solve_secular
 
@@ -30,7 +31,7 @@ def _exact_step(gradient: Array, hessian: Array, radius: float) -> tuple[Array, 
     _, newton, failed = dposv(hessian, -gradient)
     if not failed and newton @ newton <= radius * radius:
         return np.asarray(newton), 0.0
-    values, vectors = np.linalg.eigh(hessian)
+    values, vectors = eigenpairs(hessian)
     step, shift = solve_secular(gradient @ vectors, values, radius)
     return vectors @ step, shift
 

@@ -11,6 +11,10 @@ AT_INFINITY = "; f still falls as x grows, so the minimum seems to lie at infini
 NOT_SMOOTH = (
     "f may have a kink or the edge of its domain here: try `interpolation_newton`, or give bounds."
 )
+ROUGH = (
+    "f is not smooth here, or not defined all around, so x may be no minimum. Try `hooke_jeeves`, "
+    "give `noise`, or give `bounds` or `constraints` that keep x where f is defined."
+)
 
 
 def converged(reason: str, remarks: Sequence[str] = (), at: Iterate | None = None) -> Stop:
@@ -70,6 +74,20 @@ def decrease_within(predicted: float, limit: float) -> str:
 
 def below_noise(predicted: float, resolution: float) -> str:
     return f"the predicted decrease {predicted + 0.0:.1e} is below the noise level {resolution:.1e}"
+
+
+def model_minimum(extent: float, predicted: float) -> str:
+    return (
+        f"a model fitted within {extent:.1e} of x, relative to its size, predicts a decrease of "
+        f"{predicted + 0.0:.1e}"
+    )
+
+
+def no_step_beats_noise(noise: float) -> str:
+    return (
+        f"no step lowers f by more than its noise or rounding error, about {noise:.1e}, so x is "
+        "only as accurate as that allows"
+    )
 
 
 def subgradient_within(norm: float, limit: float, on_edge: bool = False) -> str:

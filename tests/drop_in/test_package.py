@@ -19,7 +19,7 @@ LEVELS = [
     {"_adapter"},
     {"_constrained", "_fitting"},
     {"_gradient", "_derivative_free", "_linear", "eigen"},
-    {"line_search"},
+    {"line_search", "_interpolation"},
     {"_termination"},
     {"_steps"},
     {"_derivatives"},

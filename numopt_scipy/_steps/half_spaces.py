@@ -1,7 +1,7 @@
 """Minimise a quadratic in the unit ball, cut by half-spaces.
 
-In the region's coordinates a bound is a half-space like any other. A primal active-set method
-solves the trust-region subproblem exactly on each face that it visits.
+In the coordinates of an ellipsoidal region a bound is a half-space like any other. A primal
+active-set method solves the trust-region subproblem exactly on each face that it visits.
 """
 
 import math
@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from ..._arrays import Array
-from ..._steps.trust_subproblem import exact_step, model_change
+from .._arrays import Array
+from .dense import eigenpairs
+from .trust_subproblem import exact_step, model_change
 
 # A side this close, or at this angle to a step, touches it.
 TOUCHING = 1e-11
@@ -20,26 +21,39 @@ INDEPENDENT = 1e-6
 
 
 @dataclass(frozen=True)
-class Sides:
-    """`normals @ s <= distances`, with rows of length 1 and distances >= 0."""
+class HalfSpaces:
+    """`normals @ s <= distances`, with rows of length 1."""
 
     normals: Array
     distances: Array
 
-    def best_step(self, gradient: Array, hessian: Array, radius: float = 1.0) -> Array:
-        """A minimiser of g's + s'Bs/2 within the sides and the radius; a local one at least."""
-        near = self.distances < radius
-        if not near.any():
+    @classmethod
+    def scaled(cls, rows: Array, limits: Array) -> "HalfSpaces":
+        """`rows @ s <= limits`. A row of zeros is left out."""
+        lengths = np.hypot.reduce(rows, axis=1, initial=0.0)
+        if not lengths.all():
+            rows, limits, lengths = rows[lengths > 0], limits[lengths > 0], lengths[lengths > 0]
+        return cls(rows / lengths[:, None], limits / lengths)
+
+    def best_step(
+        self, gradient: Array, hessian: Array, radius: float = 1.0, start: Array | None = None
+    ) -> Array:
+        """A minimiser of g's + s'Bs/2 within the sides and the radius; a local one at least.
+
+        `start`, by default 0, must be feasible.
+        """
+        if not (self.distances.size and (near := self.distances < radius).any()):
             return exact_step(gradient, hessian, radius)
-        sides = Sides(self.normals[near], self.distances[near] / radius)
+        sides = HalfSpaces(self.normals[near], self.distances[near] / radius)
         unit = max(np.abs(gradient).max(), radius * np.abs(hessian).max()) or 1.0
         gradient, hessian = gradient / unit, hessian * (radius / unit)
-        step, finished = sides._walk(gradient, hessian)
+        start = np.zeros(gradient.size) if start is None else start / radius
+        step, finished = sides._walk(gradient, hessian, start)
         if not finished:
             # Negative curvature led out through a side that should be left inwards.
-            curvatures, vectors = np.linalg.eigh(hessian)
+            curvatures, vectors = eigenpairs(hessian)
             convex = (vectors * np.maximum(curvatures, 0.0)) @ vectors.T
-            other = sides._walk(gradient, convex)[0]
+            other = sides._walk(gradient, convex, start)[0]
             step = min(step, other, key=lambda s: model_change(gradient, hessian, s))
         return radius * step
 
@@ -67,16 +81,19 @@ class Sides:
         """The normals of the sides on which both the centre and `step` lie."""
         return self.normals[(self.distances <= TOUCHING) & (self.normals @ step >= -INDEPENDENT)]
 
-    def room(self, step: Array, move: Array) -> float:
-        """The largest multiple of `move` that can be added to `step`."""
-        rates = self.normals @ move
-        gaps = self.distances - self.normals @ step
-        return float((gaps[rates > 0] / rates[rates > 0]).min(initial=math.inf))
+    def gaps(self, step: Array) -> Array:
+        return np.maximum(self.distances - self.normals @ step, 0.0)
 
-    def _walk(self, gradient: Array, hessian: Array) -> tuple[Array, bool]:
+    def room(self, step: Array) -> float:
+        """The largest multiple of `step` that is feasible."""
+        rates = self.normals @ step
+        meets = rates > TOUCHING * math.sqrt(step @ step)
+        return float((self.distances[meets] / rates[meets]).min(initial=math.inf))
+
+    def _walk(self, gradient: Array, hessian: Array, step: Array) -> tuple[Array, bool]:
         """The lowest step on a walk from face to face, and whether it ended at a minimum."""
-        best = step = np.zeros(gradient.size)
-        held, released, lowest = self._pressed(gradient), set[int](), 0.0
+        best, lowest = step, model_change(gradient, hessian, step)
+        held, released = self._pressed(gradient + hessian @ step, step), set[int]()
         for _ in range(3 * (gradient.size + self.distances.size)):
             basis, triangle = np.linalg.qr(self.normals[held].T, mode="complete")
             across, face = basis[:, : len(held)], basis[:, len(held) :]
@@ -105,9 +122,9 @@ class Sides:
             released.add(held.pop(worst))
         return best, False
 
-    def _pressed(self, gradient: Array) -> list[int]:
-        """Independent sides through the centre that steepest descent would cross."""
-        rows = np.flatnonzero((self.distances <= TOUCHING) & (self.normals @ gradient < 0))
+    def _pressed(self, gradient: Array, step: Array) -> list[int]:
+        """Independent sides through `step` that steepest descent would cross."""
+        rows = np.flatnonzero((self.gaps(step) <= TOUCHING) & (self.normals @ gradient < 0))
         if rows.size > 1:
             triangle, order = qr(self.normals[rows].T, mode="r", pivoting=True)
             rows = rows[order[: np.count_nonzero(np.abs(triangle.diagonal()) > INDEPENDENT)]]

@@ -1,0 +1,106 @@
+"""What a method must say of its outputs: what they are worth, and where their models lead.
+
+The classes here are for the one output f. Constraints and residuals have subclasses.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import EPS, Array, max_norm
+from .._core.gate import Gate
+from .._core.noise import NOISE_MARGIN
+from .._core.stop import Iterate, Stop
+from .._steps.half_spaces import HalfSpaces
+from .._steps.trust_subproblem import model_change
+from .._termination.tolerances import VANISHED, StoppingTest, Tolerances
+from .ellipsoid import Ellipsoid
+from .model import InterpolationModel
+
+
+class Subproblem:
+    """The merit function as the model predicts it, in the local coordinates of the region."""
+
+    def __init__(
+        self, model: InterpolationModel, sides: HalfSpaces, gradient: Array, hessian: Array
+    ) -> None:
+        """The derivatives are those of the smooth part: f, the Lagrangian, or the residuals' norm."""
+        self.model, self.sides, self.gradient, self.hessian = model, sides, gradient, hessian
+        #: About how much it changes across the region.
+        self.variation = max_norm(gradient) + max_norm(hessian.ravel())
+
+    def step(self, radius: float = 1.0) -> Array:
+        return self.sides.best_step(self.gradient, self.hessian, radius)
+
+    def decrease(self, step: Array) -> float:
+        return -model_change(self.gradient, self.hessian, step)
+
+
+class MeritFunction:
+    def __init__(self, gate: Gate, tolerances: Tolerances) -> None:
+        self.gate, self.test = gate, StoppingTest(gate, tolerances)
+
+    def evaluate(self, points: Array) -> Array:
+        """The outputs at a batch of points, a row each."""
+        if len(points) == 1:
+            return np.array([[self.gate.merit(self.gate.evaluate_one(points[0]))]])
+        return self.gate.values(points)[:, None]
+
+    def outputs_at(self, point: Iterate) -> Array:
+        """Those of a point that has been evaluated."""
+        return np.array([point.value])
+
+    def prior_points(self) -> list[tuple[Array, Array]]:
+        """The points of a journal, with their outputs."""
+        gate = self.gate
+        known = (pair for pair in gate.prior_points() if not gate.constraints.infeasibility(pair[0]))
+        return [(x, np.array([gate.merit(result)])) for x, result in known]
+
+    def values(self, outputs: Array) -> Array:
+        """The merit of each row."""
+        return outputs[:, 0]
+
+    def objective(self, outputs: Array) -> float:
+        """The value that the gate gives a point with these outputs."""
+        return float(outputs[0])
+
+    def weights(self, outputs: Array) -> Array:
+        """The derivative of the merit's smooth part by each output."""
+        return np.ones(1)
+
+    def curvature(self, hessians: Array) -> float:
+        """The most that the curvature of an output changes the merit."""
+        return max_norm(hessians.ravel())
+
+    def noise(self, x: Array, outputs: Array) -> float:
+        """The standard deviation of the merit."""
+        return self.gate.noise.level(self.objective(outputs))
+
+    def least_decrease(self, x: Array, outputs: Array) -> float:
+        """The predicted decrease at which a step is not worth its call."""
+        return max(self.noise(x, outputs), NOISE_MARGIN * EPS * abs(self.objective(outputs)))
+
+    def measure_noise(self, x: Array, outputs: Array, line: Callable[[Array], Array]) -> None:
+        """On the points `line(lengths)`; see `estimate_noise`."""
+        self.gate.noise.measure(lambda t: self.gate.values(line(t)), self.objective(outputs))
+
+    def subproblem(
+        self, model: InterpolationModel, sides: HalfSpaces, x: Array, outputs: Array, region: Ellipsoid
+    ) -> Subproblem:
+        """For a model about x. The merit function itself may change with it."""
+        return Subproblem(model, sides, model.jacobian[0], model.hessians[0])
+
+    def negligible(self, x: Array, outputs: Array, subproblem: Subproblem) -> float:
+        """The decrease that is not worth going on for."""
+        value = self.objective(outputs)
+        if self.test.by_default:
+            return max(self.test.negligible(value), VANISHED * self.test.depth(value))
+        return self.test.negligible(value, 0.0) if self.limits_decrease else np.inf
+
+    @property
+    def limits_decrease(self) -> bool:
+        return self.test.tolerances.decrease_limit(0.0) is not None
+
+    def verdict(self, stop: Stop, centre: Iterate) -> Stop:
+        """The method's last word on a verdict that was reached at this point."""
+        return stop

@@ -1,0 +1,182 @@
+"""Iterate, find out why the iteration has stopped, and go on unless that was at a minimum."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import Array, max_norm
+from .._core.noise import NOISE_MARGIN, SURPRISE
+from .._core.stop import Iterate, Stop
+from .._steps.dense import eigenpairs
+from .._termination import messages
+from .._termination.candidate import Candidate, Finding, Probes, Resume, verify
+from .._termination.checks import plateau
+from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.tolerances import FTOL
+from .builder import SIGNAL, ModelBuilder
+from .design import WIDEST, initial_design, survey
+from .final_radius import FinalRadius
+from .iteration import Ending, TrustRegionIteration
+from .merit import Subproblem
+from .noisy import NoisyIteration
+from .roughness import SHRUNK, SMALL_EXTENT, roughness
+
+# Where f bends across the region by more than this share of its depth, the variables are smaller
+# than was supposed, and a smooth f may well look like a kink.
+COARSE_BEND = 1e-6
+
+
+@dataclass(eq=False, kw_only=True)
+class InterpolationCandidate(Candidate):
+    """The centre, with the linear constraints kept and all outputs evaluated together."""
+
+    builder: ModelBuilder
+    _penalties: dict[bytes, float] = field(default_factory=dict, init=False)
+
+    @property
+    def resolution(self) -> float:
+        return NOISE_MARGIN * self.builder.noise
+
+    def values(self, points: Array) -> Array:
+        merit, self._penalties = self.builder.merit, {}
+        outputs = merit.evaluate(points) if len(points) else np.empty((0, self.builder.outputs.size))
+        merits, values = merit.values(outputs), np.array(list(map(merit.objective, outputs)))
+        self._penalties = {x.tobytes(): more for x, more in zip(points, merits - values, strict=True)}
+        return np.where(np.isfinite(merits) & (merits < self.builder.ceiling), values, math.inf)
+
+    def penalty(self, x: Array) -> float:
+        return self._penalties.get(x.tobytes(), self.builder.value - self.point.value)
+
+    def probe(self, steps: Array) -> Probes:
+        builder, ball = self.builder, self.builder.domain.ball(self.size)
+        sides = builder.domain.sides(builder.x, ball)
+        local = np.array([step * min(1.0, sides.room(step)) for step in ball.local(steps)])
+        points = builder.domain.move(builder.x, ball, local)
+        values = self.values(points)
+        changes = np.nan_to_num(values + list(map(self.penalty, points)), nan=math.inf)
+        return Probes(list(map(Iterate, points, values.tolist())), changes - builder.value)
+
+    def stalled(self) -> Stop:
+        return messages.stalled(self.predicted, self.resolution, messages.ROUGH)
+
+
+class InterpolationRun:
+    def __init__(self, builder: ModelBuilder) -> None:
+        self._builder, self._merit, self._final = builder, builder.merit, FinalRadius(builder)
+        self._values_before: dict[Ending, float] = {}
+
+    def rounds(self) -> Generator[None, None, Stop]:
+        """Yield after the initial design and after each iteration, and return the verdict."""
+        builder = self._builder
+        initial_design(builder)
+        yield
+        while True:
+            kind = NoisyIteration if builder.is_noisy else TrustRegionIteration
+            iteration = kind(builder, self._final)
+            ending = yield from iteration.run()
+            if (stop := self._conclude(ending, iteration.missed)) is not None:
+                return self._merit.verdict(stop, builder.centre)
+
+    def _conclude(self, ending: Ending, missed: float) -> Stop | None:
+        """The verdict, or None once the region has been made ready to go on."""
+        builder, final = self._builder, self._final
+        if ending is Ending.NOISE:
+            return self._meet_noise()
+        if (subproblem := builder.fit()) is None:
+            return self._verify(None)
+        if builder.is_noisy and ending is not Ending.NONSMOOTH:
+            return self._conclude_in_noise(ending)
+        if ending is Ending.NONSMOOTH or (rough := roughness(builder, subproblem)):
+            known = builder.noise
+            builder.measure_noise()
+            least = subproblem.variation if ending is Ending.NONSMOOTH else rough
+            if builder.noise > max(SURPRISE * known, least / SIGNAL**2):
+                return self._meet_noise()
+            if ending is Ending.FINAL_RADIUS and self._is_coarse(subproblem) and final.tighten():
+                return None
+            return self._verify(None, missed)
+        if ending is Ending.NOISE_FLOOR:
+            return self._conclude_at_rounding()
+        # A step that failed leaves its prediction open.
+        predicted = max(subproblem.decrease(subproblem.step()), missed)
+        negligible = final.negligible(subproblem)
+        if not (predicted <= negligible and final.is_level(subproblem)) and final.tighten():
+            return None
+        return self._verify(messages.model_minimum(builder.extent(), predicted), predicted)
+
+    def _conclude_at_rounding(self) -> Stop | None:
+        """Rounding may hide a slope along an axis that is too short, so each gets a longer try."""
+        if self._is_loud():
+            return self._meet_noise()
+        if not self._has_gained(Ending.NOISE_FLOOR):
+            return self._verify(messages.no_step_beats_noise(self._builder.noise))
+        self._reopen(1.0)
+        return None
+
+    def _conclude_in_noise(self, ending: Ending) -> Stop | None:
+        """The noise that hides any further decrease is measured where the run has ended."""
+        builder, supposed = self._builder, self._builder.noise
+        if ending is Ending.NOISE_FLOOR:
+            builder.measure_noise()
+            is_as_supposed = supposed / SURPRISE <= builder.noise <= SURPRISE * supposed
+            if not is_as_supposed and self._has_gained(Ending.NOISE):
+                builder.is_noisy = self._is_loud()
+                return None
+        return self._verify(messages.no_step_beats_noise(builder.noise))
+
+    def _meet_noise(self) -> Stop | None:
+        builder = self._builder
+        builder.is_noisy = self._is_loud()
+        if not (builder.is_noisy or self._has_gained(Ending.NOISE)):
+            return self._verify(messages.no_step_beats_noise(builder.noise))
+        self._reopen(SHRUNK, keeps_curvature=builder.gate.noise.is_given)
+        return None
+
+    def _verify(self, reason: str | None, predicted: float = 0.0) -> Stop | None:
+        builder = self._builder
+        candidate = InterpolationCandidate(
+            builder.gate, self._merit.test, builder.centre, reason, predicted, builder=builder
+        )
+        outcome = verify(candidate, (nonsmooth_minimum, flat_directions, plateau))
+        if isinstance(outcome, Stop):
+            return outcome
+        outputs = self._merit.outputs_at(outcome.point)
+        builder.move_to(outcome.point.x, outputs)
+        if outcome.reason:
+            return messages.converged(outcome.reason)
+        builder.sample.add(builder.x[None], outputs[None])
+        builder.region = builder.domain.ball(SMALL_EXTENT * builder.size, outputs.size)
+        self._final = FinalRadius(builder)
+        survey(builder)
+        return None
+
+    def _reopen(self, factor: float, keeps_curvature: bool = True) -> None:
+        """Widen the region, and look along each of its axes afresh."""
+        builder, region = self._builder, self._builder.region
+        if not keeps_curvature:
+            region.hessians = np.zeros_like(region.hessians)
+        elif builder.latest:
+            region.align(builder.latest[0].hessian)
+        builder.widen(factor, WIDEST)
+        survey(builder)
+
+    def _is_coarse(self, subproblem: Subproblem) -> bool:
+        depth = self._merit.test.depth(self._builder.centre.value)
+        return self._merit.curvature(subproblem.model.hessians) > COARSE_BEND * depth
+
+    def _is_loud(self) -> bool:
+        """Whether the noise is worth averaging. Less only limits the region."""
+        value = self._builder.centre.value
+        return self._builder.noise > FTOL * max(abs(value), self._merit.test.variation(value) / 1e3)
+
+    def _has_gained(self, occasion: Ending) -> bool:
+        """Whether f has fallen since the last occasion of this kind. True the first time."""
+        builder, value = self._builder, self._builder.value
+        before, self._values_before[occasion] = self._values_before.get(occasion, math.inf), value
+        return before - value > max(self._merit.test.negligible(builder.centre.value), builder.noise)
+
+
+def flat_directions(candidate: InterpolationCandidate) -> Finding:
+    return None

@@ -1,0 +1,27 @@
+"""Products and eigenvalues by SciPy's BLAS, for loops that also need its triangular solvers.
+
+NumPy's wheels bring another BLAS, and its threads and SciPy's would wait for each other.
+"""
+
+import numpy as np
+from scipy.linalg.blas import dgemm
+from scipy.linalg.lapack import dsyevd
+
+from .._arrays import Array
+
+# No BLAS shares out a product of fewer multiplications, and `@` has less overhead.
+SERIAL_PRODUCT = 2**15
+
+
+def product(left: Array, right: Array) -> Array:
+    if left.size * right.shape[1] < SERIAL_PRODUCT:
+        return left @ right
+    return np.asarray(dgemm(1.0, right.T, left.T)).T
+
+
+def eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues of a symmetric matrix, rising, and its eigenvectors as columns."""
+    values, vectors, failed = dsyevd(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("Eigenvalues did not converge")
+    return values, vectors
