@@ -61,7 +61,10 @@ class Scale:
     def confine(self, sizes: Array) -> None:
         """Longer steps than these have proved far too long, so no variable at zero is larger."""
         if not self.is_given:
-            self._floor, self._least = np.minimum(self._floor, sizes), np.minimum(self._least, sizes)
+            self._floor, self._least = (
+                np.minimum(self._floor, sizes),
+                np.minimum(self._least, sizes),
+            )
 
 
 def balanced_sizes(

@@ -24,6 +24,8 @@ HESSIAN_CHANGE = 0.1
 OUTLIER = 1e4
 # A change across the region is clear of the noise at this many standard deviations.
 SIGNAL = 100.0
+# Noise is measured as if no variable were larger than this many regions.
+NOISE_LINE = 1e4
 
 
 class ModelBuilder:
@@ -96,11 +98,16 @@ class ModelBuilder:
         self.recentre(x, outputs)
 
     def measure_noise(self) -> None:
-        ball = self.domain.ball(self.size)
-        step = self.irregular_step(ball, LINE_LENGTH) / LINE_LENGTH
-        self.merit.measure_noise(
-            self.x, self.outputs, lambda t: self.domain.move(self.x, ball, np.outer(abs(t), step))
-        )
+        """On a line that starts a region's width away: a singularity at x would pass for noise."""
+        ball, start = self.domain.ball(self.size), min(self.extent(), LINE_LENGTH)
+        step = self.irregular_step(ball, 2 * LINE_LENGTH) / (2 * LINE_LENGTH)
+
+        def line(lengths: Array) -> Array:
+            # A narrow region shows that the variables are smaller than was supposed.
+            lengths = start + np.abs(lengths) * min(1.0, NOISE_LINE * start)
+            return self.domain.move(self.x, ball, np.outer(lengths, step))
+
+        self.merit.measure_noise(self.x, self.outputs, line)
 
     def fit(self) -> Subproblem | None:
         """The model around the centre, whose Hessians the region keeps. None without points."""

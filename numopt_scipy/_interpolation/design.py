@@ -124,7 +124,10 @@ def _factors(builder: ModelBuilder, changes: Array, start: Array | None) -> Arra
         is_slight |= changes < SLIGHT_CHANGE * changes[~too_long].max(axis=0, initial=0.0)
     too_short = is_slight.all(axis=1)
     # From a start such as 1e-100, equal factors would take too many calls.
-    factors = np.minimum(room, np.maximum(RESCALING, np.cbrt(room) * ~changes.any(axis=1)))
+    is_level = ~changes.any(axis=1)
+    factors = np.maximum(RESCALING, np.cbrt(room) * is_level)
+    # A function that rounds its variables may need a step longer than they are.
+    factors = np.minimum(factors, room * np.where(is_level & (start is not None), RESCALING / 2, 1))
     if start is not None and not (gate.scale.is_given or too_long.any()):
         is_sizeless = (lengths[start != 0] == 0).all(axis=0) & (changes > noise).any(axis=1)
         factors[is_sizeless] = RESCALING

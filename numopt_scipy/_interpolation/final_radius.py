@@ -51,7 +51,8 @@ class FinalRadius:
             return True
         gradient = subproblem.gradient / variation
         projected = subproblem.sides.best_step(gradient, np.eye(gradient.size))
-        return variation * norm2(projected) <= VALLEY_SLOPE * size * self._builder.extent()
+        scale = self._test.scale(self._builder.centre.value)
+        return variation * norm2(projected) <= VALLEY_SLOPE * scale * self._builder.extent()
 
     def tighten(self) -> bool:
         """Ask for a smaller region, if there can be one."""

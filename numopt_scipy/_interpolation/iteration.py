@@ -101,7 +101,9 @@ class TrustRegionIteration:
     def _iterate(self, subproblem: Subproblem) -> Ending | None:
         step = subproblem.step()
         length, predicted = norm2(step), subproblem.decrease(step)
-        is_idle = predicted <= self.builder.merit.least_decrease(self.builder.x, self.builder.outputs)
+        is_idle = predicted <= self.builder.merit.least_decrease(
+            self.builder.x, self.builder.outputs
+        )
         is_short = length < SHORT_STEP
         # A batch carries its own geometry steps, and need not spend a round on one after a failure.
         has_failed = self.missed > 0 and self.builder.batch_size == 1
@@ -165,7 +167,9 @@ class TrustRegionIteration:
         if not (normals := sides.followed_by(step)).size:
             return errors[:, 0]
         to_multipliers = -np.linalg.pinv(normals.T)
-        doubts = max_norm(subproblem.hessian.ravel()) * np.linalg.norm(to_multipliers @ errors, axis=1)
+        doubts = max_norm(subproblem.hessian.ravel()) * np.linalg.norm(
+            to_multipliers @ errors, axis=1
+        )
         pressed = normals[to_multipliers @ subproblem.gradient > HESSIAN_ERROR * doubts]
         if pressed.size:
             errors = errors - np.linalg.pinv(pressed) @ (pressed @ errors)

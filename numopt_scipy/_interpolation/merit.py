@@ -53,7 +53,9 @@ class MeritFunction:
     def prior_points(self) -> list[tuple[Array, Array]]:
         """The points of a journal, with their outputs."""
         gate = self.gate
-        known = (pair for pair in gate.prior_points() if not gate.constraints.infeasibility(pair[0]))
+        known = (
+            pair for pair in gate.prior_points() if not gate.constraints.infeasibility(pair[0])
+        )
         return [(x, np.array([gate.merit(result)])) for x, result in known]
 
     def values(self, outputs: Array) -> Array:
@@ -85,21 +87,23 @@ class MeritFunction:
         self.gate.noise.measure(lambda t: self.gate.values(line(t)), self.objective(outputs))
 
     def subproblem(
-        self, model: InterpolationModel, sides: HalfSpaces, x: Array, outputs: Array, region: Ellipsoid
+        self,
+        model: InterpolationModel,
+        sides: HalfSpaces,
+        x: Array,
+        outputs: Array,
+        region: Ellipsoid,
     ) -> Subproblem:
         """For a model about x. The merit function itself may change with it."""
         return Subproblem(model, sides, model.jacobian[0], model.hessians[0])
 
     def negligible(self, x: Array, outputs: Array, subproblem: Subproblem) -> float:
         """The decrease that is not worth going on for."""
-        value = self.objective(outputs)
-        if self.test.by_default:
-            return max(self.test.negligible(value), VANISHED * self.test.depth(value))
-        return self.test.negligible(value, 0.0) if self.limits_decrease else np.inf
-
-    @property
-    def limits_decrease(self) -> bool:
-        return self.test.tolerances.decrease_limit(0.0) is not None
+        test, value = self.test, self.objective(outputs)
+        if test.by_default:
+            return max(test.negligible(value), VANISHED * test.depth(value))
+        limit = test.tolerances.decrease_limit(test.scale(value))
+        return np.inf if limit is None else max(limit, test.resolution(value))
 
     def verdict(self, stop: Stop, centre: Iterate) -> Stop:
         """The method's last word on a verdict that was reached at this point."""

@@ -116,7 +116,9 @@ class InterpolationModel:
     def log_likelihood(self, weights: Array, unit: float) -> float:
         """That of a weighted sum of the outputs whose Hessian changes by `unit`, less a constant."""
         residual = self._residuals @ weights / unit
-        volume = np.log(self._factor.diagonal()).sum() - np.log(squares(self.slope_errors.T)).sum() / 2
+        volume = (
+            np.log(self._factor.diagonal()).sum() - np.log(squares(self.slope_errors.T)).sum() / 2
+        )
         volume += (residual.size - self._points.shape[1]) * np.log(unit)
         return -float(volume + residual @ residual / 2)
 

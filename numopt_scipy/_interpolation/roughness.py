@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from .._core.noise import LINE_LENGTH, NOISE_MARGIN, SURPRISE
+from .._termination.tolerances import FTOL, VANISHED
 from .builder import SIGNAL, ModelBuilder
 from .merit import Subproblem
 
@@ -33,7 +34,9 @@ def roughness(builder: ModelBuilder, subproblem: Subproblem) -> float:
         return subproblem.variation if SIGNAL * builder.noise < subproblem.variation else 0.0
     weights = builder.merit.weights(builder.outputs)
     near, far = np.abs((changes - steps @ subproblem.model.jacobian.T) @ weights)
-    least = SIGNAL * builder.noise + SLOPE_ERROR * np.abs(changes[0]) @ np.abs(weights)
+    value, depth = builder.centre.value, builder.merit.test.depth(builder.centre.value)
+    least = max(SIGNAL * builder.noise, FTOL * min(abs(value), depth), VANISHED * depth)
+    least += SLOPE_ERROR * np.abs(changes[0]) @ np.abs(weights)
     return float(near) if far / FARTHER**1.5 + least < near < math.inf else 0.0
 
 
@@ -64,10 +67,12 @@ class RoughnessMonitor:
         """Whether calls keep failing, or a slow run shows a kink."""
         builder, calls = self._builder, self._builder.gate.nfev
         self._failed_calls = max(0, self._failed_calls + (1 if error == math.inf else -1))
+        if builder.extent() > SMALL_EXTENT:
+            return False
         if self._failed_calls >= MOST_FAILED_CALLS:
             return True
         is_slow = calls - self._tested_at > SLOW_CALLS * (builder.region.dimension + 1)
-        if not is_slow or builder.is_noisy or builder.extent() > SMALL_EXTENT:
+        if not is_slow or builder.is_noisy:
             return False
         self._tested_at = calls
         subproblem = builder.fit()  # the step that failed may still have moved the centre

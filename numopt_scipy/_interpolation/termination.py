@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Array, max_norm
-from .._core.noise import NOISE_MARGIN, SURPRISE
-from .._core.stop import Iterate, Stop
-from .._steps.dense import eigenpairs
+from .._core.noise import SURPRISE
+from .._core.stop import Status, Stop
 from .._termination import messages
-from .._termination.candidate import Candidate, Finding, Probes, Resume, verify
+from .._termination.candidate import verify
 from .._termination.checks import plateau
 from .._termination.nonsmooth import nonsmooth_minimum
 from .._termination.tolerances import FTOL
 from .builder import SIGNAL, ModelBuilder
+from .checks import InterpolationCandidate, neighbouring_stairs, weak_variables
 from .design import WIDEST, initial_design, survey
 from .final_radius import FinalRadius
-from .iteration import Ending, TrustRegionIteration
+from .iteration import AT_FLOOR, SHARP_CUT, Ending, TrustRegionIteration
 from .merit import Subproblem
 from .noisy import NoisyIteration
 from .roughness import SHRUNK, SMALL_EXTENT, roughness
@@ -26,40 +24,7 @@ from .roughness import SHRUNK, SMALL_EXTENT, roughness
 # Where f bends across the region by more than this share of its depth, the variables are smaller
 # than was supposed, and a smooth f may well look like a kink.
 COARSE_BEND = 1e-6
-
-
-@dataclass(eq=False, kw_only=True)
-class InterpolationCandidate(Candidate):
-    """The centre, with the linear constraints kept and all outputs evaluated together."""
-
-    builder: ModelBuilder
-    _penalties: dict[bytes, float] = field(default_factory=dict, init=False)
-
-    @property
-    def resolution(self) -> float:
-        return NOISE_MARGIN * self.builder.noise
-
-    def values(self, points: Array) -> Array:
-        merit, self._penalties = self.builder.merit, {}
-        outputs = merit.evaluate(points) if len(points) else np.empty((0, self.builder.outputs.size))
-        merits, values = merit.values(outputs), np.array(list(map(merit.objective, outputs)))
-        self._penalties = {x.tobytes(): more for x, more in zip(points, merits - values, strict=True)}
-        return np.where(np.isfinite(merits) & (merits < self.builder.ceiling), values, math.inf)
-
-    def penalty(self, x: Array) -> float:
-        return self._penalties.get(x.tobytes(), self.builder.value - self.point.value)
-
-    def probe(self, steps: Array) -> Probes:
-        builder, ball = self.builder, self.builder.domain.ball(self.size)
-        sides = builder.domain.sides(builder.x, ball)
-        local = np.array([step * min(1.0, sides.room(step)) for step in ball.local(steps)])
-        points = builder.domain.move(builder.x, ball, local)
-        values = self.values(points)
-        changes = np.nan_to_num(values + list(map(self.penalty, points)), nan=math.inf)
-        return Probes(list(map(Iterate, points, values.tolist())), changes - builder.value)
-
-    def stalled(self) -> Stop:
-        return messages.stalled(self.predicted, self.resolution, messages.ROUGH)
+CHECKS = neighbouring_stairs, nonsmooth_minimum, weak_variables, plateau
 
 
 class InterpolationRun:
@@ -94,9 +59,7 @@ class InterpolationRun:
             least = subproblem.variation if ending is Ending.NONSMOOTH else rough
             if builder.noise > max(SURPRISE * known, least / SIGNAL**2):
                 return self._meet_noise()
-            if ending is Ending.FINAL_RADIUS and self._is_coarse(subproblem) and final.tighten():
-                return None
-            return self._verify(None, missed)
+            return self._conclude_if_rough(ending, subproblem, missed)
         if ending is Ending.NOISE_FLOOR:
             return self._conclude_at_rounding()
         # A step that failed leaves its prediction open.
@@ -105,6 +68,21 @@ class InterpolationRun:
         if not (predicted <= negligible and final.is_level(subproblem)) and final.tighten():
             return None
         return self._verify(messages.model_minimum(builder.extent(), predicted), predicted)
+
+    def _conclude_if_rough(
+        self, ending: Ending, subproblem: Subproblem, missed: float
+    ) -> Stop | None:
+        """A smaller region is tried before the run gives up, since f may be smooth in it."""
+        if ending is Ending.FINAL_RADIUS and self._is_coarse(subproblem) and self._final.tighten():
+            return None
+        if ending is not Ending.NONSMOOTH or self._final.factor(subproblem.variation) > AT_FLOOR:
+            return self._verify(None, missed)
+        if self._has_gained(Ending.NONSMOOTH):
+            stop = self._verify(None, missed)
+            if stop is None or stop.status != Status.STALLED:
+                return stop
+        self._builder.region.resize(SHARP_CUT)
+        return None
 
     def _conclude_at_rounding(self) -> Stop | None:
         """Rounding may hide a slope along an axis that is too short, so each gets a longer try."""
@@ -134,18 +112,28 @@ class InterpolationRun:
         self._reopen(SHRUNK, keeps_curvature=builder.gate.noise.is_given)
         return None
 
-    def _verify(self, reason: str | None, predicted: float = 0.0) -> Stop | None:
-        builder = self._builder
+    def _verify(
+        self, reason: str | None, predicted: float = 0.0, is_smooth: bool = True
+    ) -> Stop | None:
+        builder, best = self._builder, self._builder.gate.best
+        if best is not None and best.value < builder.value == builder.centre.value:
+            builder.move_to(best.x, self._merit.outputs_at(best))  # it is the one to be returned
         candidate = InterpolationCandidate(
-            builder.gate, self._merit.test, builder.centre, reason, predicted, builder=builder
+            builder.gate,
+            self._merit.test,
+            builder.centre,
+            reason,
+            predicted,
+            builder=builder,
+            is_smooth=is_smooth and bool(reason),
         )
-        outcome = verify(candidate, (nonsmooth_minimum, flat_directions, plateau))
+        outcome = verify(candidate, CHECKS)
         if isinstance(outcome, Stop):
             return outcome
         outputs = self._merit.outputs_at(outcome.point)
         builder.move_to(outcome.point.x, outputs)
         if outcome.reason:
-            return messages.converged(outcome.reason)
+            return self._verify(outcome.reason, is_smooth=False)
         builder.sample.add(builder.x[None], outputs[None])
         builder.region = builder.domain.ball(SMALL_EXTENT * builder.size, outputs.size)
         self._final = FinalRadius(builder)
@@ -175,8 +163,6 @@ class InterpolationRun:
         """Whether f has fallen since the last occasion of this kind. True the first time."""
         builder, value = self._builder, self._builder.value
         before, self._values_before[occasion] = self._values_before.get(occasion, math.inf), value
-        return before - value > max(self._merit.test.negligible(builder.centre.value), builder.noise)
-
-
-def flat_directions(candidate: InterpolationCandidate) -> Finding:
-    return None
+        return before - value > max(
+            self._merit.test.negligible(builder.centre.value), builder.noise
+        )

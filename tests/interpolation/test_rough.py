@@ -44,7 +44,7 @@ def test_a_polyhedral_fit_agrees_with_linear_programming(norm, seed):
     least = linprog(costs, rows, np.concatenate([b, -b]), bounds=(None, None)).fun
     result = solve(lambda x: np.linalg.norm(A @ x - b, norm), np.ones(4))
     assert result.success, result.message
-    assert "kink" in result.message
+    assert "combination of gradients" in result.message
     assert result.fun == pytest.approx(least, abs=1e-6)
     assert result.nfev < 600
 

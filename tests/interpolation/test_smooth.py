@@ -46,7 +46,7 @@ def test_more_variables_than_the_limit_are_refused_before_any_call():
 def test_a_flat_minimum_is_not_taken_for_a_kink():
     result = solve(lambda x: np.sum((x - CENTRE) ** 4), START)
     assert_right(result, CENTRE, atol=2e-3)
-    assert "kink" not in result.message
+    assert "combination of gradients" not in result.message
     assert result.nfev < 250
 
 
@@ -141,4 +141,4 @@ def test_a_bound_that_f_presses_on_is_not_taken_for_a_kink():
         lambda x: x[1] + 1e-5 * (x[1] - x[0]) ** 2, [10.0, 1.0], [(None, None), (0, None)]
     )
     assert_right(result, [0, 0])
-    assert "kink" not in result.message
+    assert "combination of gradients" not in result.message

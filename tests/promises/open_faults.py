@@ -84,11 +84,4 @@ start_at_the_answer: barrier
 start_at_a_free_answer: barrier barrier+jac
 rising_line_in_unix_time: barrier
 peak_in_unix_time: barrier
-
-# interpolation
-peak_in_unix_time: interpolation_newton
-plateau: interpolation_newton
-rate_that_starts_on_a_plateau: interpolation_newton
-rounded_variables: interpolation_newton
-logit_with_income: interpolation_newton
 """
