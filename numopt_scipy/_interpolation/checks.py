@@ -74,7 +74,7 @@ def weak_variables(candidate: InterpolationCandidate) -> Finding:
         return None
     points, changes = candidate.probe(steps)
     if changes.min() < -candidate.negligible:
-        return Resume(points[changes.argmin()])
+        return Resume(points[int(changes.argmin())])
     has_moved = np.array([(point.x != x).any() for point in points])
     candidate.flat = steps[has_moved & (changes <= candidate.negligible)]
     return None

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._arrays import EPS, Array, Indices
+from .._arrays import EPS, Array, Indices, Mask
 from .._core.gate import Gate
 from .._core.noise import NOISE_MARGIN
 from .._core.scale import BOX_WIDTHS, ORDINARY, median
@@ -87,7 +87,7 @@ def _inherit(builder: ModelBuilder) -> bool:
     return True
 
 
-def _revise_sizes(builder: ModelBuilder, reach_before: Array, is_sizeless: Array) -> None:
+def _revise_sizes(builder: ModelBuilder, reach_before: Array, is_sizeless: Mask) -> None:
     """Let the size of a variable near zero follow the step that it has proved to need."""
     reach, scale = builder.region.reach, builder.gate.scale
     scale.enlarge(np.where(is_sizeless, reach / WIDEST, np.minimum(reach / WIDEST, 1.0)))

@@ -183,7 +183,7 @@ class TrustRegionIteration:
         return not self.builder.is_noisy and norm2(subproblem.model.slope_errors[:, 0]) > 1
 
     def _improve_geometry(self, subproblem: Subproblem, step: Array, trials: list[Array]) -> None:
-        """Evaluate downhill along the least known slope, or narrow the region if there is no room."""
+        """Evaluate downhill along the least known slope, or narrow a region that has no room."""
         builder, sides = self.builder, subproblem.sides
         direction = self._least_known_slope(subproblem, step)
         direction = direction / math.copysign(norm2(direction), -direction @ subproblem.gradient)

@@ -24,7 +24,7 @@ class Subproblem:
     def __init__(
         self, model: InterpolationModel, sides: HalfSpaces, gradient: Array, hessian: Array
     ) -> None:
-        """The derivatives are those of the smooth part: f, the Lagrangian, or the residuals' norm."""
+        """The derivatives are those of the smooth part, such as f or the Lagrangian."""
         self.model, self.sides, self.gradient, self.hessian = model, sides, gradient, hessian
         #: About how much it changes across the region.
         self.variation = max_norm(gradient) + max_norm(hessian.ravel())

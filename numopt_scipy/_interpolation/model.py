@@ -70,7 +70,7 @@ class KernelPrior(NamedTuple):
 
 
 class InterpolationModel:
-    """Output i at s, less that at 0, is `offsets[i] + jacobian[i] @ s + s @ hessians[i] @ s / 2`."""
+    """Output i changes by `offsets[i] + jacobian[i] @ s + s @ hessians[i] @ s / 2`."""
 
     def __init__(
         self, points: Array, rises: Array, hessians: Array, noise_ratio: float, prior: KernelPrior
@@ -114,7 +114,7 @@ class InterpolationModel:
         return directions / np.sqrt(np.maximum(information, EPS * max(information[-1], 1.0)))
 
     def log_likelihood(self, weights: Array, unit: float) -> float:
-        """That of a weighted sum of the outputs whose Hessian changes by `unit`, less a constant."""
+        """That of a weighted sum of outputs whose Hessian changes by `unit`, less a constant."""
         residual = self._residuals @ weights / unit
         volume = (
             np.log(self._factor.diagonal()).sum() - np.log(squares(self.slope_errors.T)).sum() / 2
@@ -128,7 +128,7 @@ class InterpolationModel:
         known = self._whiten(self.prior.kernel(self._points, steps) + variance)
         slopes = product(steps - product(known.T, self._design), self.slope_errors)
         prior = self.prior.kernel(steps, steps) + variance
-        return prior - product(known.T, known) + product(slopes, slopes.T)
+        return np.asarray(prior - product(known.T, known) + product(slopes, slopes.T))
 
     def _whiten(self, columns: Array) -> Array:
         return np.asarray(dtrsm(1.0, self._factor, columns.T, side=1, lower=1, trans_a=1)).T

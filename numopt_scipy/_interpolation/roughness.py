@@ -30,12 +30,12 @@ def roughness(builder: ModelBuilder, subproblem: Subproblem) -> float:
     length = min(NEAR_PROBE * FARTHER, LINE_LENGTH / builder.extent())
     steps = np.outer((1 / FARTHER, 1.0), builder.irregular_step(builder.region, length))
     changes = builder.merit.evaluate(builder.points(steps)) - builder.outputs
-    if not changes[0].any():  # a plateau, of which a rounded function is made
-        return subproblem.variation if SIGNAL * builder.noise < subproblem.variation else 0.0
-    weights = builder.merit.weights(builder.outputs)
-    near, far = np.abs((changes - steps @ subproblem.model.jacobian.T) @ weights)
     value, depth = builder.centre.value, builder.merit.test.depth(builder.centre.value)
     least = max(SIGNAL * builder.noise, FTOL * min(abs(value), depth), VANISHED * depth)
+    if not changes[0].any():  # a plateau, of which a rounded function is made
+        return subproblem.variation if subproblem.variation > least else 0.0
+    weights = builder.merit.weights(builder.outputs)
+    near, far = np.abs((changes - steps @ subproblem.model.jacobian.T) @ weights)
     least += SLOPE_ERROR * np.abs(changes[0]) @ np.abs(weights)
     return float(near) if far / FARTHER**1.5 + least < near < math.inf else 0.0
 
