@@ -9,7 +9,6 @@ from .._core.noise import LINE_LENGTH
 from .._core.stop import Iterate
 from .._steps.half_spaces import HalfSpaces
 from .domain import LinearDomain
-from .ellipsoid import Ellipsoid
 from .merit import MeritFunction, Subproblem
 from .model import InterpolationModel, KernelPrior
 from .sample import InterpolationSet
@@ -74,10 +73,10 @@ class ModelBuilder:
     def points(self, steps: Array) -> Array:
         return self.domain.move(self.x, self.region, steps)
 
-    def irregular_step(self, region: Ellipsoid, length: float) -> Array:
-        """A feasible step of about this length in a region, which follows no axis and no side."""
-        wave = np.sin(np.arange(1.0, region.dimension + 1) ** 2)
-        return self.domain.sides(self.x, region).inwards(wave + np.sign(wave), length)
+    def irregular_step(self, length: float) -> Array:
+        """A feasible step of about this length, which follows no axis and no side."""
+        wave = np.sin(np.arange(1.0, self.region.dimension + 1) ** 2)
+        return self.sides().inwards(wave + np.sign(wave), length)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """The merits, infinite for a failed call, and the outputs. A lower point is the centre."""
@@ -99,15 +98,12 @@ class ModelBuilder:
 
     def measure_noise(self) -> None:
         """On a line that starts a region's width away: a singularity at x would pass for noise."""
-        ball, start = self.domain.ball(self.size), min(self.extent(), LINE_LENGTH)
-        step = self.irregular_step(ball, 2 * LINE_LENGTH) / (2 * LINE_LENGTH)
-
-        def line(lengths: Array) -> Array:
-            # A narrow region shows that the variables are smaller than was supposed.
-            lengths = start + np.abs(lengths) * min(1.0, NOISE_LINE * start)
-            return self.domain.move(self.x, ball, np.outer(lengths, step))
-
-        self.merit.measure_noise(self.x, self.outputs, line)
+        longest = min(NOISE_LINE, 1 / self.extent())
+        step = self.irregular_step(2 * LINE_LENGTH * longest) / (2 * LINE_LENGTH)
+        start = min(1 / longest, LINE_LENGTH)
+        self.merit.measure_noise(
+            self.x, self.outputs, lambda t: self.points(np.outer(start + np.abs(t), step))
+        )
 
     def fit(self) -> Subproblem | None:
         """The model around the centre, whose Hessians the region keeps. None without points."""

@@ -83,8 +83,8 @@ def weak_variables(candidate: InterpolationCandidate) -> Finding:
 def neighbouring_stairs(candidate: InterpolationCandidate) -> Finding:
     """If f is made of stairs, the next one is no lower on either side of any axis."""
     builder, reach = candidate.builder, candidate.gate.scale.reach(candidate.point.x)
-    is_level = builder.latest is None or builder.latest[0].variation <= candidate.resolution
-    if candidate.reason and not (builder.is_noisy or is_level):
+    ties = np.count_nonzero((builder.sample.outputs == builder.outputs).all(axis=1))
+    if candidate.reason and not builder.is_noisy and ties <= builder.region.dimension + 1:
         return None
     treads = np.diag(FIRST_TREAD * np.minimum(builder.region.reach, reach))
     if candidate.probe(FIRST_TREAD * treads.sum(axis=0)[None]).changes[0] != 0:

@@ -131,7 +131,7 @@ class InterpolationModel:
         return np.asarray(prior - product(known.T, known) + product(slopes, slopes.T))
 
     def _whiten(self, columns: Array) -> Array:
-        return np.asarray(dtrsm(1.0, self._factor, columns.T, side=1, lower=1, trans_a=1)).T
+        return np.asarray(dtrsm(1.0, self._factor, columns.T, side=1, lower=1, trans_a=1).T)
 
 
 def squares(points: Array) -> Array:

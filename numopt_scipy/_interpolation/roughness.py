@@ -28,7 +28,7 @@ MOST_FAILED_CALLS = 6
 def roughness(builder: ModelBuilder, subproblem: Subproblem) -> float:
     """How much of the merit near the centre is neither smooth nor known noise; zero if none."""
     length = min(NEAR_PROBE * FARTHER, LINE_LENGTH / builder.extent())
-    steps = np.outer((1 / FARTHER, 1.0), builder.irregular_step(builder.region, length))
+    steps = np.outer((1 / FARTHER, 1.0), builder.irregular_step(length))
     changes = builder.merit.evaluate(builder.points(steps)) - builder.outputs
     value, depth = builder.centre.value, builder.merit.test.depth(builder.centre.value)
     least = max(SIGNAL * builder.noise, FTOL * min(abs(value), depth), VANISHED * depth)
@@ -55,7 +55,7 @@ class RoughnessMonitor:
         if error == math.inf or not self._errors_persist(error):
             return False
         # One call right beside the centre clears most smooth functions.
-        step = builder.irregular_step(builder.region, SIGNAL**-2)
+        step = builder.irregular_step(SIGNAL**-2)
         value = builder.merit.values(builder.merit.evaluate(builder.points(step[None])))[0]
         if 0 < SIGNAL * abs(value - builder.value) < error:
             return False
