@@ -29,7 +29,7 @@ def is_finite(vector: Array) -> bool:
 
 def norm2(vector: Array) -> float:
     """The 2-norm, at any scale."""
-    square = float(vector @ vector)
+    square = float(vector.dot(vector))
     # In this range a plain sum of squares has lost nothing to underflow or overflow.
     if 1e-280 < square < 1e280 or math.isnan(square) or not vector.size:
         return math.sqrt(square)

@@ -6,12 +6,13 @@ such a direction is not determined by the data.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Mask
-from .jacobian import column_norms, triangle
+from .._arrays import Array, Indices
+from .dense_squares import DenseSquares
+from .jacobian import triangle
 
 # A singular value means something once it is this many times the error of a column.
 SIGNIFICANT = 3.0
@@ -22,12 +23,11 @@ TILTS, SURE_PART = 10.0, 0.1
 NORMAL_POINT = 1.959964
 
 
-@dataclass(frozen=True, eq=False)
-class Covariance:
+class Covariance(NamedTuple):
     """The inverse of J'J as root' root, which holds for the parameters that are determined."""
 
     root: Array
-    undetermined: Mask
+    undetermined: Indices
 
     @property
     def rank(self) -> int:
@@ -36,24 +36,27 @@ class Covariance:
     def matrix(self, deviation: float) -> Array:
         """The covariance if each residual has this standard deviation."""
         root = deviation * self.root
-        matrix = root.T @ root
-        matrix[self.undetermined] = matrix[:, self.undetermined] = np.inf
+        matrix: Array = root.T.dot(root)
+        if self.undetermined.size:
+            matrix[self.undetermined] = matrix[:, self.undetermined] = np.inf
         return matrix
 
 
 def covariance(jacobian: Array, errors: Array) -> Covariance:
     """From a Jacobian and the relative errors of its columns."""
     m, n = jacobian.shape
-    factor = np.zeros((n, n))
-    factor[: min(m, n)] = triangle(jacobian, np.zeros(m))[:, :-1]
-    norms = column_norms(factor)
+    squares = DenseSquares(triangle(jacobian, np.zeros(m)), errors)
+    if SIGNIFICANT * squares.condition < 1:
+        return Covariance(squares.inverse.T, np.empty(0, int))
+    factor, norms = np.zeros((n, n)), squares.norms
+    factor[: min(m, n)] = squares.factor
     units = np.where(norms > 0, norms * errors, 1.0)
     _, values, right = np.linalg.svd(factor / units)
     kept = values > SIGNIFICANT
     root = right[kept] / values[kept, None]
     tilts = np.linalg.norm(root, axis=0)
     undetermined = np.linalg.norm(right[~kept], axis=0) > np.minimum(TILTS * tilts, SURE_PART)
-    return Covariance(root / units, undetermined)
+    return Covariance(root / units, np.flatnonzero(undetermined))
 
 
 def median_deviation(residuals: Array, rank: int) -> float:

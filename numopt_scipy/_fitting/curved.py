@@ -85,7 +85,7 @@ class CurvedModel(PolyhedralModel):
         residuals, rise = self.point.residuals, self._second_order(linear.change)
         share = min(1.0, 0.5 * linear.predicted / rise) if rise > 0 else 1.0
         best = self._predict(share * linear.change, linear.multipliers)
-        change, multipliers = self._minimise(residuals, linear.change, region)
+        change, multipliers = self._solve_quadratic(residuals, linear.change, region)
         candidates = [self._predict(share * change, multipliers) for share in STEP_SHARES]
         return max([best, *candidates], key=lambda step: step.predicted)
 
@@ -114,7 +114,9 @@ class CurvedModel(PolyhedralModel):
         predicted = 1 - after / self.point.value - self._second_order(change)
         return ModelStep(change, predicted, multipliers=multipliers)
 
-    def _minimise(self, residuals: Array, guess: Array, region: StepRegion) -> tuple[Array, Array]:
+    def _solve_quadratic(
+        self, residuals: Array, guess: Array, region: StepRegion
+    ) -> tuple[Array, Array]:
         """The variables are the step, in units of the region, and bounds on the residuals."""
         n, extent = guess.size, region.radius * region.widths
         chosen = self._nearly_active(guess, extent)

@@ -34,6 +34,7 @@ class DenseSquares(Squares):
         self._errors: Array = self.norms * errors
         self._damped: dict[bytes, DampedSteps] = {}
         self._faces: dict[bytes, tuple[Array, Array, Array]] = {}
+        self.inverse: Array
         self.inverse, failure = dtrtri(factor) if len(factor) == factor.shape[1] else (factor, 1)
         # At least the inverse of the least singular value, in units of the errors.
         self.condition = math.inf if failure else norm2((self.inverse.T * self._errors).ravel("K"))
@@ -42,7 +43,7 @@ class DenseSquares(Squares):
         else:
             seen = (errors < 1) & (self._errors > 0) & (self._errors < math.inf)
             self.factor = np.where(seen, factor, 0.0)
-            self._errors, self._seen = np.where(seen, self._errors, 1.0), np.count_nonzero(seen)
+            self._errors, self._seen = np.where(seen, self._errors, 1.0), int(seen.sum())
 
     @classmethod
     def of(cls, matrix: Array, vector: Array, size: float, errors: Array | float) -> "DenseSquares":

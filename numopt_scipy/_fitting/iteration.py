@@ -6,6 +6,8 @@ neither convergence nor a stall is believed until central ones have confirmed it
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._arrays import EPS, max_norm
 from .._core.stop import Status, Steps, Stop
 from .._termination.candidate import verify
@@ -67,7 +69,7 @@ class _FitRun:
         self._lineariser, self._method, self._test = lineariser, method, test
         self._model: FitModel
         self._steps = self._short_steps = 0
-        self._may_project, self._may_be_far = method.may_project, is_given
+        self._may_project, self._is_first = method.may_project, is_given
         # The next Jacobian is to be accurate; no step has been long since a short one failed.
         self._is_accurate = self._is_wary = False
 
@@ -133,15 +135,18 @@ class _FitRun:
     def _project(self) -> FitPoint | None:
         """Variable projection, where the ordinary steps would be slow or unsafe."""
         model, lineariser = self._model, self._lineariser
+        is_first, self._is_first = self._is_first, False
         if not self._may_project:
             return None
         if self._steps >= MANY_STEPS or (model.jacobian.accurate and model.is_rank_deficient()):
             self._may_project = False
-        elif not self._may_be_far or max_norm(model.full_step().change / model.sizes) < FAR_START:
-            self._may_be_far = False
+        elif not (is_first and max_norm(model.full_step().change / model.sizes) >= FAR_START):
             return None
-        self._may_be_far = False
-        if not (can_project(model) and (projection := Projection.at(lineariser.residuals, model))):
+        residuals, jacobian = lineariser.residuals, model.jacobian
+        if not (isinstance(jacobian.matrix, np.ndarray) and can_project(residuals)):
+            return None
+        projection = Projection.at(residuals, model.point, jacobian, model.sizes)
+        if not projection.linear.any():
             return None
         if lineariser.differences is not None:
             lineariser.differences.linear = projection.linear

@@ -14,6 +14,7 @@ a parameter that merely looked linear costs calls but never the answer.
 """
 
 import math
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,7 +27,7 @@ from .._derivatives.stencil import Stencil, nodes
 from .._steps.radius import RadiusRule, reduction_ratio
 from .dense_squares import DenseSquares
 from .jacobian import Jacobian, triangle
-from .model import FitModel, StepRegion
+from .model import StepRegion
 from .point import FitPoint
 from .residuals import Residuals
 
@@ -36,13 +37,15 @@ MOST_PARAMETERS, MOST_PROJECTED_ENTRIES = 30, 10**7
 HANDOVER, MOST_PROJECTED_TRIALS = 1e-3, 40
 # A shape parameter shrinks to no less than this share in a step, since zero is often a pole.
 LEAST_SHARE_KEPT = 0.2
+# A parameter is linear if a long step deviates by less than this share: 100 times what forward
+# differences can tell.
+LINEAR_SHARE = 1e-6
 PROJECTED_RULE = RadiusRule(accept=1e-4, keep=0.5)
 
 
-def can_project(model: FitModel) -> bool:
-    m, n = model.jacobian.matrix.shape
-    is_dense = isinstance(model.jacobian.matrix, np.ndarray)
-    return is_dense and n < m and n <= MOST_PARAMETERS and m * n <= MOST_PROJECTED_ENTRIES
+def can_project(residuals: Residuals) -> bool:
+    m, n = residuals.m, residuals.n
+    return n < m and n <= MOST_PARAMETERS and m * n <= MOST_PROJECTED_ENTRIES
 
 
 class Projected(NamedTuple):
@@ -64,28 +67,23 @@ class Projection:
         self._axes, self.shapes = np.flatnonzero(linear), np.flatnonzero(~linear)
 
     @classmethod
-    def at(cls, residuals: Residuals, model: FitModel) -> Self | None:
-        """For a set of parameters in which the residuals are jointly linear, if there is one."""
-        point, jacobian = model.point, model.jacobian
+    def at(cls, residuals: Residuals, point: FitPoint, jacobian: Jacobian, sizes: Array) -> Self:
+        """For a set of parameters in which the residuals are jointly linear; it may be empty."""
+        reach = np.nan_to_num(point.length / jacobian.norms, posinf=0.0)
         # Long enough to show curvature, and to show at all beside the data.
-        shown = np.nan_to_num(1e-6 * model.reach, posinf=0.0)
-        steps = np.maximum(LONGEST_STEP * model.sizes, shown)
+        steps = np.maximum(LONGEST_STEP * sizes, LINEAR_SHARE * reach)
         (places,) = Stencil(residuals.box, point.x).places(steps, 1)
+        steps, changes = places - point.x, {}
         noise = NOISE_MARGIN * residuals.noise_level(point, jacobian.norms)
-        axes = np.flatnonzero(jacobian.errors < 1e-2)
-        found = residuals.at_nodes(nodes(point.x, places, axes))
-        changes = {
-            axis: change
-            for axis, result in zip(axes.tolist(), found, strict=True)
-            if _is_linear(
-                jacobian, axis, places - point.x, change := result - point.residuals, noise
-            )
-        }
+        axes = np.flatnonzero(jacobian.errors < 2e-3).tolist()
+        for axis, found in zip(axes, residuals.at_nodes(nodes(point.x, places, axes)), strict=True):
+            change, expected = found - point.residuals, steps[axis] * jacobian.matrix[:, axis]
+            share = max(NOISE_MARGIN * jacobian.errors[axis], LINEAR_SHARE)
+            if norm2(change - expected) <= share * norm2(expected) + noise:
+                changes[axis] = change
         linear = np.zeros(point.x.size, bool)
         linear[_jointly_linear(residuals, point, places, changes, noise)] = True
-        return (
-            cls(residuals, linear, np.maximum(model.sizes, model.units)) if linear.any() else None
-        )
+        return cls(residuals, linear, np.maximum(sizes, reach))
 
     def size(self, residuals: Array) -> float:
         """The maximum norm has no weights to iterate, so the 2-norm stands in for it."""
@@ -97,13 +95,13 @@ class Projection:
         """The best linear parameters for the shape of x, whose residuals may be `known`."""
         gate, axes = self._residuals, self._axes
         (places,) = Stencil(gate.box, x).places(np.maximum(np.abs(x), self._steps), 1)
-        points = [x] * (known is None) + list(nodes(x, places, axes))
-        base, *others = [known] * (known is not None) + list(gate.at_nodes(points))
-        basis, steps = np.array(others).reshape(-1, base.size) - base, (places - x)[axes]
+        found = list(gate.at_nodes(chain([x] if known is None else [], nodes(x, places, axes))))
+        base = found.pop(0) if known is None else known
+        basis, steps = np.array(found).reshape(-1, base.size) - base, (places - x)[axes]
         norms, length = np.array(list(map(norm2, basis))), norm2(base)
         if not (axes.size and length > 0 and length + norms.sum() < math.inf):
             return Projected(x, math.inf if axes.size and length else self.size(base), basis)
-        noise = max(EPS * (length + norms.sum()), gate.noise.measured)
+        noise = np.maximum(EPS * (length + norms), gate.noise.measured)
         errors, box = np.minimum(NOISE_MARGIN * noise / norms, 1.0), _part(gate.box, x, axes, steps)
         region, roots, fitted = StepRegion(box, np.ones(axes.size)), None, base
         # Reweighted least squares, on the prediction alone.
@@ -125,8 +123,8 @@ class Projection:
         projected, size = self.project(point.x, point.residuals), self.size(point.residuals)
         if projected.is_degenerate and shapes.size > 1:
             # Terms of one shape are a saddle, which the iteration would leave only by rounding.
-            step = LONGEST_STEP * gate.box.irregular_direction(point.x, typical, LONGEST_STEP)
-            split = self.project(gate.box.move(point.x, step * ~self.linear))
+            aside = LONGEST_STEP * gate.box.irregular_direction(point.x, typical, LONGEST_STEP)
+            split = self.project(gate.box.move(point.x, aside * ~self.linear))
             if split.size < (1 + LONGEST_STEP) * projected.size:
                 projected, size = split, math.inf
         radius, presses, squares = 1.0, 0 * shapes, None
@@ -197,13 +195,6 @@ class Projection:
         return None if weights is None else np.sqrt(np.abs(weights[0]))
 
 
-def _is_linear(jacobian: Jacobian, axis: int, steps: Array, change: Array, noise: float) -> bool:
-    """The change over a long step is what the column says, to within its error."""
-    deviation = norm2(change - steps[axis] * jacobian.matrix[:, axis])
-    share = max(NOISE_MARGIN * jacobian.errors[axis], 1e-6)
-    return bool(deviation <= share * abs(steps[axis]) * jacobian.norms[axis] + noise)
-
-
 def _jointly_linear(
     residuals: Residuals, point: FitPoint, places: Array, changes: dict[int, Array], noise: float
 ) -> list[int]:
@@ -213,7 +204,7 @@ def _jointly_linear(
         (result,) = residuals.at_nodes(nodes(point.x, places, [axes]))
         least = min(norm2(changes[axis]) for axis in axes)
         deviation = result - point.residuals - sum(changes[axis] for axis in axes)
-        return norm2(deviation) <= 1e-6 * least + noise
+        return norm2(deviation) <= LINEAR_SHARE * least + noise
 
     axes = list(changes)
     if len(axes) < 2 or add_up(axes):

@@ -8,6 +8,7 @@ from .._core.stop import Iterate, Status, Stop
 MOST_NAMED = 5
 
 AT_INFINITY = "; f still falls as x grows, so the minimum seems to lie at infinity"
+POOR_FIT = "The fit may be poor"
 NOT_SMOOTH = (
     "f may have a kink or the edge of its domain here: try `interpolation_newton`, or give bounds."
 )
@@ -139,6 +140,13 @@ def runaway(index: int, at: Iterate) -> Stop:
         Status.STALLED,
         f"Stalled: a long step has thrown x[{index}] onto a plateau. Try a trust-region method.",
         at,
+    )
+
+
+def poor_fit(unexplained: float, starts: int) -> str:
+    return (
+        f"{POOR_FIT}: after a search from {starts} starts, the residuals are no noise, and are "
+        f"{unexplained:.0%} as large as the variation of the data. Give `p0`, or check the model."
     )
 
 

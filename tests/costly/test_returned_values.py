@@ -46,8 +46,8 @@ def test_a_complex_value_at_the_start_is_named(solve):
 
 
 def test_other_complex_functions_are_named():
-    with pytest.raises(ValueError, match=r"`fun` .* complex"):
-        no.least_squares(lambda x: x + 1j, START)
+    with pytest.raises(ValueError, match=r"`jac` .* complex"):
+        no.least_squares(lambda x: x, START, lambda x: 1j * np.eye(3))
     with pytest.raises(ValueError, match=r"`jac` .* complex"):
         no.minimize(rosen, START, jac=lambda x: 1j * x)
     with pytest.raises(ValueError, match=r"`constraints\[0\]` .* complex"):

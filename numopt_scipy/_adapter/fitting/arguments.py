@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
-from scipy.sparse import csc_array, csr_array, issparse
+from scipy.sparse import csc_array, csr_array, issparse, vstack
 from scipy.sparse.linalg import LinearOperator, lsmr
 from typing_extensions import TypedDict
 
@@ -18,7 +18,7 @@ from ..._core.box import Box
 from ..._core.problem import Problem
 from ..._core.restart import Restart
 from ..._core.settings import Settings
-from ..._evaluation.functions import UserFunction, read_numbers
+from ..._evaluation.functions import DOUBLE, UserFunction, read_numbers
 from ..._fitting.linearisation import Lineariser
 from ..._fitting.norm import LOSSES, ResidualNorm
 from ..._fitting.residuals import Residuals
@@ -27,9 +27,14 @@ from .. import checks
 from ..arguments import DIFFERENCE_SCHEMES, checked_box, read_start
 from ..warn import warn_unknown_options
 
-DEFAULT_TOLERANCE = 1e-8
+DEFAULT_TOLERANCES = Tolerances(gtol=1e-8, xtol=1e-8, ftol=1e-8)
+DEFAULT_SETTINGS, SQUARES = Settings(), ResidualNorm()
+NO_BOUNDS = -math.inf, math.inf
 # With no limit given, a fit gets this many trial points for each parameter and one more.
 TRIALS_PER_PARAMETER = 500
+
+
+_check_norm = checks.number("1, 2 or inf", lambda value: value in (1, 2, math.inf))
 
 
 class FitOptions(TypedDict, total=False):
@@ -88,19 +93,21 @@ def read_fit(
 
 def read_tolerances(options: Mapping[str, Any]) -> Tolerances:
     """As in SciPy, None turns a test off."""
-    given = {name: options.get(name, DEFAULT_TOLERANCE) for name in ("gtol", "xtol", "ftol")}
+    if options.keys().isdisjoint(names := ("gtol", "xtol", "ftol")):
+        return DEFAULT_TOLERANCES
+    given = {name: options.get(name, getattr(DEFAULT_TOLERANCES, name)) for name in names}
     return Tolerances(
         **{name: checks.non_negative(name, tol) for name, tol in given.items() if tol is not None}
     )
 
 
 def read_norm(norm: Any) -> float:
-    return checks.number("1, 2 or inf", lambda value: value in (1, 2, math.inf))("norm", norm)
+    return 2 if type(norm) is int and norm == 2 else _check_norm("norm", norm)
 
 
 def read_sides(bounds: Any, size: int) -> Box:
     """From `Bounds` or from (lower, upper), each a number or one for each parameter."""
-    if bounds is None:
+    if bounds is None or bounds is NO_BOUNDS:
         return Box.whole_space(size)
     try:
         sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
@@ -126,11 +133,40 @@ def read_residuals(name: str, returned: Any, size: int) -> Array:
 
 
 def _read_own_array(name: str, returned: Array, size: int) -> Array:
-    return (
-        returned
-        if returned.dtype == float and returned.size
-        else read_residuals(name, returned, size)
-    )
+    return returned if returned.dtype is DOUBLE else read_residuals(name, returned, size)
+
+
+def both_parts(numbers: Any) -> Any:
+    """The real parts above the imaginary ones."""
+    if issparse(numbers):
+        return vstack([numbers.real, numbers.imag])
+    numbers = np.atleast_1d(numbers)
+    return np.concatenate([numbers.real, numbers.imag])
+
+
+class BothParts:
+    """A function of complex values as one of real values. It can be pickled if that one can."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return both_parts(self.function(*args, **keywords))
+
+
+def as_both_parts(fun: Any, options: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    changed = real_options(options)
+    if callable(jac := options.get("jac")):
+        changed["jac"] = BothParts(jac)
+    return BothParts(fun), changed
+
+
+def real_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options for both parts of complex residuals."""
+    if isinstance(jac := options.get("jac"), str) and jac == "cs":
+        raise ValueError("jac='cs' needs real residuals, but these are complex. Use '3-point'.")
+    pattern = _read_pattern(options.get("jac_sparsity"))
+    return {**options, **({} if pattern is None else {"jac_sparsity": vstack([pattern] * 2)})}
 
 
 def read_jacobian(name: str, returned: Any, size: int) -> Operator:
@@ -147,8 +183,7 @@ def _read_problem(fun: Any, x0: Any, options: Mapping[str, Any]) -> Problem:
         raise TypeError(f"`fun` must be callable, not {fun!r:.80}.")
     start = read_start(x0)
     box = read_sides(options.get("bounds"), start.size)
-    outside = (box.clip(start) != start) & (box.lower < box.upper)
-    if outside.any():
+    if box.bounded and (outside := (box.clip(start) != start) & (box.lower < box.upper)).any():
         i = int(np.argmax(outside))
         raise ValueError(
             f"Initial guess is outside of provided bounds: x0[{i}] is {start[i]}, and its `bounds` "
@@ -173,7 +208,8 @@ def _read_settings(options: Mapping[str, Any], size: int) -> Settings:
     def per_variable(name: str, value: Any) -> Array:
         return checks.per_variable(name, checks.positive_array(name, value), size)
 
-    given = {name: value for name, value in options.items() if value is not None}
+    if not (given := {name: value for name, value in options.items() if value is not None}):
+        return DEFAULT_SETTINGS
     settings: dict[str, Any] = {
         name: given[name] for name in ("workers", "journal") if name in given
     }
@@ -197,6 +233,8 @@ def _read_settings(options: Mapping[str, Any], size: int) -> Settings:
 
 
 def _read_loss(options: Mapping[str, Any]) -> ResidualNorm:
+    if "norm" not in options and "loss" not in options:
+        return SQUARES
     norm, loss = read_norm(options.get("norm", 2)), options.get("loss", "linear")
     if callable(loss):
         function: Any = partial(_call_loss, loss)

@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 from scipy.linalg import qr
 from scipy.optimize import OptimizeResult
 
-from ..._arrays import EPS, Array, Mask, norm2
-from ..._core.box import Box
+from ..._arrays import EPS, Array, norm2
+from ..._core.box import Box, FreeVariables
 from ..._fitting.covariance import covariance, median_deviation
 from ..._fitting.jacobian import dense
+from ..._termination.messages import POOR_FIT
 from .. import checks
 from ..patch import scipy_original
 from ..warn import warn
-from .arguments import read_norm, read_sides
-from .curve_data import read_curve
-from .least_squares import Method, least_squares, require_scipy_keywords
+from .arguments import NO_BOUNDS, read_norm, read_sides, real_options
+from .curve_data import read_curve, settle_dates
+from .least_squares import Method, chosen_method, require_scipy_keywords, without_defaults
 
 # Taken for the columns of a Jacobian from a method that does not say how accurate they are.
 UNKNOWN_ERROR = math.sqrt(EPS)
@@ -42,7 +43,7 @@ def curve_fit(
     sigma: ArrayLike | None = None,
     absolute_sigma: bool = False,
     check_finite: bool | None = None,
-    bounds: Any = (-math.inf, math.inf),
+    bounds: Any = NO_BOUNDS,
     method: Method = None,
     jac: str | Callable[..., Any] | None = None,
     *,
@@ -60,9 +61,13 @@ def curve_fit(
     f : callable
         The model, ``f(xdata, *params)``.
     xdata, ydata : array_like
-        The data. An `xdata` that is no list, tuple or array goes to `f` as it is.
+        The data. An `xdata` that is no list, tuple or array goes to `f` as it is. Masked points
+        are left out, and complex `ydata` are fitted in both parts. Dates go to `f` as they are or
+        as ``astype(float)`` gives them, whichever it takes.
     p0 : array_like, optional
-        The start. By default ones, or a point within the bounds, for the parameters that `f` names.
+        The start, from which the fit is local. By default it starts from ones, or from within the
+        bounds, and searches other starts if the residuals are then no noise. If they still are
+        not, an `OptimizeWarning` says so.
     sigma : array_like, optional
         The standard deviations of `ydata` (a number, or 1-D), or its covariance matrix (2-D).
     absolute_sigma : bool
@@ -118,48 +123,52 @@ def curve_fit(
         given = f, xdata, ydata, p0, sigma, absolute_sigma, check_finite, bounds, method, jac
         original = scipy_original("curve_fit")
         return tuple(original(*given, full_output=full_output, nan_policy=nan_policy, **kwargs))
-    names, start, box = _read_parameters(f, p0, bounds)
-    curve, free = (
-        read_curve(f, xdata, ydata, sigma, check_finite, nan_policy),
-        box.lower < box.upper,
-    )
-    _require_enough_points(curve.ydata.size, box)
+    start, box = _read_parameters(f, p0, bounds)
+    xdata, probes = settle_dates(f, xdata, start)
+    curve = read_curve(f, xdata, ydata, sigma, check_finite, nan_policy, has_start=p0 is not None)
+    _require_enough_points(curve.count, box)
     transposed = kwargs.pop("col_deriv", False)
     if jac is not None:
         kwargs["jac"] = partial(curve.jacobian, jac, transposed) if callable(jac) else jac
     if box.bounded:
         kwargs["bounds"] = box.lower, box.upper
-    result = least_squares(curve, start, method=method, **_translate(kwargs))
-    if not result.success:
+    keywords = without_defaults(_translate(kwargs, probes))
+    keywords = real_options(keywords) if curve.is_complex else keywords
+    result = chosen_method(method, keywords)(curve, start, **keywords)
+    if not result["success"]:
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         error.add_note(f"The best parameters so far are {np.asarray(result.x).tolist()}.")
         raise error
+    if p0 is None and POOR_FIT in (message := result.get("message", "")):
+        warn(message[message.index(POOR_FIT) :])
     with np.errstate(all="ignore"):
-        pcov = _covariance(result, free, names, read_norm(norm), absolute_sigma)
+        pcov = _covariance(result, f, box, read_norm(norm), absolute_sigma)
     if full_output:
-        return result.x, pcov, _information(result), result.message, result.status
-    return result.x, pcov
+        return result.x, pcov, _information(result, probes), result.message, result.status
+    return result["x"], pcov
 
 
-def _read_parameters(f: Any, p0: Any, bounds: Any) -> tuple[list[str], Array, Box]:
-    """Their names, their start and their bounds."""
-    if not callable(f):
-        raise TypeError(f"`f` must be callable, not {f!r:.80}.")
+def _parameter_names(f: Any) -> list[str]:
     try:
         parameters = list(inspect.signature(f).parameters.values())
     except (TypeError, ValueError):  # some builtins have no signature
-        parameters = []
-    names = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+        return []
+    return [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD][1:]
+
+
+def _read_parameters(f: Any, p0: Any, bounds: Any) -> tuple[Array, Box]:
+    """Their start and their bounds."""
+    if not callable(f):
+        raise TypeError(f"`f` must be callable, not {f!r:.80}.")
     if p0 is not None:
         start = checks.finite_array("p0", p0).ravel()
         if not start.size:
             raise ValueError("`p0` is empty.")
-        names = names[1:] + [f"p[{i}]" for i in range(len(names[1:]), start.size)]
-        return names[: start.size], start, read_sides(bounds, start.size)
-    if len(names) < 2:
+        return start, read_sides(bounds, start.size)
+    if not (count := len(_parameter_names(f))):
         raise ValueError("Unable to determine number of fit parameters. Give `p0`.")
-    box = read_sides(bounds, len(names) - 1)
-    return names[1:], np.array(list(map(_start_between, box.lower, box.upper))), box
+    box = read_sides(bounds, count)
+    return np.array(list(map(_start_between, box.lower, box.upper))), box
 
 
 def _start_between(lower: float, upper: float) -> float:
@@ -170,6 +179,8 @@ def _start_between(lower: float, upper: float) -> float:
 
 def _require_enough_points(count: int, box: Box) -> None:
     """As in SciPy, bounds may stand in for data, and a single `ydata` may be broadcast."""
+    if count >= box.lower.size:
+        return
     free = box.lower < box.upper
     if 1 < count < free.sum() and not Box(box.lower[free], box.upper[free]).bounded:
         raise TooFewPoints(
@@ -178,13 +189,15 @@ def _require_enough_points(count: int, box: Box) -> None:
         )
 
 
-def _translate(kwargs: dict[str, Any]) -> dict[str, Any]:
-    """From the keywords of `leastsq` to those of `least_squares`."""
+def _translate(kwargs: dict[str, Any], calls: int) -> dict[str, Any]:
+    """From the keywords of `leastsq` to those of `least_squares`, after so many calls of `f`."""
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
     kwargs.pop("factor", None)  # a first radius in MINPACK's own scaling
     if kwargs.get("maxfev") == 0:
         del kwargs["maxfev"]
+    if calls and kwargs.get("maxfev") is not None:
+        kwargs["maxfev"] = checks.limit(calls + 1)("maxfev", kwargs["maxfev"]) - calls
     if (noise := kwargs.pop("epsfcn", None)) is not None and checks.real("epsfcn", noise) > EPS:
         kwargs.setdefault("diff_step", math.sqrt(noise))
     if (diagonal := kwargs.pop("diag", None)) is not None:
@@ -192,42 +205,40 @@ def _translate(kwargs: dict[str, Any]) -> dict[str, Any]:
     return kwargs
 
 
-def _covariance(
-    result: OptimizeResult, free: Mask, names: list[str], norm: float, absolute_sigma: bool
-) -> Array:
-    pcov, block = np.zeros((free.size, free.size)), np.ix_(free, free)
-    if not free.any():
-        return pcov
-    matrix = dense(result.jac)
-    errors = result.get("jac_error", np.full(free.size, UNKNOWN_ERROR))
-    found = covariance(matrix if free.all() else matrix[:, free], errors[free])
-    spare = result.fun.size - found.rank
-    if absolute_sigma:
+def _covariance(result: OptimizeResult, f: Any, box: Box, norm: float, is_absolute: bool) -> Any:
+    variables, matrix, residuals = FreeVariables(box), dense(result["jac"]), result["fun"]
+    errors = result["jac_error"] if "jac_error" in result else box.lower.size * [UNKNOWN_ERROR]
+    matrix, errors = variables.restrict(matrix), variables.restrict(np.asarray(errors))
+    if not errors.size:
+        return variables.pad_matrix(np.zeros((0, 0)))
+    found = covariance(matrix, errors)
+    spare = residuals.size - found.rank
+    if is_absolute:
         deviation = MEDIAN_INEFFICIENCY if norm == 1 else 1.0
     elif spare <= 0:
         warn(f"{NO_COVARIANCE}: no data point is left over to show the scatter.")
-        pcov[block] = np.inf
-        return pcov
+        return variables.pad_matrix(np.full((errors.size, errors.size), np.inf))
     elif norm == 1:
-        deviation = median_deviation(result.fun, found.rank)
+        deviation = median_deviation(residuals, found.rank)
     else:
-        size = math.sqrt(2 * result.cost) if norm == 2 and result.cost > 0 else norm2(result.fun)
+        cost = result["cost"]
+        size = math.sqrt(2 * cost) if norm == 2 and 0 < cost < math.inf else norm2(residuals)
         deviation = size / math.sqrt(spare)
-    pcov[block] = found.matrix(deviation)
-    if found.undetermined.any():
-        lost = ", ".join(names[i] for i in np.flatnonzero(free)[found.undetermined])
-        warn(f"{NO_COVARIANCE} in full: the data do not determine {lost}.")
-    return pcov
+    if found.undetermined.size:
+        names, lost = _parameter_names(f), map(variables.user_index, found.undetermined)
+        listed = ", ".join(names[i] if i < len(names) else f"p[{i}]" for i in lost)
+        warn(f"{NO_COVARIANCE} in full: the data do not determine {listed}.")
+    return variables.pad_matrix(found.matrix(deviation))
 
 
-def _information(result: OptimizeResult) -> dict[str, Any]:
+def _information(result: OptimizeResult, earlier_calls: int) -> dict[str, Any]:
     q, r, order = qr(dense(result.jac), mode="economic", pivoting=True, check_finite=False)
     fjac = np.zeros((order.size, result.fun.size))
     fjac[:, : len(r)] = r.T
     calls = result.get("ncalls", result.get("nfev"))
     ours = {key: result[key] for key in ("method", "active_residuals", "replayed") if key in result}
     return {
-        "nfev": calls,
+        "nfev": calls and calls + earlier_calls,
         "fvec": result.fun,
         "fjac": fjac,
         "ipvt": order,

@@ -1,18 +1,18 @@
 """The front door `least_squares`."""
 
 import inspect
-import math
 import os
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ..._arrays import Array
 from .. import checks
+from ..families import refuse_other_family
 from ..patch import scipy_original
-from .arguments import read_norm
+from .arguments import NO_BOUNDS, read_norm
 from .methods import levenberg_marquardt, madsen
 
 Method = str | Callable[..., OptimizeResult] | None
@@ -22,7 +22,7 @@ def least_squares(
     fun: Callable[..., Any],
     x0: ArrayLike,
     jac: str | Callable[..., Any] = "2-point",
-    bounds: Any = (-math.inf, math.inf),
+    bounds: Any = NO_BOUNDS,
     method: Method = None,
     ftol: float | None = 1e-8,
     xtol: float | None = 1e-8,
@@ -51,7 +51,8 @@ def least_squares(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args, **kwargs)`` returns the m residuals.
+        ``fun(x, *args, **kwargs)`` returns the m residuals. Complex ones count as 2 m real ones,
+        the real parts first.
     x0 : array_like
         The n parameters to start from.
     jac : {'2-point', '3-point', 'cs'} or callable
@@ -114,19 +115,26 @@ def least_squares(
     array([2.])
     """
     given = dict(locals())
-    keywords = {
-        name: given[name]
-        for name, default in _DEFAULTS.items()
-        if not _is_default(given[name], default)
-    }
+    del given["fun"], given["x0"], given["method"]
+    keywords = without_defaults(given)
     if isinstance(method, str):
         require_scipy_keywords(method, keywords, ("maxfev", "maxtime", "journal"))
         return scipy_original("least_squares")(fun, x0, method=method, **keywords)
+    return chosen_method(method, keywords)(fun, x0, **keywords)
+
+
+def default_method(keywords: Mapping[str, Any]) -> Callable[..., OptimizeResult]:
+    """The method for the keywords that differ from their defaults."""
+    return levenberg_marquardt if read_norm(keywords.get("norm", 2)) == 2 else madsen
+
+
+def chosen_method(method: Any, keywords: Mapping[str, Any]) -> Callable[..., OptimizeResult]:
     if method is None:
-        method = levenberg_marquardt if read_norm(norm) == 2 else madsen
+        return default_method(keywords)
     if not callable(method):
         raise checks.refuse("method", "a callable, the name of SciPy's method, or None", method)
-    return method(fun, x0, **keywords)
+    refuse_other_family(method, "least_squares")
+    return cast(Callable[..., OptimizeResult], method)
 
 
 def require_scipy_keywords(method: str, keywords: dict[str, Any], ours: tuple[str, ...]) -> None:
@@ -140,9 +148,20 @@ def require_scipy_keywords(method: str, keywords: dict[str, Any], ours: tuple[st
         )
 
 
+def without_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `least_squares` that ask for something."""
+    if unknown := given.keys() - _DEFAULTS.keys():
+        raise TypeError(f"least_squares() got an unexpected keyword argument {min(unknown)!r}")
+    return {
+        name: value
+        for name, value in given.items()
+        if value is not _DEFAULTS[name] and not _is_default(value, _DEFAULTS[name])
+    }
+
+
 def _is_default(value: Any, default: Any) -> bool:
     is_plain = type(value) is type(default) and isinstance(value, str | int | float)
-    return value is default or (is_plain and value == default)
+    return is_plain and value == default
 
 
 _DEFAULTS = {

@@ -7,15 +7,20 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from ..._core.stop import Steps
 from ..._fitting.gauss_newton import GaussNewton
+from ..._fitting.iteration import fit
 from ..._fitting.levenberg_marquardt import LevenbergMarquardt
+from ..._fitting.linearisation import Lineariser
 from ..._fitting.madsen import Madsen
 from ..._fitting.model import FitMethod
+from ..._fitting.point import FitPoint
 from ..._fitting.residuals import Residuals
 from ..._fitting.trust_region import TrustRegionFit
+from ..._termination.tolerances import Tolerances
 from .. import checks
 from .arguments import FitOptions, read_norm
-from .run import run
+from .run import FitSteps, run
 
 
 def gauss_newton(
@@ -41,7 +46,7 @@ def gauss_newton(
     ----------
     J. Werner, Numerische Mathematik 2 (1992), section 7.2.3.
     """
-    return run("gauss_newton", GaussNewton, fun, x0, options)
+    return run("gauss_newton", partial(_steps, GaussNewton), fun, x0, options)
 
 
 def levenberg_marquardt(
@@ -80,8 +85,8 @@ def levenberg_marquardt(
             f"`levenberg_marquardt` fits in the 2-norm only, but `norm` is {norm:g}. "
             "Use `madsen` or `gauss_newton`."
         )
-    method = _configure(LevenbergMarquardt, initial_trust_radius, textbook)
-    return run("levenberg_marquardt", method, fun, x0, options)
+    steps = _configure(LevenbergMarquardt, initial_trust_radius, textbook)
+    return run("levenberg_marquardt", steps, fun, x0, options)
 
 
 def madsen(
@@ -118,9 +123,17 @@ def madsen(
     return run("madsen", _configure(Madsen, initial_trust_radius, textbook), fun, x0, options)
 
 
-def _configure(
-    kind: type[TrustRegionFit], radius: float | None, textbook: bool
-) -> Callable[[Residuals], FitMethod]:
+def _configure(kind: type[TrustRegionFit], radius: float | None, textbook: bool) -> FitSteps:
     if radius is not None:
         radius = checks.positive("initial_trust_radius", radius)
-    return partial(kind, initial_trust_radius=radius, textbook=checks.flag("textbook", textbook))
+    textbook = checks.flag("textbook", textbook)
+    return partial(_steps, lambda residuals: kind(residuals, radius, textbook))
+
+
+def _steps(
+    make: Callable[[Residuals], FitMethod],
+    lineariser: Lineariser,
+    tolerances: Tolerances,
+    start: FitPoint | None,
+) -> Steps:
+    return fit(lineariser, make(lineariser.residuals), tolerances, start)

@@ -2,26 +2,32 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 from scipy.sparse import csr_matrix, issparse
 
-from ..._arrays import EPS, Array, Operator
+from ..._arrays import EPS, Array, Operator, max_norm
 from ..._core.driver import Outcome, Watcher, drive
-from ..._core.restart import in_legs
-from ..._core.stop import Status, Stop
-from ..._fitting.iteration import fit
+from ..._core.restart import Restart, in_legs
+from ..._core.stop import Status, Steps, Stop
+from ..._evaluation.functions import ComplexResult
 from ..._fitting.jacobian import EXACT_ERROR, scale_rows
 from ..._fitting.linearisation import Lineariser
-from ..._fitting.model import FitMethod
 from ..._fitting.point import FitPoint
 from ..._fitting.polyhedral import active_residuals
 from ..._fitting.residuals import Residuals
+from ..._fitting.search import search
 from ..._fitting.termination import FitConverged
+from ..._termination.tolerances import Tolerances
 from ..warn import warn_unknown_options
-from .arguments import FitOptions, read_fit, read_tolerances
+from .arguments import FitOptions, OwnResiduals, as_both_parts, read_fit, read_tolerances
+from .curve_data import CurveWithoutStart
+
+# Runs a method from a point that has been evaluated, or else from the user's start.
+FitSteps: TypeAlias = Callable[[Lineariser, Tolerances, FitPoint | None], Steps]
 
 FAILED, CALLBACK_STOPPED = 0, -2
 # No difference node or final probe lies further from its iterate, relative to the size of x.
@@ -29,28 +35,45 @@ NEAR = 0.1
 
 
 def run(
-    name: str,
-    method: Callable[[Residuals], FitMethod],
-    fun: Any,
-    x0: Any,
-    options: Mapping[str, Any],
+    name: str, steps: FitSteps, fun: Any, x0: Any, options: Mapping[str, Any]
 ) -> OptimizeResult:
-    known = FitOptions.__optional_keys__
-    warn_unknown_options(options.keys() - known, known)
-    return in_legs(
-        lambda restart: _run_leg(name, method, read_fit(fun, x0, options, restart), options)
-    )
+    if not options.keys() <= (known := FitOptions.__optional_keys__):
+        _refuse_call_by_minimize(name, options)
+        warn_unknown_options(options.keys() - known, known)
+
+    def leg(restart: Restart | None) -> OptimizeResult:
+        try:
+            return _run_leg(name, steps, read_fit(fun, x0, options, restart), options)
+        except ComplexResult as error:
+            if isinstance(fun, OwnResiduals) or not str(error).startswith("`fun`"):
+                raise
+        # The first call has shown that the residuals are complex.
+        both, both_options = as_both_parts(fun, options)
+        lineariser = read_fit(both, x0, both_options, restart)
+        lineariser.residuals.count_calls(int(lineariser.residuals.calls_left > 1))
+        return _run_leg(name, steps, lineariser, options)
+
+    return in_legs(leg)
+
+
+def _refuse_call_by_minimize(name: str, options: Mapping[str, Any]) -> None:
+    if {"hess", "constraints"} <= options.keys():
+        raise ValueError(
+            f"`{name}` fits a vector of residuals, and would take the value of a scalar function "
+            "for one to bring to zero. Pass it to `least_squares` or `curve_fit`; to minimise a "
+            "function, leave `method` out."
+        )
 
 
 def _run_leg(
-    name: str,
-    method: Callable[[Residuals], FitMethod],
-    lineariser: Lineariser,
-    options: Mapping[str, Any],
+    name: str, steps: FitSteps, lineariser: Lineariser, options: Mapping[str, Any]
 ) -> OptimizeResult:
-    residuals = lineariser.residuals
-    steps = fit(lineariser, method(residuals), read_tolerances(options))
-    outcome = drive(residuals, steps, _read_callback(options.get("callback"), residuals))
+    residuals, tolerances = lineariser.residuals, read_tolerances(options)
+    if isinstance(curve := residuals.problem.fun.function, CurveWithoutStart):
+        running = search(lineariser, partial(steps, lineariser, tolerances), curve.samples())
+    else:
+        running = steps(lineariser, tolerances, None)
+    outcome = drive(residuals, running, _read_callback(options.get("callback"), residuals))
     if outcome.stop.status == Status.NOT_FINITE:
         raise ValueError(outcome.stop.message)
     with np.errstate(all="ignore"):
@@ -89,9 +112,12 @@ def _result(name: str, lineariser: Lineariser, outcome: Outcome) -> OptimizeResu
         point = residuals.point(point.x, residuals.best_result)
     x, box = residuals.variables.expand(point.x).copy(), residuals.problem.box
     matrix, errors = _jacobian(lineariser, point)
-    gradient = np.asarray(matrix.T @ _slopes(lineariser, point))
+    gradient = np.asarray(matrix.T.dot(_slopes(lineariser, point)))
     if (weights := residuals.norm.weights(point.residuals)) is not None:
         matrix = scale_rows(matrix, np.sqrt(np.maximum(weights[1], EPS)))
+    active = np.zeros(x.size, int)
+    if box.bounded:
+        active[x >= box.upper], active[x <= box.lower] = 1, -1
     result = OptimizeResult(
         message=outcome.stop.message,
         success=outcome.stop.status == Status.CONVERGED,
@@ -105,7 +131,7 @@ def _result(name: str, lineariser: Lineariser, outcome: Outcome) -> OptimizeResu
         jac_error=errors,
         grad=gradient,
         optimality=float(np.abs(box.projected_gradient(x, gradient)).max()),
-        active_mask=np.where(x <= box.lower, -1, np.where(x >= box.upper, 1, 0)),
+        active_mask=active,
         nit=outcome.iterations,
         nfev=residuals.trials,
         njev=residuals.njev,
@@ -130,13 +156,17 @@ def _jacobian(lineariser: Lineariser, point: FitPoint) -> tuple[Operator, Array]
     residuals = lineariser.residuals
     variables, m = residuals.variables, point.residuals.size
     n, latest = variables.mask.size, lineariser.latest
-    if latest is None or (np.abs(point.x - latest[0].x) > NEAR * residuals.scale.at(point.x)).any():
-        unknown = np.nan if residuals.n else 0.0
-        return np.broadcast_to(unknown, (m, n)), np.ones(n)
+    if (
+        latest is None
+        or not max_norm((point.x - latest[0].x) / residuals.scale.at(point.x)) <= NEAR
+    ):
+        return np.broadcast_to(np.nan if residuals.n else 0.0, (m, n)), np.ones(n)
     if lineariser.given_matrix is not None:
         return lineariser.given_matrix, np.full(n, EXACT_ERROR)
-    matrix, errors = latest[1].matrix, variables.pad(latest[1].errors, 1.0)
-    return (matrix if variables.all_free else matrix @ lineariser.selection().T), errors
+    matrix, errors = latest[1].matrix, latest[1].errors
+    if variables.all_free:
+        return matrix, errors
+    return matrix @ lineariser.selection().T, variables.pad(errors, 1.0)
 
 
 def _slopes(lineariser: Lineariser, point: FitPoint) -> Array:

@@ -1,11 +1,11 @@
 """`linprog`: SciPy's signature, with a `method` that may be a callable."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from ..families import refuse_other_family
 from ..patch import scipy_original
 from .choice import solve_by_best_route
 from .inputs import read_inputs
@@ -92,7 +92,7 @@ def linprog(
     elif isinstance(method, LinprogMethod):
         return method(c, **data, **extras, **(options or {}))
     elif callable(method):
-        _refuse_nonlinear_method(method)
+        refuse_other_family(method, "linprog")
         data = read_inputs(c, **data)._asdict()
         result = method(data.pop("c"), **data, **extras, **(options or {}))
     else:
@@ -101,15 +101,3 @@ def linprog(
         name = method if isinstance(method, str) else getattr(method, "__name__", repr(method))
         result.setdefault("method", name)
     return result
-
-
-def _refuse_nonlinear_method(method: Callable[..., Any]) -> None:
-    function = method.func if isinstance(method, partial) else method
-    package = str(getattr(function, "__module__", "")).partition(".")[0]
-    is_linear = isinstance(function, LinprogMethod) or function is linprog
-    if package == __name__.partition(".")[0] and not is_linear:
-        raise ValueError(
-            f"`{getattr(function, '__name__', function)}` is no method of `linprog`, which takes "
-            "`simplex`, `dual_simplex`, `interior_point` or `karmarkar`. The methods for nonlinear "
-            "functions go to `minimize`, `minimize_scalar` or `least_squares`."
-        )
