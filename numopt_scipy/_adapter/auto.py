@@ -3,24 +3,17 @@
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import suppress
-from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
-from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 from typing_extensions import Unpack
 
-from .._arrays import EPS, Array
-from .._core.objective import Objective
+from .._arrays import Array
 from .._core.problem import Problem
-from .._core.stop import Iterate
 from .._evaluation.workers import pool_size
-from .._gradient.trust_region import MOST_DENSIFIED
-from .._termination.candidate import HEAVY
 from . import checks
 from .arguments import read_problem
 from .barrier import BARRIER, prefers_barrier
@@ -36,7 +29,7 @@ from .options import (
     read_options,
 )
 from .recipe import Recipe, minimize_method
-from .relay import Guarded, Relay, Stage, UnusableHessian
+from .reserves import run_with_reserves
 from .warn import warn
 
 # Beyond these sizes the next method needs nearly as few calls, and much less time.
@@ -46,9 +39,6 @@ COSTLY = frozenset(("journal", "workers", "batch_size", "noise", "initial_trust_
 # In calls for each variable: the usual budget of derivative-free benchmarks. A `maxfev` up to this
 # is such a sign too. A `maxiter` below half of it was meant for iterations of a whole gradient.
 TIGHT_BUDGET = 200
-# BFGS ends most problems within this many iterations, and two more for each variable. A Hessian
-# then needs about as many as the second number; if it needs more, it is probably wrong.
-QUICK_ITERATIONS, NEWTON_ITERATIONS = 20, 100
 
 
 class AutoOptions(DerivativeOptions, total=False):
@@ -72,8 +62,9 @@ def auto(
 
     Without derivatives, a run that stalls or meets heavy noise goes on with `interpolation_newton`.
     With `hess` or `hessp`, one that is slow goes on with `trust_region`, as long as the Hessian
-    works. An option that only another suitable method knows picks that method, as `maxcor` picks
-    `lbfgs`. No choice depends on the clock.
+    works. A `jac` that proves wrong is reported as a failure, but up to 50 variables `x` is first
+    improved with differences. An option that only another suitable method knows picks that method,
+    as `maxcor` picks `lbfgs`. No choice depends on the clock.
 
     Parameters
     ----------
@@ -106,12 +97,7 @@ def auto(
     for name in SCIPY_OPTIONS.intersection(_unused(recipe, given)):
         del given[name]
     checked = read_options(recipe.name, recipe.options, given)
-    if problem.has_hessian and recipe.order == 1 and not problem.constraints:
-        result = _with_hessian_in_reserve(recipe, problem, n, checked)
-    elif recipe.order and not problem.has_gradient and _can_interpolate(problem, n):
-        result = _with_interpolation_in_reserve(recipe, problem, checked)
-    else:
-        result = recipe.run(_without_hessian(problem, recipe), checked)
+    result = run_with_reserves(recipe, problem, n, checked, _can_interpolate(problem, n))
     if has_bounds and isinstance(result.get("hess_inv"), np.ndarray):
         result.hess_inv = DenseOperator(result.hess_inv)
     return result
@@ -171,55 +157,6 @@ def _seems_costly(problem: Problem, n: int, options: Mapping[str, Any]) -> bool:
 def _unused(recipe: Recipe, options: Mapping[str, Any]) -> list[str]:
     known = option_checks(recipe.options)
     return [name for name in options if name not in known and SPELLINGS.get(name) not in known]
-
-
-def _without_hessian(problem: Problem, recipe: Recipe) -> Problem:
-    is_unused = problem.has_hessian and recipe.order < 2
-    return replace(problem, hess=None, hessp=None) if is_unused else problem
-
-
-def _with_interpolation_in_reserve(
-    recipe: Recipe, problem: Problem, options: dict[str, Any]
-) -> OptimizeResult:
-    relay = Relay([Stage(recipe, is_unsuited=_is_noisy), Stage(INTERPOLATION_NEWTON)])
-    result = replace(recipe, steps=relay).run(_without_hessian(problem, recipe), options)
-    # The fields of either method, so that a program need not know which one ended the run.
-    result.method = relay.recipe.name
-    result.setdefault("maxcv", 0.0)
-    if relay.objective is not None:
-        result.njev = relay.objective.njev
-        result.setdefault("noise", relay.objective.noise.level(result.fun))
-    return result
-
-
-def _is_noisy(objective: Objective, point: Iterate) -> bool:
-    """Whether the noise is heavy, and no mere rounding of the terms of an f that tends to zero."""
-    if not objective.noise.measured:
-        return False
-    rounding = 1e4 * EPS * abs(objective.first_value)
-    return objective.noise.level(point.value) > max(HEAVY * abs(point.value), rounding)
-
-
-def _with_hessian_in_reserve(
-    recipe: Recipe, problem: Problem, n: int, options: dict[str, Any]
-) -> OptimizeResult:
-    """A Hessian often costs more than a whole run without it, and SciPy's default never asks."""
-    hess, hessp = (
-        given and replace(given, function=Guarded(given.function))
-        for given in (problem.hess, problem.hessp)
-    )
-    quick = min(QUICK_ITERATIONS + 2 * n, NEWTON_ITERATIONS, options.get("maxiter", math.inf) / 2)
-    relay = Relay([Stage(recipe, quick), Stage(TRUST_REGION, NEWTON_ITERATIONS), Stage(recipe)])
-    problem = replace(problem, hess=hess, hessp=hessp)
-    result = replace(recipe, steps=relay, order=2).run(problem, options)
-    result.method = relay.recipe.name
-    if hess is not None and "hess" not in result and math.isfinite(result.fun):
-        result.nhev += 1
-        with suppress(UnusableHessian):
-            matrix = hess(result.x)
-            if isinstance(matrix, np.ndarray) or (issparse(matrix) and n <= MOST_DENSIFIED):
-                result.hess = matrix.toarray() if issparse(matrix) else matrix
-    return result
 
 
 class DenseOperator(LinearOperator):  # type: ignore[misc]

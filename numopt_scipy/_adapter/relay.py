@@ -7,27 +7,16 @@ from typing import Any
 
 from .._core.objective import Objective
 from .._core.stop import Iterate, Status, Steps, Stop
+from .._termination.messages import WrongGradient
 from .._termination.tolerances import Tolerances
 from .recipe import Recipe
 
+# After a wrong gradient, which has usually led most of the way.
+ITERATIONS_WITH_DIFFERENCES = 12
 
-class UnusableHessian(Exception):
-    """The user's Hessian has raised, where SciPy's default method would not have called it."""
 
-
-@dataclass(frozen=True)
-class Guarded:
-    """A function whose exceptions end only the stage that called it."""
-
-    function: Callable[..., Any]
-
-    def __call__(self, *arguments: Any) -> Any:
-        try:
-            return self.function(*arguments)
-        except StopIteration:
-            raise
-        except Exception as error:
-            raise UnusableHessian from error
+class Handover(Exception):
+    """Ends a stage from within one of its calls."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +31,10 @@ class Stage:
 class Relay:
     """To be called like the steps of the first method, whose own options it is given."""
 
-    def __init__(self, stages: Sequence[Stage]) -> None:
-        self._stages = stages
+    def __init__(self, stages: Sequence[Stage], may_drop_gradient: bool) -> None:
+        self._stages, self._may_drop_gradient = stages, may_drop_gradient
+        #: The verdict on the user's gradient, if the run has gone on without it.
+        self.wrong_gradient: Stop | None = None
         #: The method that ran last, and the gate that all have used.
         self.recipe = stages[0].recipe
         self.objective: Objective | None = None
@@ -57,13 +48,19 @@ class Relay:
     def _run(self, steps: Steps, objective: Objective, tolerances: Tolerances) -> Steps:
         stop = yield from _until_handover(steps, objective, self._stages[0], is_first=True)
         for stage in self._stages[1:]:
-            if stop.status != Status.STALLED:
+            if stop.status != Status.STALLED or isinstance(stop, WrongGradient):
                 break
             self.recipe = recipe = stage.recipe
             steps = recipe.steps(
                 objective, tolerances if recipe.order else replace(tolerances, gtol=None)
             )
             stop = yield from _until_handover(steps, objective, stage, is_first=False)
+        if isinstance(stop, WrongGradient) and self._may_drop_gradient:
+            self.wrong_gradient, self.recipe = stop, self._stages[0].recipe
+            objective.has_gradient = False
+            steps = self.recipe.steps(objective, tolerances)
+            stage = Stage(self.recipe, ITERATIONS_WITH_DIFFERENCES)
+            yield from _until_handover(steps, objective, stage, is_first=False)
         return stop
 
 
@@ -82,7 +79,7 @@ def _until_handover(
     except StopIteration as end:
         verdict: Stop = end.value
         return verdict
-    except UnusableHessian:
+    except Handover:
         pass
     finally:
         steps.close()

@@ -11,7 +11,7 @@ from .differences import COMPLEX_STEP, Differences
 from .stencil import nodes
 
 # Forward differences say nothing about steps shorter than this many of their own.
-FORWARD_REACH = 100.0
+FORWARD_REACH = 10.0
 
 
 class Gradient:
@@ -19,6 +19,7 @@ class Gradient:
 
     def __init__(self, objective: Objective) -> None:
         self.objective, scheme = objective, objective.settings.finite_difference
+        self.is_given = objective.has_gradient
         #: It comes from real differences, and so has errors beyond rounding.
         self.is_estimated = not objective.has_gradient and scheme != "cs"
         self.differences = Differences(
@@ -32,7 +33,7 @@ class Gradient:
     def __call__(self, x: Array, value: float | None = None) -> Array:
         """The gradient at x, where f has `value` if that is known. Entries may be not finite."""
         objective = self.objective
-        if objective.has_gradient:
+        if self.is_given:
             return objective.gradient(x)
         if not self.is_estimated:
             return objective.gradient(x, lambda: self._by_complex_steps(x))

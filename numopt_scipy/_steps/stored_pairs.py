@@ -53,10 +53,11 @@ class CompactForm:
         return result
 
     def matrix(self) -> Array:
-        full = self.apply(np.eye(self.diagonal.size))
-        full += full.T
-        full *= 0.5
-        return full
+        """As D + Z'U + U'Z, which takes one large product."""
+        z, scaled = self._inverse @ self._s, self._y * self.diagonal
+        half = z.T @ ((scaled @ self._y.T @ z + z) / 2 - scaled)
+        half.flat[:: half.shape[0] + 1] += self.diagonal / 2
+        return np.asarray(half + half.T)
 
     def solve_block(self, held: Mask, right: Array) -> Array:
         """Solve with the rows and columns `held`, for few variables."""
@@ -101,7 +102,7 @@ class ProductForm:
 
     def _gram(self, columns: Array) -> Array:
         root: Array = columns.T * np.sqrt(self._weights)
-        return root.dot(root.T)
+        return np.asarray(root.dot(root.T))
 
 
 def _solve_definite(matrix: Array, right: Array) -> Array:

@@ -181,7 +181,7 @@ class GradientCandidate(Candidate):
         return super().values(points)
 
     def subgradient(self, x: Array) -> Array | None:
-        return self.gradient(x) if self.gate.problem.has_gradient else None
+        return self.gradient(x) if self.gradient.is_given else None
 
     def projected_slopes(self) -> Array:
         """The slopes, less what the active constraints carry."""

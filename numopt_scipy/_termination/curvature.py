@@ -105,7 +105,7 @@ def _unexplored(candidate: GradientCandidate, face: Subspace) -> Subspace:
 
 
 def _is_cheap(candidate: GradientCandidate, dimension: int) -> bool:
-    if candidate.gate.problem.has_gradient:
+    if candidate.gradient.is_given:
         return dimension <= FEW_GRADIENTS
     return model_cost(dimension) <= _few_values(candidate)
 
@@ -120,7 +120,7 @@ def _newton_test(candidate: GradientCandidate, space: Subspace) -> Finding:
     gate, dimension = candidate.gate, space.dimension
     if not dimension:
         return messages.decrease_within(0.0, candidate.negligible)
-    if gate.problem.has_gradient:
+    if candidate.gradient.is_given:
         count = max(FEW_GRADIENTS, 0 if candidate.reason else gate.njev)
         is_affordable = False
     else:

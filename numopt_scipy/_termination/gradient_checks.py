@@ -59,7 +59,7 @@ def noisy_differences(candidate: GradientCandidate) -> Finding:
 
 def given_gradient(candidate: GradientCandidate) -> Finding:
     """The user's gradient explains the values: over the last step, or else on two probes."""
-    if not candidate.gate.problem.has_gradient or _last_step_agrees(candidate):
+    if not candidate.gradient.is_given or _last_step_agrees(candidate):
         return None
     # Near a minimum f cannot lie under its tangent. The probes lie at the accuracy claimed.
     step = candidate.irregular_step(XTOL)
@@ -71,7 +71,7 @@ def given_gradient(candidate: GradientCandidate) -> Finding:
 
 def gradient_components(candidate: GradientCandidate) -> Finding:
     """Differences contradict no component of the user's gradient, if the point is in doubt."""
-    if candidate.reason or not candidate.gate.problem.has_gradient:
+    if candidate.reason or not candidate.gradient.is_given:
         return None
     return _mismatch(candidate)
 

@@ -32,8 +32,12 @@ def stalled(predicted: float, resolution: float, advice: str) -> Stop:
     return Stop(Status.STALLED, f"Stalled: {finding}. {advice}")
 
 
+class WrongGradient(Stop):
+    """A stall that differences would cure."""
+
+
 def wrong_gradient(index: int, claimed: float, found: float) -> Stop:
-    return Stop(
+    return WrongGradient(
         Status.STALLED,
         f"Stalled. `jac` does not match `fun`: component {index} (counting from 0) of the gradient "
         f"is {claimed:.6g}, but differences give {found:.6g}. Correct `jac`, or leave it out.",

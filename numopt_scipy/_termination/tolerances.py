@@ -1,5 +1,6 @@
 """The user's tolerances, and the first test of a point: that of the method's own model."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -69,6 +70,8 @@ class StoppingTest:
         self.by_default = tolerances == NO_TOLERANCES
         self.iterations = -1
         self._highest, self._lowest, self._implied = -np.inf, np.inf, 0.0
+        if gate.settings.resumed is not None and math.isfinite(gate.first_value):
+            self._highest = gate.first_value  # the fall that the journal has seen
         # The iterates of the last stretch and one before: the length of the path, and f.
         self._stretch: deque[tuple[float, float]] = deque()
         self._local = np.inf
@@ -140,7 +143,8 @@ class StoppingTest:
         scale, slope = self.scale(value), float(np.abs(slopes) @ size)
         tends_to_zero = abs(value) <= max(predicted / TENDS_TO_ZERO, VANISHED * self.depth(value))
         if not self.by_default:
-            is_credible = tends_to_zero or slope <= LOOSE_SLOPE * scale
+            allowed = max(LOOSE_SLOPE * scale, self.tolerances.fatol or 0.0)
+            is_credible = tends_to_zero or slope <= allowed
             return self._within_given(scale, size, step, predicted) if is_credible else None
         if tends_to_zero and predicted <= FTOL * self.depth(value):
             return self._at_zero(point, step / size, size)

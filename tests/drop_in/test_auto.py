@@ -118,3 +118,15 @@ def test_many_fixed_variables_leave_room_for_the_result(options):
     )
     assert result.hess_inv.shape == (200_000, 200_000)
     assert result.nfev == 1 or result.fun < 1e-10
+
+
+def test_a_wrong_gradient_is_reported_after_differences_have_found_the_minimum():
+    centre = np.array([1.0, -2.0, 3.0])
+    result = no.minimize(
+        lambda x: np.cosh(x - centre).sum(),
+        [0.5, 0.5, 0.5],
+        jac=lambda x: np.sinh(x - centre) * [1, -1, 1],
+    )
+    assert (result.success, result.status) == (False, 2)
+    assert "`jac` does not match `fun`: component 1 " in result.message
+    np.testing.assert_allclose(result.x, centre, atol=1e-4)
