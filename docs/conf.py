@@ -17,6 +17,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numopt_scipy
 
+DOCS = Path(__file__).parent
+
 project = "numopt_scipy"
 release = numopt_scipy.__version__
 root_doc = "docs/index"
@@ -34,14 +36,15 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 napoleon_custom_sections = [("Options", "params_style")]
-napoleon_use_rtype = False
-templates_path = ["templates"]
+napoleon_use_param = napoleon_use_rtype = False  # keeps "gtol, xtol" as one entry
+templates_path = [str(DOCS / "templates")]
 
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_math_renderer = "mathml"
 html_show_copyright = False
-html_copy_source = False
+html_static_path = ["static"]
+html_css_files = ["site.css"]
 html_additional_pages = {"index": "redirect.html"}
 
 
