@@ -62,7 +62,7 @@ class ProjectedInverse:
         step = -projected @ gradient
         escape = self._escape(projected, gradient, step)
         least = LEAST_COSINE * FIRST_ESCAPE * np.linalg.norm(steepest.x)
-        self._escaping = (
+        self._escaping = bool(
             escape is not None and -gradient @ escape > least and not _leaves(normals, escape)
         )
         if escape is not None and self._escaping:

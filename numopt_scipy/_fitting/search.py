@@ -125,7 +125,7 @@ class _Search:
         residuals.first = residuals.point(residuals.x0, self._samples.spread)
         projection = self._projection(plain.point, starts)
         count, self._is_linear = SCREENED * projection.shapes.size, not projection.shapes.size
-        entries = max(count, 1) * (projection.linear.sum() + 1) * residuals.m
+        entries = max(count, 1) * int(projection.linear.sum() + 1) * residuals.m
         for _ in range(max(1, min(MOST_ROUNDS, MOST_SCREENED_ENTRIES // entries)) if count else 1):
             for start in self._screen(projection, starts, max(count, 1)):
                 point = residuals.at(start.x)

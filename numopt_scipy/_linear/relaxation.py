@@ -43,7 +43,7 @@ def solve_with_rounded_rows(
             if not _is_rounding(farkas := farkas if sharp is None else sharp, problem, tolerance):
                 break
         sizes, conflict = _row_sizes(problem), conflict_terms(farkas, problem).sum()
-        share = max(EXCESS * conflict / (np.abs(farkas) @ sizes), 2 * share)
+        share = max(float(EXCESS * conflict / (np.abs(farkas) @ sizes)), 2 * share)
         if not 0 < share <= LARGEST_SHARE:
             break
         widths = np.minimum(share * sizes, tolerance)

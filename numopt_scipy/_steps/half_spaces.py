@@ -112,7 +112,7 @@ class HalfSpaces:
             slope = gradient + hessian @ step
             free = step @ face
             if step @ step > 1 - INDEPENDENT and free @ free > TOUCHING:  # the ball pushes too
-                slope = slope - step * min(0.0, (slope @ face) @ free / (free @ free))
+                slope = slope - step * min(0.0, float((slope @ face) @ free / (free @ free)))
             multipliers = solve_triangular(triangle[: len(held)], -slope @ across)
             worst = int(np.argmin(multipliers))
             if multipliers[worst] >= -TOUCHING * np.abs(slope).max():
