@@ -17,9 +17,12 @@ from . import messages
 from .candidate import Finding, GradientCandidate, Resume
 from .checks import along_newton_step
 from .quadratic_model import (
+    FIRST_LENGTH,
     LONGEST,
     MOST_DIRECTIONS,
     MOST_WIDENING,
+    Eigenmodel,
+    bends_too_little,
     model_cost,
     quadratic_minimum,
 )
@@ -68,7 +71,8 @@ def unexplored_directions(candidate: GradientCandidate) -> Finding:
 def _confirm(candidate: GradientCandidate, space: Subspace) -> Finding:
     """The method's own reason stands, unless the measured model predicts a decrease in vain."""
     finding = _newton_test(candidate, space)
-    if finding is None and candidate.predicted > candidate.test.negligible(candidate.point.value):
+    tolerable = max(candidate.negligible, candidate.test.negligible(candidate.point.value))
+    if finding is None and candidate.predicted > tolerable:
         candidate.reason = candidate.test.meets_gtol(candidate.projected_slopes())
     return None if isinstance(finding, str) else finding
 
@@ -172,6 +176,10 @@ def _by_gradients(candidate: GradientCandidate, space: Subspace, count: int) -> 
             predicted = -float(slopes[~is_weak] @ lengths[~is_weak]) / 2
         candidate.predicted = predicted
     if predicted > candidate.negligible:
+        return None
+    # A probe across a kink takes the jump of the gradient for a huge curvature.
+    model = Eigenmodel(FIRST_LENGTH * steps, FIRST_LENGTH * slopes, FIRST_LENGTH**2 * curvatures)
+    if not candidate.reason and bends_too_little(candidate, model, 100 * candidate.resolution):
         return None
     return messages.decrease_within(predicted, candidate.negligible)
 

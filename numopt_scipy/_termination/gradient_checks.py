@@ -7,7 +7,7 @@ from .._derivatives.differences import CENTRAL_STEP
 from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
 from . import messages
 from .candidate import Finding, GradientCandidate, Resume
-from .checks import lower_along
+from .checks import ELSEWHERE, lower_along
 from .tolerances import FTOL, SLOPE, XTOL
 
 # Noise gives first and second differences of one size. A smooth f at its minimum gives a first
@@ -112,6 +112,16 @@ def idle_variables(candidate: GradientCandidate) -> Finding:
         if found := lower_along(candidate, step):
             return found
     return None
+
+
+def corner(candidate: GradientCandidate) -> Finding:
+    """f rises when all held variables leave their bounds at once, which differences never try."""
+    if not candidate.gradient.is_estimated or not candidate.gate.box.bounded:
+        return None
+    inward = np.sign(candidate.slopes) * (candidate.face().unit == 0)
+    if np.count_nonzero(inward) < 2:
+        return None
+    return lower_along(candidate, ELSEWHERE * candidate.size * inward)
 
 
 def smaller_gradient(candidate: GradientCandidate) -> Finding:

@@ -62,7 +62,8 @@ def quadratic_minimum(
     variation = candidate.test.variation(value)
     length = math.sqrt(candidate.resolution / variation) if variation else 0.0
     directions = min(max(length, first), 0.1) * directions
-    for _ in range(MOST_ROUNDS):
+    has_narrowed = False
+    for attempt in range(MOST_ROUNDS):
         model = _interpolate(candidate, directions)
         if not isinstance(model, Eigenmodel):
             return model
@@ -75,13 +76,15 @@ def quadratic_minimum(
             return finding
         if finding is None and candidate.measure_noise():
             continue
-        factors = _widening(candidate, model, clear)
+        # What has been too wide once would be so again, as where f is level up to a wall.
+        factors = np.ones(len(model.slopes)) if has_narrowed else _widening(candidate, model, clear)
         if finding is None:
-            if _shows_kink(candidate, model, clear):
+            if bends_too_little(candidate, model, clear):
                 return None
             # The nodes are too far apart for a quadratic.
             narrowing = np.sqrt(3 * clear / np.abs(model.curvatures)).clip(1 / MOST_WIDENING)
             factors = np.where(narrowing < 0.5, narrowing, factors)
+            has_narrowed |= attempt > 0 and bool((narrowing < 0.5).any())
         if (factors == 1).all():
             verdict = finding and _with_shape_tested(candidate, model, clear, finding)
             if verdict or not candidate.measure_noise():
@@ -183,7 +186,7 @@ def _with_shape_tested(
         candidate.flat = model.directions[is_weak]
     if candidate.reason:
         return reason
-    if _shows_kink(candidate, model, clear):
+    if bends_too_little(candidate, model, clear):
         return None
     noise = candidate.resolution / NOISE_MARGIN
     if candidate.is_noise_heavy():
@@ -196,7 +199,8 @@ def _with_shape_tested(
     return reason
 
 
-def _shows_kink(candidate: Candidate, model: Eigenmodel, clear: float) -> bool:
+def bends_too_little(candidate: Candidate, model: Eigenmodel, clear: float) -> bool:
+    """Whether one value further out shows the model's curvature to be that of a kink."""
     t = 1.0 * (model.curvatures > clear)
     return bool(t.any()) and _growth(candidate, model, t / math.sqrt(t.sum())) < 2 / STRETCH
 

@@ -122,7 +122,7 @@ def test_many_fixed_variables_leave_room_for_the_result(options):
 
 def test_a_wrong_gradient_is_reported_after_differences_have_found_the_minimum():
     centre = np.array([1.0, -2.0, 3.0])
-    result = no.minimize(
+    result = minimize(
         lambda x: np.cosh(x - centre).sum(),
         [0.5, 0.5, 0.5],
         jac=lambda x: np.sinh(x - centre) * [1, -1, 1],
