@@ -196,16 +196,14 @@ def test_a_saddle_among_many_variables_is_left():
 
 
 def test_the_example_on_which_line_searches_jam():
-    """Wächter and Biegler (2000): without restoration, no interior method gets past x[0] = -1."""
+    """Wächter and Biegler (2000): steps that meet the linearised rows never get there."""
     rows = NonlinearConstraint(lambda x: [x[0] ** 2 - x[1] - 1, x[0] - x[2] - 0.5], 0, 0)
     bounds = Bounds([-np.inf, 0, 0], np.inf)
     result = minimize(
         lambda x: x[0], [-2, 1, 1], method=no.barrier, bounds=bounds, constraints=rows
     )
-    if result.success:
-        assert_allclose(result.x, [1, 0, 0.5], atol=1e-6)
-    else:  # the violation has a local minimum there
-        assert (result.status, round(result.x[0])) == (4, -1)
+    assert result.success, result.message
+    assert_allclose(result.x, [1, 0, 0.5], atol=1e-6)
 
 
 def test_incompatible_rows_are_named():

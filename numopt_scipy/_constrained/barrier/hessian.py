@@ -28,9 +28,9 @@ PROBE = 1e-3
 STEP_SHARE, WIDE_STEP = 1e-3, 1e-4
 # An estimate is kept while it predicts the change of the gradient over a step to this share.
 UNCHANGED = 1e-6
-# Entries may have been zero where the pattern was found, so every so many estimates are tested
-# along one more direction, to this share.
-TEST_PERIOD, TEST_SHARE = 6, 1e-2
+# Entries may have been zero where the pattern was found, so it is tested at every so many
+# estimates, and found anew so many times at most.
+TEST_PERIOD, MOST_WIDENINGS = 4, 3
 # Differences do not see a kink, but BFGS does. It takes over after so many steps in a row that
 # each needed more than this many trials.
 MOST_FAILURES, MANY_TRIALS = 5, 10
@@ -52,7 +52,7 @@ class LagrangianHessian:
         self._step = self._least_step
         self._pattern: HessianPattern | None = None
         self._estimate: csr_array | None = None
-        self._estimates, self._failures, self._is_tested = 0, 0, True
+        self._estimates = self._widenings = self._failures = 0
         self._bfgs: Bfgs | None = None
         self._is_given_as_matrix = False
 
@@ -101,10 +101,8 @@ class LagrangianHessian:
         elif (estimate := self._estimate) is not None:
             relative = max_norm(step / self._programme.objective.scale.at(new.x))
             self._step = min(max(STEP_SHARE * relative, self._least_step), WIDE_STEP)
-            is_kept = not (self._has_bare_rows or self._any_given)
-            is_kept = is_kept and _agrees(estimate, step, change, new, UNCHANGED)
-            # A flat direction of a stiff matrix shows only in the curvature along it.
-            if not (is_kept and abs(step @ (change - estimate @ step)) <= abs(step @ change) / 10):
+            depends_on_y = self._has_bare_rows or self._any_given
+            if depends_on_y or not _predicts(estimate, step, change, new):
                 self._estimate = None
 
     def absorb(self, pairs: Sequence[tuple[Array, Array]]) -> None:
@@ -129,24 +127,17 @@ class LagrangianHessian:
         return matrices, operators
 
     def _differences(self, state: State, operators: list[Operator]) -> Hessian | None:
+        programme, here = self._programme, state.slopes
         if self._pattern is not None and self._estimate is None:
-            programme, here = self._programme, state.slopes
             steps = programme.inward(here.x, self._step * programme.objective.scale.at(here.x))
             change = self._change(here, state.y, operators)
-            self._estimate = self._pattern.estimate(change, steps)
             self._estimates += 1
-            if self._is_tested and self._estimates % TEST_PERIOD == 0 and not self._pattern.is_full:
-                step = steps * np.random.default_rng(self._estimates).uniform(0.5, 1, steps.size)
-                if not _agrees(self._estimate, step, change(step), here, TEST_SHARE):
-                    self._widen(self._pattern, here)
-                    return self._differences(state, operators)
+            is_due = self._estimates % TEST_PERIOD == 0 and self._widenings < MOST_WIDENINGS
+            if is_due and self._pattern.misses_entries(change, steps, self._estimates):
+                self._pattern = self._find_pattern(here.x, programme.units(here), self._pattern)
+                self._widenings += 1
+            self._estimate = self._pattern.estimate(change, steps) if self._pattern else None
         return None if self._estimate is None else Hessian(self._estimate)
-
-    def _widen(self, old: HessianPattern, here: Linearization) -> None:
-        self._pattern = self._find_pattern(here.x, self._programme.units(here), old)
-        # With nothing new, the fault was rounding.
-        self._is_tested = self._pattern is not None and self._pattern.size > old.size
-        self._estimate = None
 
     def _find_pattern(
         self, x: Array, units: Units, known: HessianPattern | None = None
@@ -181,11 +172,10 @@ class LagrangianHessian:
         return change
 
 
-def _agrees(
-    matrix: csr_array, step: Array, change: Array, here: Linearization, share: float
-) -> bool:
-    """Whether matrix @ step is the change, to this share of its terms or to rounding."""
-    rounding = 100 * EPS
-    terms = abs(matrix) @ (share * np.abs(step) + rounding * np.abs(here.x))
-    terms += rounding * np.abs(here.gradient) + share * EPS**0.5 * terms.max()
-    return bool((np.abs(change - matrix @ step) <= terms).all())
+def _predicts(matrix: csr_array, step: Array, change: Array, here: Linearization) -> bool:
+    """Whether matrix @ step is the change of the gradient, as it is for a quadratic."""
+    error, rounding = change - matrix @ step, 100 * EPS
+    terms = abs(matrix) @ (UNCHANGED * np.abs(step) + rounding * np.abs(here.x))
+    is_close = (np.abs(error) <= terms + rounding * np.abs(here.gradient)).all()
+    # A flat direction of a stiff matrix shows only in the curvature along it.
+    return bool(is_close and abs(step @ error) <= abs(step @ change) / 10)

@@ -23,7 +23,10 @@ PARTS = 4
 MOST_GROUPS = 32
 # So many variables may be coupled to all others, as a free final time is. Each is its own group.
 MOST_DENSE_COLUMNS = 8
+# So many columns are tried first, which settles most dense cases.
 SAMPLES = 3
+# Entries below this share of the largest may stay outside the pattern.
+SLIGHT = 1e-6
 
 
 class HessianPattern:
@@ -43,7 +46,6 @@ class HessianPattern:
         #: The number of gradients that a Hessian takes.
         self.groups = int(self._colours[columns].max(initial=-1)) + 1
         self.rows, self.columns, self.dense = rows, columns, dense
-        self.size, self.is_full = rows.size, rows.size == n * n
         self._starts = np.searchsorted(rows, np.arange(n + 1))
         self._mirror = np.argsort(columns, kind="stable")
         # A dense row is read off its column.
@@ -63,6 +65,16 @@ class HessianPattern:
         entries = quotients + quotients[self._mirror]
         entries /= self._readable + self._readable[self._mirror]
         return csr_array((entries, self.columns, self._starts), shape=(n, n))
+
+    def misses_entries(self, change: Change, steps: Array, seed: int) -> bool:
+        """Whether moving a random few variables changes entries that should not depend on them."""
+        n = steps.size
+        moved = ~self.dense & (np.random.default_rng(seed).random(n) < 1 / (self.groups + 1))
+        reached = np.bincount(self.rows, moved[self.columns], n) > 0
+        if reached.all() or not moved.any():
+            return False
+        effects = np.abs(change(np.where(moved, steps, 0.0)) * steps)
+        return bool(effects[~reached].max() > SLIGHT * effects.max())
 
 
 def detect_pattern(
