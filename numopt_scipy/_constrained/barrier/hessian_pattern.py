@@ -22,7 +22,7 @@ PARTS = 4
 # With more groups than this, a quasi-Newton estimate takes fewer gradients.
 MOST_GROUPS = 32
 # So many variables may be coupled to all others, as a free final time is. Each is its own group.
-MOST_DENSE_COLUMNS = 8
+MOST_DENSE_COLUMNS = 16
 # So many columns are tried first, which settles most dense cases.
 SAMPLES = 3
 # Entries below this share of the largest may stay outside the pattern.

@@ -19,6 +19,7 @@ from .centring import Centring
 from .filter_search import FilterSearch
 from .hessian import LagrangianHessian
 from .kkt import Kkt
+from .multipliers import Multipliers
 from .newton import NewtonSystem
 from .programme import Programme
 from .start import Start, first_point
@@ -29,15 +30,17 @@ def barrier_steps(objective: Objective, tolerances: Tolerances) -> Steps:
     programme = Programme(objective)
     start = Start(*(yield from first_point(programme)))
     kkt, curvature = Kkt(objective.n, programme.m), LagrangianHessian(programme)
-    verdict = Verdict(programme, tolerances, curvature)
+    multipliers, verdict = Multipliers(programme), Verdict(programme, tolerances, curvature)
     while True:
-        state, units = start.state(programme, kkt, curvature)
+        state, units = start.state(programme, curvature)
+        state = multipliers.first(state, units)
         centring, search = Centring(state), FilterSearch(programme, state.point, units)
         verdict.begin(state)
         while True:
             hessian = curvature.at(state, units)
             units = programme.units(state.slopes, hessian.matrix.diagonal())
-            system = NewtonSystem(kkt, programme.sides, state, hessian, units)
+            give = multipliers.give(state, units)
+            system = NewtonSystem(kkt, programme.sides, state, hessian, units, give)
             step = None
             if not verdict.is_due(system):
                 target = centring.target(system, verdict.least_gap(system))
@@ -54,4 +57,4 @@ def barrier_steps(objective: Objective, tolerances: Tolerances) -> Steps:
                 continue
             curvature.learn(state.slopes, step.state, step.trials)
             yield verdict.iterate(state, step.state, step.length)
-            state = step.state
+            state = multipliers.checked(step.state, units)

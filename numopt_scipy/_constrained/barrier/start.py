@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array, max_norm
+from ..._arrays import Array
 from ..._core.stop import Halt, Iterate, Status
 from .hessian import LagrangianHessian
 from .interior import Linearization, State, Trial
-from .kkt import Hessian, Kkt, Units, diagonal_matrix
-from .newton import NewtonSystem
+from .kkt import Units
 from .programme import Programme
 from .restoration import restore
 
@@ -23,8 +22,6 @@ RETREAT, MOST_RETREATS = 100.0, 4
 SLACK_SHARE = 0.25
 # The curvature counts over this share of x, so that μ is not zero where the gradient is.
 CURVED = 1e-3
-# Multipliers that outweigh the whole gradient by this factor come from dependent rows (λ_max).
-MOST_MULTIPLIER = 1e3
 
 
 @dataclass(frozen=True)
@@ -38,11 +35,11 @@ class Start:
     # By default the mean term of f.
     mu: float | None = None
 
-    def state(
-        self, programme: Programme, kkt: Kkt, curvature: LagrangianHessian
-    ) -> tuple[State, Units]:
+    def state(self, programme: Programme, curvature: LagrangianHessian) -> tuple[State, Units]:
         value, rows, slopes = self._pushed_inside(programme)
         x, sides, constraints = slopes.x, programme.sides, programme.constraints
+        if self.slopes is None:
+            programme.balance(slopes)
         units = programme.units(slopes)
         margins = np.append(0 * x, np.maximum(self.push * units.rows, constraints.misses(rows)))
         v = sides.inside(np.append(x, rows), margins, SLACK_SHARE)
@@ -50,8 +47,6 @@ class Start:
         state = State(point, slopes, np.zeros(rows.size), np.zeros(sides.count))
         units = programme.units(slopes, CURVED * curvature.first_diagonal(state, units))
         state.z = (self.mu or units.f) / point.gaps
-        if programme.nonlinear:
-            state = replace(state, y=_least_squares_multipliers(programme, kkt, state, units))
         return state, units
 
     def _pushed_inside(self, programme: Programme) -> tuple[float, Array, Linearization]:
@@ -101,14 +96,6 @@ def _feasible(programme: Programme, point: Iterate) -> Iterate:
         units = programme.units(Linearization(x, 0 * x, programme.jacobian.at(x)))
         x = restore(programme, x, units)[0]
     return point if x is point.x else Iterate(x, programme.objective.value(x))
-
-
-def _least_squares_multipliers(programme: Programme, kkt: Kkt, state: State, units: Units) -> Array:
-    """The first Hessian of the Lagrangian needs them."""
-    metric = Hessian(diagonal_matrix(units.f / units.x**2))
-    system = NewtonSystem(kkt, programme.sides, state, metric, units)
-    y = system.direction(state.z * state.point.gaps, np.zeros(programme.m)).y
-    return y if max_norm(y * units.rows) < MOST_MULTIPLIER * units.f * units.x.size else state.y
 
 
 def _undefined(programme: Programme, value: float, rows: Array) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._arrays import EPS, max_norm
+from ..._arrays import EPS, Array, max_norm
 from ..._core.stop import Iterate, Status, Stop
 from ..._termination import gradient_checks, messages
 from ..._termination.candidate import GradientCandidate, Resume, verify
@@ -37,8 +37,11 @@ NEARLY = 100.0
 MOST_VAIN_STARTS = 3
 # Up to this size the curvature is always checked, since that is cheap.
 FEW_VARIABLES = 8
-# An exact penalty must exceed the multipliers, which a stall knows only roughly.
-PENALTY = 10.0
+# An exact penalty must exceed the multipliers, which a stall knows only roughly. Those that
+# outweigh the gradient by the second factor have run away.
+PENALTY, MOST_PENALTY = 10.0, 1e3
+# A least violation below this share of a row's unit may only be slow to vanish.
+SLIGHT_MISS = 1e-4
 
 CURVATURE_CHECKS = negative_curvature, second_order, gradient_checks.idle_variables, plateau
 NOT_REGULAR = (
@@ -173,13 +176,13 @@ class Verdict:
         )
         if programme.m > MOST_VARIABLES:
             return stall
-        slope = np.abs(system.state.slopes.gradient) @ units.x
+        price = np.abs(system.state.slopes.gradient) @ units.x / units.rows
         candidate = PenaltyCandidate(
             *(objective, self._test, best),
             gradient=programme.gradient,
             slopes=system.state.slopes.gradient,
             programme=programme,
-            weights=PENALTY * np.maximum(np.abs(y), slope / units.rows) * ~constraints.linear,
+            weights=PENALTY * np.clip(np.abs(y), price, MOST_PENALTY * price) * ~constraints.linear,
         )
         finding = nonsmooth_minimum(candidate)
         point, reason = (
@@ -197,16 +200,21 @@ class Verdict:
             x, is_least = restore(programme, x, system.units)
         self._hessian.forget()
         restored, rows = Iterate(x, objective.value(x)), constraints.values(x)
-        if not is_least or programme.holds(x, rows):
+        is_slight = max_norm(constraints.misses(rows) / system.units.rows) <= SLIGHT_MISS
+        if not is_least or is_slight or programme.holds(x, rows):
             violation = float(np.mean(np.abs(point.residual) / system.units.rows))
             return self._again(system, Start(restored, push=min(PUSH, max(violation, EPS**0.5))))
         if (best := objective.best) is not None and not constraints.infeasibility(best.x):
             return self._again(system, Start(best, push=PUSH ** (1 + self._vain_starts)))
-        misses = constraints.misses(rows)
+        return self._infeasible(system, x)
+
+    def _infeasible(self, system: NewtonSystem, x: Array) -> Stop:
+        constraints = self._programme.constraints
+        misses = constraints.misses(constraints.values(x))
         names = constraints.name(np.flatnonzero(misses > constraints.allowance(x)).tolist())
-        return given_jacobian(programme, system.state) or Stop(
+        return given_jacobian(self._programme, system.state) or Stop(
             Status.INFEASIBLE,
-            f"No feasible point was found: the violation of {names} has a local minimum, of "
+            f"No feasible point was found: the violation of {names} does not fall below "
             f"{misses.max():.3g}. The constraints may be incompatible; if not, try another start.",
         )
 
@@ -222,10 +230,4 @@ class Verdict:
             self._vain_starts += 1
         if self._vain_starts < MOST_VAIN_STARTS and math.isfinite(start.point.value):
             return start
-        if not infeasibility:
-            return self._at_kink(system)
-        return Stop(
-            Status.INFEASIBLE,
-            f"No feasible point was found: the least violation is {infeasibility:.3g}. "
-            "Try another start, or raise `feasibility_tol`.",
-        )
+        return self._infeasible(system, best.x) if infeasibility else self._at_kink(system)

@@ -1,0 +1,63 @@
+"""Keeps the multipliers of the rows from running away.
+
+They do so in two ways. Where rows are nearly dependent, Newton's step asks for any dy. And far
+from an answer, a large y makes W large and indefinite, whose shift makes the next y larger still.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Array, max_norm
+from .interior import State
+from .kkt import Hessian, Kkt, Units, diagonal_matrix
+from .newton import NewtonSystem
+from .programme import Programme
+
+# A step changes no multiplier by much more than this many times the whole gradient.
+MOST_CHANGE = 1e6
+# Multipliers are compared with their least-squares values each time that they have grown by this
+# factor, and are replaced if they exceed them by it.
+GROWTH = 10.0
+# Least-squares values that outweigh the gradient by this factor come from dependent rows (λ_max).
+MOST_ESTIMATE = 1e3
+
+
+class Multipliers:
+    def __init__(self, programme: Programme) -> None:
+        self._programme, self._kkt = programme, Kkt(programme.objective.n, programme.m)
+        self._gradient = self._checked = 0.0
+
+    def first(self, state: State, units: Units) -> State:
+        """The start with least-squares multipliers, which the first Hessian needs."""
+        self._gradient = max(self._gradient, units.f * units.x.size)
+        self._checked = self._gradient
+        if not self._programme.nonlinear:
+            return state
+        y = self._least_squares(state, units)
+        is_sound = max_norm(y * units.rows) < MOST_ESTIMATE * self._gradient
+        return replace(state, y=y) if is_sound else state
+
+    def checked(self, state: State, units: Units) -> State:
+        """The iterate, with least-squares multipliers if its own have outgrown those."""
+        self._gradient = max(self._gradient, float(np.abs(state.slopes.gradient) @ units.x))
+        size = max_norm(state.y * units.rows)
+        if not (self._programme.nonlinear and size > GROWTH * self._checked):
+            return state
+        y = self._least_squares(state, units)
+        least = max_norm(y * units.rows)
+        if size > GROWTH * least:
+            state, size = replace(state, y=y), least
+        self._checked = max(size, float(np.abs(state.slopes.gradient) @ units.x))
+        return state
+
+    def give(self, state: State, units: Units) -> Array:
+        """Wright's stabilisation (1998): rows yield to their multipliers, less the nearer they hold."""
+        violation = max_norm(state.point.residual / units.rows)
+        return np.asarray(violation / (MOST_CHANGE * self._gradient) * units.rows**2)
+
+    def _least_squares(self, state: State, units: Units) -> Array:
+        units = replace(units, f=self._gradient / units.x.size)
+        metric, nothing = Hessian(diagonal_matrix(units.f / units.x**2)), np.zeros(state.y.size)
+        system = NewtonSystem(self._kkt, self._programme.sides, replace(state, y=nothing), metric, units)
+        return system.direction(state.z * state.point.gaps, nothing).y
