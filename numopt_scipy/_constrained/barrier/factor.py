@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dsytrf, dsytrs
+from scipy.linalg.lapack import dlaswp, dsyconv, dsytrf, dtrtrs
 from scipy.sparse import csc_array, identity
 from scipy.sparse.linalg import splu
 
@@ -94,10 +94,31 @@ def _minimum_degree(rows: Indices, columns: Indices, order: int) -> Indices:
 
 
 def _bunch_kaufman(square: Array) -> tuple[Solve, int] | None:
-    factors, swaps, failed = dsytrf(square, lower=1, lwork=64 * len(square), overwrite_a=1)
-    pivots = factors.diagonal()
+    """P L D L' P', with blocks of order 1 and 2 in D. SciPy 1.13 lacks LAPACK's solver for it."""
+    order = np.arange(len(square))
+    factors, swaps, failed = dsytrf(square, lower=1, lwork=64 * order.size, overwrite_a=1)
+    pivots = factors.diagonal().copy()
     if failed or not np.isfinite(pivots).all():
         return None
-    # A 2-by-2 pivot has one eigenvalue of each sign.
-    negative = np.sum(pivots[swaps > 0] < 0) + np.sum(swaps < 0) // 2
-    return lambda b: dsytrs(factors, swaps, b, lower=1)[0], int(negative)
+    lower, couplings, _ = dsyconv(factors, swaps, lower=1, overwrite_a=1)
+    first = np.flatnonzero(swaps < 0)[::2]
+    second, partner = first + 1, order.copy()
+    partner[first], partner[second] = second, first
+    # The inverse of D: its diagonal, and the entry that each row has in its partner's column.
+    direct, crossed = np.zeros((2, order.size))
+    direct[swaps > 0] = 1 / pivots[swaps > 0]
+    determinants = pivots[first] * pivots[second] - couplings[first] ** 2
+    direct[first], direct[second] = pivots[second] / determinants, pivots[first] / determinants
+    crossed[first] = crossed[second] = -couplings[first] / determinants
+    exchanges = np.abs(swaps) - 1
+    exchanges[first] = first
+    sequence = dlaswp(order[:, None].astype(float), exchanges)[:, 0].astype(np.intp)
+    position = np.argsort(sequence)
+
+    def solve(b: Array) -> Array:
+        z = dtrtrs(lower, b[sequence], lower=1, unitdiag=1)[0]
+        z = (direct * z.T + crossed * z[partner].T).T
+        return np.asarray(dtrtrs(lower, z, lower=1, trans=1, unitdiag=1)[0][position])
+
+    # A block of order 2 has one eigenvalue of each sign.
+    return solve, int(np.sum(pivots[swaps > 0] < 0)) + first.size

@@ -28,8 +28,9 @@ MOST_CORRECTIONS, CORRECTION_GAIN = 4, 0.99  # p_max, κ_soc
 # z stays within this factor of μ / g (κ_Σ).
 MULTIPLIER_RANGE = 1e10
 MOST_HALVINGS = 30
-# A nearly singular model may ask for any step. None is longer than this many units.
-LONGEST = 20.0
+# A nearly singular model may ask for any step. So a step is at most this many units long, and
+# the limit grows by this factor with each such step that is accepted at once.
+LONGEST = 3.0
 # φ may rise by this many times what the multipliers say that feasibility costs.
 MOST_PRICE = 10.0
 
@@ -45,6 +46,7 @@ class FilterSearch:
     def __init__(self, programme: Programme, first: Trial, units: Units) -> None:
         self._programme = programme
         self.restart(math.nan, units)
+        self._longest = LONGEST
         self._usual = max(1.0, self.violation(first))
 
     def restart(self, mu: float, units: Units) -> None:
@@ -80,6 +82,8 @@ class FilterSearch:
                 slopes := self._programme.linearize(trial.x, trial.value)
             ):
                 state = self._advance(system, target, direction, trial, slopes, taken)
+                moved = taken * max_norm(direction.x / system.units.x)
+                self._longest = max(self._longest, LONGEST * moved) if count == 1 else LONGEST
                 return Step(state, taken, count)
         return None
 
@@ -91,7 +95,7 @@ class FilterSearch:
         reach = max_norm(direction.x / system.units.x)
         if not np.isfinite(direction.x).all():
             return
-        length = min(system.lengths(direction, target.share)[0], LONGEST / max(reach, EPS))
+        length = min(system.lengths(direction, target.share)[0], self._longest / max(reach, EPS))
         trial = self._move(point, direction, length)
         yield trial, direction, length, length
 
@@ -104,7 +108,7 @@ class FilterSearch:
             last, residual = self.violation(trial), taken * residual + trial.residual
             corrected = system.direction(target.products, residual)
             taken = system.lengths(corrected, target.share)[0]
-            if not taken * max_norm(corrected.x / system.units.x) <= LONGEST:
+            if not taken * max_norm(corrected.x / system.units.x) <= self._longest:
                 break
             trial = self._move(point, corrected, taken)
             yield trial, corrected, taken, length

@@ -30,7 +30,7 @@ STEP_SHARE, WIDE_STEP = 1e-3, 1e-4
 UNCHANGED = 1e-6
 # Entries may have been zero where the pattern was found, so it is tested at every so many
 # estimates, and found anew so many times at most.
-TEST_PERIOD, MOST_WIDENINGS = 4, 3
+TEST_PERIOD, MOST_WIDENINGS = 3, 12
 # Differences do not see a kink, but BFGS does. It takes over after so many steps in a row that
 # each needed more than this many trials.
 MOST_FAILURES, MANY_TRIALS = 5, 10

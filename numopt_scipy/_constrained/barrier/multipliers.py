@@ -52,12 +52,14 @@ class Multipliers:
         return state
 
     def give(self, state: State, units: Units) -> Array:
-        """Wright's stabilisation (1998): rows yield to their multipliers, less the nearer they hold."""
+        """Wright's stabilisation (1998): the rows yield, by as much as they are violated."""
         violation = max_norm(state.point.residual / units.rows)
         return np.asarray(violation / (MOST_CHANGE * self._gradient) * units.rows**2)
 
     def _least_squares(self, state: State, units: Units) -> Array:
         units = replace(units, f=self._gradient / units.x.size)
         metric, nothing = Hessian(diagonal_matrix(units.f / units.x**2)), np.zeros(state.y.size)
-        system = NewtonSystem(self._kkt, self._programme.sides, replace(state, y=nothing), metric, units)
+        system = NewtonSystem(
+            self._kkt, self._programme.sides, replace(state, y=nothing), metric, units
+        )
         return system.direction(state.z * state.point.gaps, nothing).y

@@ -51,9 +51,9 @@ class Progress:
             self._least = min(errors[0], self._least[0]), min(errors[1], self._least[1])
         lagrangian = point.value - float(system.state.y @ point.residual)
         self._values = [*self._values[-WINDOW:], lagrangian]
-        return self._idle >= MOST_IDLE or self._blocked >= MOST_BLOCKED or self._zigzags()
+        return self._idle >= MOST_IDLE or self._blocked >= MOST_BLOCKED or self.zigzags()
 
-    def _zigzags(self) -> bool:
+    def zigzags(self) -> bool:
         if len(self._values) <= WINDOW:
             return False
         net = abs(self._values[-1] - self._values[0])

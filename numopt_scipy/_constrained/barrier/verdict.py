@@ -33,8 +33,8 @@ from .start import PUSH, Start
 LEAST_GAP = 1e-5
 # After a stall, a prediction within this many negligible decreases leaves the rest to the checks.
 NEARLY = 100.0
-# So many new starts in a row may fail to improve on the best point.
-MOST_VAIN_STARTS = 3
+# So many new starts in a row may fail to improve on the best point by this share of f.
+MOST_VAIN_STARTS, SLIGHT_GAIN = 3, 1e-6
 # Up to this size the curvature is always checked, since that is cheap.
 FEW_VARIABLES = 8
 # An exact penalty must exceed the multipliers, which a stall knows only roughly. Those that
@@ -90,6 +90,8 @@ class Verdict:
 
     def review(self, system: NewtonSystem) -> Stop | Start | State:
         """The end, a new start, or the same iterate with better derivatives."""
+        if self._progress.zigzags() and (stop := self._at_kink(system)).status == Status.CONVERGED:
+            return stop
         self._progress, self._length = Progress(), 1.0
         if not self._holds:
             return self._restored(system)
@@ -174,7 +176,7 @@ class Verdict:
         stall = messages.stalled(
             self._predicted, objective.noise.resolution(best.value), NOT_REGULAR
         )
-        if programme.m > MOST_VARIABLES:
+        if programme.m > MOST_VARIABLES or constraints.infeasibility(best.x):
             return stall
         price = np.abs(system.state.slopes.gradient) @ units.x / units.rows
         candidate = PenaltyCandidate(
@@ -223,11 +225,15 @@ class Verdict:
         objective = self._programme.objective
         best, (least, lowest) = objective.best or start.point, self._record
         infeasibility = objective.constraints.infeasibility(best.x)
-        negligible = self._test.negligible(best.value)
-        if infeasibility < least / 2 or (not infeasibility and best.value < lowest - negligible):
+        slight = max(self._test.negligible(best.value), SLIGHT_GAIN * self._test.scale(best.value))
+        if infeasibility < least / 2 or (not infeasibility and best.value < lowest - slight):
             self._vain_starts, self._record = 0, (infeasibility, best.value)
         else:
             self._vain_starts += 1
         if self._vain_starts < MOST_VAIN_STARTS and math.isfinite(start.point.value):
             return start
-        return self._infeasible(system, best.x) if infeasibility else self._at_kink(system)
+        if infeasibility:
+            return self._infeasible(system, best.x)
+        return messages.stalled(
+            self._predicted, objective.noise.resolution(best.value), NOT_REGULAR
+        )
