@@ -18,6 +18,7 @@ from .._termination.candidate import Finding, GradientCandidate, Resume, verify
 from .._termination.checks import lowest_point, plateau
 from .._termination.curvature import second_order, unexplored_directions
 from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.nonsmooth.orthant import l1_minimum
 from .._termination.quadratic_model import MOST_DIRECTIONS
 from .._termination.stagnation import Stagnation
 from .._termination.tolerances import StoppingTest, Tolerances
@@ -47,6 +48,7 @@ ON_ARRIVAL: dict[Curvature, Checks] = {
 ON_STALL: Checks = (
     *_GRADIENT,
     first_order.noisy_differences,
+    l1_minimum,
     second_order,
     first_order.smaller_gradient,
     *_ELSEWHERE,
@@ -106,7 +108,7 @@ class GradientRun:
     def is_progress(self, point: Point, secant: Secant, share: float, known: Curvature) -> bool:
         """False if the run is to be looked into, although this share of a step was accepted."""
         if self._stagnation.is_contradicted(secant):
-            self._interim = (first_order.gradient_components,)
+            self._interim = first_order.gradient_components, l1_minimum
             if self.gradient.is_estimated:
                 self._interim = first_order.forward_differences, first_order.noisy_differences
             return False
