@@ -13,9 +13,10 @@ from .._core.objective import Objective
 from .._core.stop import Iterate, Status, Steps, Stop
 from .._termination import messages
 from .._termination.candidate import Resume
+from .._termination.nonsmooth.detection import shows_kink
 from .._termination.tolerances import Tolerances
 from .space import SearchSpace
-from .termination import ValueRun, shows_kink
+from .termination import ValueRun
 
 # The table of values grows with the square of the number of variables.
 MOST_SEARCHED = 1000

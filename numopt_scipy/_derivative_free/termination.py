@@ -12,6 +12,7 @@ from .._termination import messages
 from .._termination.candidate import Candidate, Finding, Probes, Resume, verify
 from .._termination.checks import lower_along, lowest_point, plateau
 from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.nonsmooth.detection import shows_kink
 from .._termination.quadratic_model import (
     FIRST_LENGTH,
     face_minimum,
@@ -25,9 +26,6 @@ from .space import SearchSpace
 
 # Near a smooth minimum, values cannot tell apart points that are closer than this share of x.
 SMOOTH_XTOL = EPS**0.5
-# Over this many times the distance, a second difference grows 8-fold at a kink and 64-fold on a
-# parabola. Between them, in logarithms, is its power 3/2.
-KINK_STRETCH = 8.0
 # A start that passes on the axes is confirmed within this many calls for each variable and one.
 FEW_CALLS = 5
 # Of the directions without curvature, the flattest are probed: each costs more than the last.
@@ -76,24 +74,10 @@ class ValueCandidate(Candidate):
         return Iterate(self.space.reduce(self.point.x), self.point.value)
 
 
-def shows_kink(candidate: ValueCandidate) -> bool:
-    """Along an irregular direction, f bends far less further out than near x, or is undefined."""
-    face = candidate.face()
-    step = face.unit * face.project(np.sin(np.arange(1.0, face.unit.size + 1) ** 2))
-    if not step.any():
-        return False
-    length = min(KINK_STRETCH * FIRST_LENGTH, candidate.room(step), candidate.room(-step))
-    lengths = length * np.array([1, -1, 1 / KINK_STRETCH, -1 / KINK_STRETCH])
-    far, near = candidate.probe(np.outer(lengths, step)).changes.reshape(2, 2).sum(axis=1)
-    return bool(near > 10 * candidate.resolution and not KINK_STRETCH**1.5 * near < far < np.inf)
-
-
 def smoothness(candidate: ValueCandidate) -> Finding:
     """A reason from a quadratic model holds only where f has neither a kink nor heavy noise."""
-    if shows_kink(candidate):
-        candidate.is_kink = not (candidate.measure_noise() and candidate.is_noise_heavy())
-        candidate.reason = None
-    elif candidate.is_noise_heavy():
+    candidate.is_kink = shows_kink(candidate)
+    if candidate.is_kink or candidate.is_noise_heavy():
         candidate.reason = None
     return None
 

@@ -18,6 +18,7 @@ from .._termination.candidate import Finding, GradientCandidate, Resume, verify
 from .._termination.checks import lowest_point, plateau
 from .._termination.curvature import second_order, unexplored_directions
 from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.nonsmooth.detection import curvature_is_smooth
 from .._termination.nonsmooth.orthant import l1_minimum
 from .._termination.quadratic_model import MOST_DIRECTIONS
 from .._termination.stagnation import Stagnation
@@ -50,6 +51,7 @@ ON_STALL: Checks = (
     first_order.noisy_differences,
     l1_minimum,
     second_order,
+    curvature_is_smooth,
     first_order.smaller_gradient,
     *_ELSEWHERE,
     first_order.gradient_components,

@@ -15,7 +15,8 @@ from ..._arrays import max_norm
 from ..._core.stop import Iterate, Steps, Stop
 from ..._termination import messages
 from ..._termination.candidate import Resume
-from ..termination import SMOOTH_XTOL, ValueRun, shows_kink
+from ..._termination.nonsmooth.detection import shows_kink
+from ..termination import SMOOTH_XTOL, ValueRun
 from .models import GridModel, ModelBuilder
 from .schemes import Procedure
 from .trust_region import StepControl, least_point

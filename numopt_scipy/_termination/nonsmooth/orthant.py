@@ -49,7 +49,7 @@ def l1_minimum(candidate: GradientCandidate) -> Resume | None:
     if the jumps there are independent of each other is the way down followed.
     """
     gate, x = candidate.gate, candidate.point.x
-    if candidate.reason or not gate.problem.has_gradient or gate.constraints:
+    if candidate.reason or not candidate.gradient.is_given or gate.constraints:
         return None
     before = x - candidate.secants[-1].step if candidate.secants else x
     zeros = (x * before < 0) | (np.abs(x) <= XTOL * candidate.size)

@@ -1,0 +1,38 @@
+"""Whether a point lies on a kink, where a measured curvature is only the jump of the gradient."""
+
+import numpy as np
+
+from ..._arrays import max_norm
+from ..candidate import Candidate, Finding, GradientCandidate
+from ..quadratic_model import FIRST_LENGTH
+from ..tolerances import SLOPE
+
+# Over this many times the distance, a second difference grows 8-fold at a kink and 64-fold on a
+# parabola. Between them, in logarithms, is its power 3/2.
+KINK_STRETCH = 8.0
+
+
+def shows_kink(candidate: Candidate) -> bool:
+    """Along an irregular direction, f bends far less further out than near x, or is undefined."""
+    face = candidate.face()
+    step = face.unit * face.project(np.sin(np.arange(1.0, face.unit.size + 1) ** 2))
+    if not step.any():
+        return False
+    # A unit that the jump of a gradient has shrunk may fall short of the kink.
+    inner = min(FIRST_LENGTH / max_norm(step / candidate.size), FIRST_LENGTH**0.5)
+    length = min(KINK_STRETCH * inner, candidate.room(step), candidate.room(-step))
+    lengths = length * np.array([1, -1, 1 / KINK_STRETCH, -1 / KINK_STRETCH])
+    far, near = candidate.probe(np.outer(lengths, step)).changes.reshape(2, 2).sum(axis=1)
+    if near <= 10 * candidate.resolution or KINK_STRETCH**1.5 * near < far < np.inf:
+        return False
+    candidate.measure_noise()
+    return bool(near > 10 * candidate.resolution)
+
+
+def curvature_is_smooth(candidate: GradientCandidate) -> Finding:
+    """If the point owes its reason to a curvature that outweighs a steep slope, that is no kink."""
+    slope = float(np.abs(candidate.projected_slopes()) @ candidate.size)
+    is_steep = slope > SLOPE * candidate.test.depth(candidate.point.value)
+    if candidate.reason and is_steep and shows_kink(candidate):
+        candidate.reason = None
+    return None

@@ -1,0 +1,96 @@
+"""The nonsmooth checks, against answers that are planted or come from a linear programme."""
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, linprog, minimize
+
+import numopt_scipy as no
+
+from ..methods import Recorded
+
+
+def lasso(n):
+    """A quadratic plus |x|, with a planted minimum that is mostly zero."""
+    random = np.random.default_rng(n)
+    matrix = random.normal(size=(2 * n, n)) / np.sqrt(n)
+    answer = random.normal(size=n) * (np.arange(n) % 4 == 0)
+    signs = np.where(answer, np.sign(answer), random.uniform(-0.9, 0.9, n))
+
+    def f(x):
+        return np.sum((matrix @ (x - answer)) ** 2) - signs @ x + np.abs(x).sum() + 1
+
+    def jac(x):
+        return 2 * matrix.T @ (matrix @ (x - answer)) - signs + np.sign(x)
+
+    return f, jac, answer
+
+
+@pytest.mark.parametrize("method", [no.bfgs, no.lbfgs])
+@pytest.mark.parametrize("bounds", [None, [(-9, 9)] * 320])
+def test_hundreds_of_variables_end_exactly_on_their_kinks(method, bounds):
+    f, jac, answer = lasso(320)
+    result = minimize(f, np.ones(320), jac=jac, method=method, bounds=bounds)
+    assert result.success and result.x == pytest.approx(answer, abs=1e-4)
+    assert result.njev < 1500 and np.abs(result.x[answer == 0]).max() < 1e-12
+
+
+def test_kinks_that_couple_their_variables_are_not_taken_for_an_l1_penalty():
+    """No axis leads down from zero, but the diagonal does."""
+
+    def f(x):
+        return 3 * abs(x[0] - x[1]) + np.sum((x - 1) ** 2)
+
+    def jac(x):
+        return 3 * np.sign(x[0] - x[1]) * np.array([1, -1]) + 2 * (x - 1)
+
+    result = minimize(f, [1e-9, -1e-9], jac=jac, method=no.lbfgs)
+    assert result.success and result.x == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", [no.conjugate_gradient, no.trust_region])
+def test_the_jump_of_a_gradient_is_not_taken_for_curvature(method):
+    random = np.random.default_rng(0)
+    matrix = random.normal(size=(50, 10))
+    data = matrix @ random.normal(size=10) + random.normal(size=50)
+    least = -linprog(data, A_eq=matrix.T, b_eq=np.zeros(10), bounds=(-1, 1)).fun
+    result = minimize(
+        lambda x: np.abs(matrix @ x - data).sum(),
+        np.zeros(10),
+        jac=lambda x: matrix.T @ np.sign(matrix @ x - data),
+        method=method,
+    )
+    assert result.success and result.fun == pytest.approx(least, rel=1e-7)
+
+
+@pytest.mark.parametrize("method", [no.bfgs, no.hooke_jeeves, no.divided_difference_newton])
+def test_a_gentle_ridge_between_steep_walls_is_followed_to_its_end(method):
+    def f(x):
+        return 1 + 100 * abs(x[0] - x[1]) + 0.01 * (x.sum() - 5) ** 2
+
+    result = minimize(f, [1, 0.5], method=method)
+    assert result.success and result.fun == pytest.approx(1, abs=1e-6)
+
+
+def test_a_concave_piece_gives_no_false_certificate():
+    result = minimize(
+        lambda x: 8 * abs(x[0] ** 2 - x[1]) + (1 - x[0]) ** 2, [-1.2, 1], method=no.bfgs
+    )
+    assert result.success and result.fun < 1e-6
+
+
+def test_a_corner_of_the_domain_is_found():
+    def f(x):
+        return np.sum((x - [2, 3, 1]) ** 2) if x[:2].max() <= 1 else np.nan
+
+    result = minimize(f, [0, 0, 0], method=no.hooke_jeeves)
+    assert result.success and "edge" in result.message
+    assert result.x == pytest.approx(1, abs=1e-3)
+
+
+def test_the_differences_at_a_kink_keep_the_linear_constraints():
+    f = Recorded(lambda x: 1 + 3 * abs(x[0] - x[1]) + np.sum((x - [1, 0.5, 0, 3]) ** 2))
+    rows = LinearConstraint([[1, 1, 1, 1], [0, 0, -1, 1]], [4, -np.inf], [4, 1])
+    result = minimize(f, [2, 0, 1, 1], method=no.divided_difference_newton, constraints=rows)
+    assert result.success and result.x == pytest.approx([0.625, 0.625, 0.875, 1.875], abs=1e-4)
+    values = np.array(f.points) @ rows.A.T
+    assert (values >= rows.lb - 1e-9).all() and (values <= rows.ub + 1e-9).all()
