@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.blas import dnrm2, idamax
+from scipy.linalg.blas import dgemm, dnrm2, idamax
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -15,6 +15,8 @@ Indices: TypeAlias = NDArray[np.intp]
 Operator: TypeAlias = Any
 
 EPS = float(np.finfo(float).eps)
+# OpenBLAS makes a product with fewer multiplications than this on one thread.
+LEAST_THREADED = 2**18
 
 
 def max_norm(vector: Array) -> float:
@@ -34,3 +36,14 @@ def norm2(vector: Array) -> float:
     if 1e-280 < square < 1e280 or math.isnan(square) or not vector.size:
         return math.sqrt(square)
     return float(dnrm2(vector))
+
+
+def matrix_product(a: Array, b: Array) -> Array:
+    """a @ b by SciPy's BLAS, for loops that call its LAPACK: NumPy's has rival threads."""
+    if a.size * b.shape[1] < LEAST_THREADED:
+        return np.asarray(a.dot(b))
+    turn_a, turn_b = a.flags.c_contiguous, b.flags.c_contiguous
+    product: Array = dgemm(
+        1.0, a.T if turn_a else a, b.T if turn_b else b, trans_a=turn_a, trans_b=turn_b
+    )
+    return product

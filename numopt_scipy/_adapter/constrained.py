@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
@@ -24,8 +25,10 @@ class ZettlOptions(SqpOptions, total=False):
 
 
 # As with SLSQP, `tol` is a goal for f.
-SQP = Recipe("sqp", SqpOptions, sqp_steps, 1, "nonlinear", tol_sets=("ftol",))
-ZETTL = Recipe("zettl", ZettlOptions, zettl_steps, 1, "linear", tol_sets=("ftol",))
+SQP = Recipe("sqp", SqpOptions, sqp_steps, 1, "nonlinear", tol_sets=("ftol",), first_inverse=np.eye)
+ZETTL = Recipe(
+    "zettl", ZettlOptions, zettl_steps, 1, "linear", tol_sets=("ftol",), first_inverse=np.eye
+)
 
 OPTIONS_DOC = """\
 feasibility_tol : float, optional

@@ -1,60 +1,48 @@
-"""Second-order correction: a trial point is pulled back onto curved rows before f is called.
+"""Second-order correction: a trial point is pulled back onto curved constraints before f is called.
 
-The search thus follows the rows, keeps full steps near the answer (there is no Maratos effect),
-and arrives feasible. The price is a few calls of the constraints.
+A search then follows them, keeps full steps near the answer (there is no Maratos effect), and
+arrives feasible. Each correction costs a call of the constraints.
 """
 
 import numpy as np
 
-from .._arrays import Array
-from .._core.box import Box
-from .._core.constraints import LinearRows
-from .._geometry.quadratic_programme import solve_quadratic
-from .derivatives import Derivatives
-from .site import Plan, Site
+from .._arrays import Array, max_norm, norm2
+from .._geometry.working_set import WorkingSet
+from .linearisation import Linearisation, Lineariser
 
-MOST_CORRECTIONS = 4
-# A distance from the rows is left alone below this share of the step's squared length,
-CLOSE_ENOUGH = 1e-3
-# or this share of what a feasible point may miss by.
-ALLOWANCE_SHARE = 0.1
+# On CUTEst a second correction saves a tenth of the calls of f, and further ones save little.
+MOST_CORRECTIONS = 2
 
 
-def corrected(derivatives: Derivatives, site: Site, plan: Plan, x: Array) -> Array:
-    """x, moved so that the binding rows have their predicted values and no other is violated."""
-    constraints, region = derivatives.objective.constraints, derivatives.region
-    unit, origin = plan.unit, x
-    predicted, binding = site.rows + site.slopes @ (x - site.x), plan.multipliers != 0
-    lower = np.where(binding, predicted, np.minimum(constraints.lower, predicted))
-    upper = np.where(binding, predicted, np.maximum(constraints.upper, predicted))
-    slopes, length = site.slopes * unit, float(np.linalg.norm((x - site.x) / unit))
-    reach, harmless = np.abs(slopes).sum(axis=1), ALLOWANCE_SHARE * constraints.allowance(site.x)
+def corrected(
+    lineariser: Lineariser,
+    point: Linearisation,
+    working_set: WorkingSet,
+    x: Array,
+    goal: Array,
+    tolerance: Array,
+) -> tuple[Array, Array]:
+    """x, moved until the rows of the working set are within `tolerance` of `goal`; and c(x).
 
-    def distance(rows: Array) -> float:
-        errors = np.maximum(lower - rows, rows - upper) - harmless
-        return float((errors / np.where(reach > 0, reach, np.inf)).max())
-
-    rows = constraints.values(x)
+    The working set has the normals at `point`, for the variables x / point.unit.
+    """
+    polyhedron, rows, n = lineariser.polyhedron, lineariser.rows(x), x.size
+    is_held, lengths = working_set.sides[n:] != 0, working_set.constraints.lengths
+    weights, changes = is_held / np.fmax(tolerance, np.finfo(float).tiny), np.zeros(n + rows.size)
+    error, longest = max_norm((goal - rows) * weights), norm2((x - point.x) / point.unit)
+    last = None
     for _ in range(MOST_CORRECTIONS):
-        if not np.isfinite(rows).all() or distance(rows) <= CLOSE_ENOUGH * length**2:
+        if not 1 < error < np.inf:
             break
-        walls = region.box.steps_from(x, unit)
-        held = (plan.bound_multipliers != 0) & ((walls.lower == 0) | (walls.upper == 0))
-        move = solve_quadratic(
-            np.zeros(x.size),
-            np.eye(x.size),
-            LinearRows(slopes, lower - rows, upper - rows),
-            Box(np.where(held, 0.0, walls.lower), np.where(held, 0.0, walls.upper)),
-            accuracy=derivatives.row_accuracy,
-            firm=constraints.linear,
-        ).x
-        moved = region.box.move(x, move * unit)
-        if not move.any() or np.linalg.norm((moved - origin) / unit) > length:
+        changes[n:] = (goal - rows) / lengths
+        move = chord = working_set.shortest_move(changes)
+        if last is not None:  # Broyden's update of the normals
+            move = chord / (1 - last.dot(chord) / last.dot(last))
+        if not 0 < norm2(move) <= longest:
             break
-        new_rows = constraints.values(moved)
-        if not distance(new_rows) < distance(rows):
+        moved = polyhedron.nearest(polyhedron.box.move(x, move * point.unit))
+        new_rows = lineariser.rows(moved)
+        if not (new_error := float(np.abs((goal - new_rows) * weights).max())) < error:
             break
-        surprise = np.where(constraints.linear, 0.0, new_rows - rows - slopes @ move)
-        slopes = slopes + np.outer(surprise, move / (move @ move))  # Broyden's update
-        x, rows = moved, new_rows
-    return x
+        x, rows, error, last = moved, new_rows, new_error, move
+    return x, rows

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, max_norm
 from .._core.box import Box
 from .._core.constraints import Constraint
 from .._core.objective import Objective
@@ -19,13 +19,14 @@ from .._core.settings import Settings
 from .._core.stop import Halt, Iterate, Status, Steps, Stop
 from .._evaluation.functions import UserFunction, read_numbers, read_scalar
 from .._geometry.polyhedron import no_feasible_point
-from .derivatives import Derivatives
-from .judge import SAME_PLACE
-from .site import Model, Site
+from .._termination.checks import ELSEWHERE
+from .linearisation import Linearisation, Lineariser, Step
 
 MOST_ITERATIONS = 200
 # A run that needs restoring more often than this at one place is going in circles.
 MOST_VISITS = 3
+# The search begins this share of x along the subproblem's step.
+LEAD = 0.01
 # A row takes part in a conflict if it misses by this share of the largest violation.
 BINDING_SHARE = 0.999
 # A least violation may be only local, so the search is repeated from these distances, in sizes.
@@ -40,41 +41,40 @@ class Restored:
 
 
 class Restoration:
-    def __init__(
-        self, derivatives: Derivatives, model: Model, method: Callable[[Objective], Steps]
-    ) -> None:
-        self._derivatives, self._model, self._method = derivatives, model, method
-        self._objective, self._region = derivatives.objective, derivatives.region
+    def __init__(self, lineariser: Lineariser, method: Callable[[Objective], Steps]) -> None:
+        self._lineariser, self._method = lineariser, method
+        self._objective, self._polyhedron = lineariser.objective, lineariser.polyhedron
         self._constraints = self._objective.constraints
         self._visits: list[Array] = []
 
-    def restore(self, site: Site) -> Site | Stop:
-        """A feasible site to go on from, or the verdict."""
-        objective, derivatives, constraints = self._objective, self._derivatives, self._constraints
+    def restore(self, point: Linearisation, step: Step) -> Linearisation | Stop:
+        """A feasible point to go on from, or the verdict."""
+        objective, lineariser, constraints = self._objective, self._lineariser, self._constraints
         # Rows may only seem to conflict, through the error of their differences.
-        if derivatives.jacobian.estimated and derivatives.measure_rows(site):
-            return derivatives.site(site.x, site.value) or site
-        self._visits.append(site.x)
+        if lineariser.jacobian.estimated and lineariser.refine_jacobian(point.x):
+            return lineariser.at(point.x, point.value) or point
+        self._visits.append(point.x)
         near = (
-            np.abs((self._visits - site.x) / self._region.scale.at(site.x)).max(axis=1) < SAME_PLACE
+            np.abs((self._visits - point.x) / self._polyhedron.scale.at(point.x)).max(axis=1)
+            < ELSEWHERE
         )
         if np.count_nonzero(near) > MOST_VISITS:
             return self._stalled("the run keeps coming back to where they are degenerate")
-        found = self._from_point(site.x)
+        # A little way along the step, so that f decides where the constraints are symmetric.
+        lead = LEAD / max(max_norm(step.direction / point.size), LEAD) * (not step.is_consistent)
+        found = self._from_point(self._polyhedron.nearest(point.x + lead * step.direction))
         best = objective.best
         if found.conflict and best and not constraints.infeasibility(best.x):
             found = Restored(best.x, [])
-        known = next((p for p in (site, best) if p and np.array_equal(p.x, found.x)), None)
-        point = Iterate(found.x, known.value if known else objective.value(found.x))
+        known = next((p for p in (point, best) if p and np.array_equal(p.x, found.x)), None)
+        end = Iterate(found.x, known.value if known else objective.value(found.x))
         if found.conflict:
-            point.details = lambda: self._region.details(found.x, None)
+            end.details = lambda: self._polyhedron.details(found.x, None)
             hint = ", or start elsewhere: the search is local"
-            return no_feasible_point(objective, point, found.conflict, hint)
-        new = derivatives.site(point.x, point.value) if point.value < np.inf else None
+            return no_feasible_point(objective, end, found.conflict, hint)
+        new = lineariser.at(end.x, end.value) if end.value < np.inf else None
         if new is None:
             return self._stalled("f or a gradient is not finite where they were restored")
-        if (new.x != site.x).any():
-            self._model.learn(site, new)
         return new
 
     def _stalled(self, cause: str) -> Stop:
@@ -88,7 +88,7 @@ class Restoration:
 
     def _from_point(self, x: Array) -> Restored:
         """A feasible point, or else the one with the least `maxcv` that was found."""
-        constraints, region = self._constraints, self._region
+        constraints, polyhedron = self._constraints, self._polyhedron
         size = self._sizes(x)
         units = constraints.reach(x) + constraints.misses(constraints.values(x))
         units = np.where(units > 0, units, 1.0)
@@ -97,7 +97,7 @@ class Restoration:
         for k, distance in enumerate(RESTARTS):
             if not found[-1].conflict:
                 break
-            start = region.nearest(x + distance * np.roll(way / size, k // 2) * size)
+            start = polyhedron.nearest(x + distance * np.roll(way / size, k // 2) * size)
             if np.isfinite(constraints.values(start)).all():
                 found.append(self._least_violation(start, units))
         if not found[-1].conflict:
@@ -107,10 +107,10 @@ class Restoration:
 
     def _sizes(self, x: Array) -> Array:
         """Large enough for the violated rows, whatever f suggests."""
-        constraints, region = self._constraints, self._region
+        constraints, polyhedron = self._constraints, self._polyhedron
         misses = constraints.misses(constraints.values(x))
-        sizes, violated = np.maximum(region.scale.typical, region.scale.at(x)), misses > 0
-        most = region.scale.ceiling(sizes)
+        sizes, violated = np.maximum(polyhedron.scale.typical, polyhedron.scale.at(x)), misses > 0
+        most = polyhedron.scale.ceiling(sizes)
         return balanced_sizes(sizes, constraints.jacobian[violated], misses[violated], most, 1.0)
 
     def _least_violation(self, x: Array, units: Array) -> Restored:
@@ -142,7 +142,7 @@ class Restoration:
 
     def _problem(self, x: Array, units: Array) -> Objective:
         """The problem in (x, t), from t = 1, with one row for each finite side."""
-        constraints, rows, box = self._constraints, self._region.rows, self._region.box
+        constraints, rows, box = self._constraints, self._polyhedron.rows, self._polyhedron.box
         below = np.flatnonzero(np.isfinite(constraints.lower) & ~constraints.linear)
         above = np.flatnonzero(np.isfinite(constraints.upper) & ~constraints.linear)
         source = np.concatenate([below, above])
@@ -153,7 +153,7 @@ class Restoration:
             return np.asarray((constraints.values(z[:-1])[source] - sides) * factors + z[-1])
 
         def slopes(z: Array) -> Array:
-            jacobian = self._derivatives.jacobian.at(z[:-1])
+            jacobian = self._lineariser.jacobian.at(z[:-1])
             return np.column_stack([jacobian[source] * factors[:, None], np.ones(source.size)])
 
         def function(given: Callable[[Array], Array]) -> UserFunction:
@@ -175,4 +175,4 @@ class Restoration:
             constraints=(relaxed, linear),
         )
         sizes = np.append(self._sizes(x), 1.0)
-        return Objective(problem, Settings(x_scale=sizes))
+        return Objective(problem, Settings(x_scale=sizes, f_target=0.0))

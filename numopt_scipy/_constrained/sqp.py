@@ -1,35 +1,105 @@
 """Sequential quadratic programming, after Han (1977) and Powell (1978).
 
-Each step minimises a quasi-Newton model of the Lagrangian on the linearised rows. Bounds and linear
-rows hold at every iterate. Where the linearisation has no solution, the run first returns to the
-nonlinear rows without calling f, or shows that they cannot hold.
+With g the gradient of f, J the Jacobian of c, and B an estimate of the Lagrangian's Hessian:
+
+    d solves   minimise g'd + d'Bd/2   with   lower <= c(x) + J d <= upper   and x + d in the box,
+    x <- x + t d,   where t lowers the l1 merit function (merit.py),
+    B <- its update for that step and the multipliers of d (hessian.py).
+
+The rank-one estimate of B is usually the better one, but may be indefinite. It is used where the
+subproblem has a minimum with it; elsewhere the positive definite BFGS estimate is. Where the
+linearised constraints cannot hold, the run first restores the constraints without calling f, or
+shows that they cannot hold (restoration.py).
 """
 
+import numpy as np
+
+from .._arrays import Array, max_norm
+from .._core.constraints import LinearRows
 from .._core.objective import Objective
 from .._core.sizes import require_size
 from .._core.stop import Steps
-from .._geometry.polyhedron import Polyhedron
-from .._termination.tolerances import Tolerances
-from .course import MOST_VARIABLES, Course
-from .derivatives import Derivatives
-from .judge import Judge
-from .merit_search import MeritSearch
-from .planner import Planner
+from .._geometry.quadratic_programme import Solution, exchange_blocks, solve_quadratic
+from .._geometry.working_set import Sides
+from .._termination.tolerances import NO_TOLERANCES, Tolerances
+from .hessian import LagrangianHessian
+from .linearisation import Linearisation, Lineariser, Step
+from .loop import MOST_VARIABLES, Loop
+from .merit import MeritSearch
 from .restoration import Restoration
-from .units import Units
+
+# No linearisation is believed beyond this many times the size of x.
+HORIZON = 1e3
+# A rank-one step is not believed if it is this many times the BFGS step, unless it is this short.
+MOST_RATIO, SHORT_STEP = 10.0, 0.1
 
 
 def sqp_steps(objective: Objective, tolerances: Tolerances) -> Steps:
     require_size("sqp", objective.n, MOST_VARIABLES, "SciPy's 'trust-constr'")
-    course = _course(objective, tolerances)
-    course.restore = Restoration(
-        course.derivatives, course.model, lambda inner: _course(inner, Tolerances()).steps()
-    ).restore
-    return course.steps()
+    loop = _loop(objective, tolerances)
+    restoration = Restoration(loop.lineariser, lambda inner: _loop(inner, NO_TOLERANCES).steps())
+    loop.restore = restoration.restore
+    return loop.steps()
 
 
-def _course(objective: Objective, tolerances: Tolerances) -> Course:
-    region = Polyhedron(objective)
-    derivatives, units = Derivatives(objective, region, inside=False), Units(objective, region)
-    model, search = Planner(derivatives, units), MeritSearch(derivatives)
-    return Course(derivatives, units, model, search, Judge(derivatives, model, search, tolerances))
+def _loop(objective: Objective, tolerances: Tolerances) -> Loop:
+    lineariser = Lineariser(objective)
+    return Loop(lineariser, tolerances, Subproblem(lineariser), MeritSearch(lineariser))
+
+
+class Subproblem(LagrangianHessian):
+    """The quadratic programme, in the variables x / unit."""
+
+    def __init__(self, lineariser: Lineariser) -> None:
+        self._lineariser, self._constraints = lineariser, lineariser.constraints
+        self._box = lineariser.objective.box
+        super().__init__(lineariser.objective.n, ~self._constraints.linear)
+        self._multipliers = np.zeros(self._constraints.lower.size)
+        self._active: Sides | None = None
+
+    def step(self, point: Linearisation) -> Step:
+        unit, constraints = point.unit, self._constraints
+        guess = point.first_curvature(self._box.projected_gradient(point.x, point.gradient))
+        hessian, rank_one = self.estimates(self._multipliers, unit, guess)
+        solution, is_consistent = self._solve(point, hessian), True
+        self._active = solution.active
+        if solution.violation:
+            left = constraints.misses(point.rows + point.jacobian.dot(solution.x * unit))
+            is_consistent = bool((left <= constraints.allowance(point.x)).all())
+        elif rank_one is not None:
+            bolder = exchange_blocks(point.gradient * unit, rank_one, solution.working_set)
+            if bolder and _is_sound(point, bolder, solution):
+                hessian, solution = rank_one, bolder
+        if is_consistent:
+            self._multipliers = solution.multipliers
+        return Step(
+            solution.x * unit,
+            solution.multipliers,
+            np.where(np.abs(solution.x) < HORIZON, solution.bound_multipliers / unit, 0.0),
+            hessian,
+            unit,
+            is_consistent,
+            lambda factor: self._solve(point, hessian / factor, HORIZON * factor).x * unit,
+            solution.working_set,
+        )
+
+    def _solve(self, point: Linearisation, hessian: Array, horizon: float = HORIZON) -> Solution:
+        constraints, unit = self._constraints, point.unit
+        lower, upper = constraints.lower - point.rows, constraints.upper - point.rows
+        return solve_quadratic(
+            point.gradient * unit,
+            hessian,
+            LinearRows(point.jacobian * unit, lower, upper),
+            self._box.steps_from(point.x, unit, horizon),
+            active=self._active,
+            accuracy=self._lineariser.jacobian.accuracy,
+            firm=constraints.linear,
+        )
+
+
+def _is_sound(point: Linearisation, bolder: Solution, safe: Solution) -> bool:
+    """Whether the rank-one step is within reach, and a descent direction of the merit function."""
+    if max_norm(bolder.x) > max(MOST_RATIO * max_norm(safe.x), SHORT_STEP):
+        return False
+    slope = point.gradient.dot(bolder.x * point.unit)
+    return bool(slope < np.abs(bolder.multipliers).dot(point.misses))

@@ -13,7 +13,8 @@ from .._core.objective import Objective
 from .._core.stop import Iterate
 from .._geometry.affine_hull import NO_ROOM, affine_hull
 from .._geometry.polyhedron import Polyhedron
-from .._geometry.quadratic_programme import EXACT_ROWS, solve_quadratic
+from .._geometry.quadratic_programme import solve_quadratic
+from .._geometry.working_set import EXACT_ROWS
 from .._steps.trust_subproblem import box_step
 from .._termination.subspace import Subspace
 from .nodes import NodeTable

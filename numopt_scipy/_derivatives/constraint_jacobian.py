@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import EPS, Array
 from .._core.gate import Gate
 from .._core.noise import NoiseModel
-from .._geometry.quadratic_programme import EXACT_ROWS
+from .._geometry.working_set import EXACT_ROWS
 from .differences import Differences
 from .gradient import chosen_steps
 

@@ -1,15 +1,26 @@
 """The directions that a polyhedron leaves free: its equalities, stated or implicit, eliminated."""
 
 import numpy as np
-from scipy.linalg import null_space
 
 from .._arrays import Array, Mask
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .quadratic_programme import EXACT_ROWS, least_violation
+from .quadratic_programme import least_violation
+from .working_set import EXACT_ROWS, UnitConstraints, WorkingSet, row_lengths
 
 # Inequalities that leave less room than this, relative to the size of x, amount to equalities.
 NO_ROOM = 1e-9
+
+
+def equality_set(
+    normals: Array, equal: Mask, accuracy: float = EXACT_ROWS, fixed: Mask | bool = False
+) -> WorkingSet:
+    """The independent rows among the `equal` ones, with a basis of the steps that they allow."""
+    n, width = normals.shape[1], np.where(equal, 0.0, np.inf)
+    constraints = UnitConstraints(LinearRows(normals, -width, width), Box.whole_space(n), accuracy)
+    sides = np.zeros(n + width.size, np.int8)
+    sides[:n] = fixed
+    return WorkingSet(constraints, sides)
 
 
 def affine_hull(rows: LinearRows) -> tuple[Array, Mask]:
@@ -17,8 +28,7 @@ def affine_hull(rows: LinearRows) -> tuple[Array, Mask]:
 
     The rows hold at 0. Inequalities that pin each other down are found by asking for some room.
     """
-    lengths = np.hypot.reduce(rows.matrix, axis=1, initial=0.0)
-    lengths[lengths == 0] = 1.0
+    lengths = row_lengths(rows.matrix)
     normals, lower, upper = (
         rows.matrix / lengths[:, None],
         rows.lower / lengths,
@@ -26,8 +36,7 @@ def affine_hull(rows: LinearRows) -> tuple[Array, Mask]:
     )
     pinned = upper - lower <= 2 * NO_ROOM
     while True:
-        n = normals.shape[1]
-        basis = null_space(normals[pinned], rcond=EXACT_ROWS) if pinned.any() else np.eye(n)
+        basis = equality_set(normals, pinned).basis
         varies = np.abs(normals @ basis).max(axis=1, initial=0.0) > EXACT_ROWS
         loose = varies & ~pinned & (np.isfinite(lower) | np.isfinite(upper))
         if not loose.any():

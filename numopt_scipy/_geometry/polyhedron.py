@@ -4,15 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space
 
-from .._arrays import Array, Mask
+from .._arrays import Array, matrix_product
 from .._core.box import Box
-from .._core.constraints import LinearRows
+from .._core.constraints import ACTIVE_MARGIN, LinearRows
 from .._core.objective import Objective
 from .._core.stop import Iterate, Status, Stop
-from .quadratic_programme import EXACT_ROWS, Solution, least_violation, solve_quadratic
-from .working_set import Sides
+from .affine_hull import equality_set
+from .quadratic_programme import Solution, least_violation, solve_quadratic
+from .working_set import EXACT_ROWS, SUM_ROUNDING, Sides, WorkingSet
 
 # A variable that has less than this share in every row is larger than it was guessed to be.
 SLIGHT_SHARE = 1e-2
@@ -26,15 +26,20 @@ class Polyhedron:
     def __init__(self, objective: Objective) -> None:
         self._objective, self.box, self.scale = objective, objective.box, objective.scale
         self.rows = rows = objective.constraints.linear_rows()
-        if rows.lower.size:
+        self.has_rows = bool(rows.lower.size)
+        if self.has_rows:
             values = rows.matrix @ objective.x0
             gaps = np.minimum(np.abs(rows.lower - values), np.abs(rows.upper - values))
             objective.scale.balance(rows.matrix, gaps, SLIGHT_SHARE)
 
     def contains(self, x: Array) -> bool:
         """Whether the linear rows hold at x, a point of the box."""
-        constraints, values = self._objective.constraints, self.rows.matrix @ x
+        if not self.has_rows:
+            return True
+        constraints, values = self._objective.constraints, self.rows.matrix.dot(x)
         misses = np.maximum(self.rows.lower - values, values - self.rows.upper)
+        if not np.count_nonzero(misses > SUM_ROUNDING * np.abs(values)):
+            return True
         return bool((misses <= constraints.allowance(x)[constraints.linear]).all())
 
     def start(self) -> Iterate | Stop:
@@ -55,32 +60,39 @@ class Polyhedron:
 
     def feasible_part(self, x: Array, step: Array) -> Array:
         """The feasible step from x that is nearest to `step`."""
-        if not self.rows.lower.size:
+        if not self.has_rows:
             return self.box.clip(x + step) - x
         size = self.scale.at(x)
         return self.best_step(x, -step / size**2, np.diag(size**-2), size).x
 
     def longest_step(self, x: Array, direction: Array) -> float:
         """The largest t for which `x + t * direction` is feasible; it may be infinite."""
-        rows, size = self.rows, self.scale.at(x)
-        rates, rounding = (
-            rows.matrix @ direction,
-            EXACT_ROWS * np.abs(direction / size).max() * size,
-        )
-        rates[np.abs(rates) <= np.abs(rows.matrix) @ rounding] = 0.0
-        to_rows = Box(rows.lower, rows.upper).breakpoints(rows.matrix @ x, rates)
-        to_bounds = self.box.breakpoints(x, np.where(np.abs(direction) > rounding, direction, 0.0))
-        return max(0.0, float(min(to_bounds.min(), to_rows.min(initial=np.inf))))
+        return float(self.rooms(x, direction[None])[0][0])
+
+    def rooms(self, x: Array, directions: Array) -> tuple[Array, Array]:
+        """The same for each row of `directions`: ahead, and behind."""
+        rows, box, size = self.rows, self.box, self.scale.at(x)
+        rates = np.concatenate((directions, matrix_product(directions, rows.matrix.T)), axis=1)
+        lengths = np.abs(directions / size).max(axis=1, keepdims=True)
+        reach = np.concatenate((size, np.abs(rows.matrix).dot(size)))
+        rates[np.abs(rates) <= EXACT_ROWS * lengths * reach] = np.nan  # rounding blocks nothing
+        values = np.concatenate((x, rows.matrix.dot(x)))
+        up = np.maximum(np.concatenate((box.upper, rows.upper)) - values, 0.0) / rates
+        down = np.minimum(np.concatenate((box.lower, rows.lower)) - values, 0.0) / rates
+        ahead = np.fmin.reduce(np.maximum(up, down), axis=1, initial=np.inf)
+        return ahead, -np.fmax.reduce(np.minimum(up, down), axis=1, initial=-np.inf)
+
+    def equalities(self, unit: Array) -> Array:
+        """The normals of an independent set of the equalities."""
+        return self.rows.matrix.compress(self._equality_set(unit).sides[unit.size :], axis=0)
 
     def null_space(self, unit: Array) -> Array:
         """Columns that span the steps which keep the equalities; orthonormal in `x / unit`."""
-        normals = self.rows.matrix[self.rows.lower == self.rows.upper] * unit
-        normals = normals[normals.any(axis=1)]
-        if not normals.size:
-            return np.diag(unit)
-        normals /= np.hypot.reduce(normals, axis=1, initial=0.0)[:, None]
-        basis: Array = unit[:, None] * null_space(normals, rcond=EXACT_ROWS)
-        return basis
+        return unit[:, None] * self._equality_set(unit).basis
+
+    def _equality_set(self, unit: Array) -> WorkingSet:
+        rows = self.rows
+        return equality_set(rows.matrix * unit, rows.lower == rows.upper)
 
     def best_step(
         self,
@@ -107,17 +119,36 @@ class Polyhedron:
             solution, x=solution.x * unit, bound_multipliers=solution.bound_multipliers / unit
         )
 
-    def steepest_descent(self, x: Array, gradient: Array, unit: Array) -> Solution:
+    def steepest_descent(
+        self,
+        x: Array,
+        gradient: Array,
+        unit: Array,
+        jacobian: Array | None = None,
+        near: Array | float = 0.0,
+    ) -> Solution:
         """`-gradient * unit`, projected on the cone of feasible directions in `x / unit`.
 
         The solution's `x` is zero just at a Karush-Kuhn-Tucker point, and its multipliers fit the
-        gradient best. Nonlinear rows take part with their latest gradients.
+        gradient best. Nonlinear rows take part with this `jacobian`, or else with the latest.
+        Each bound and then each row is active within its entry of `near`, if that is given.
         """
         constraints, box = self._objective.constraints, self.box
-        at_lower, at_upper = constraints.tight(x)
-        equal = constraints.lower == constraints.upper
-        cone = LinearRows(constraints.jacobian * unit, *_cone(at_lower | equal, at_upper | equal))
-        walls = Box(*_cone(x <= box.lower + EXACT_ROWS * unit, x >= box.upper - EXACT_ROWS * unit))
+        values = np.concatenate((x, constraints.values(x)))
+        lower, upper = (
+            np.append(box.lower, constraints.lower),
+            np.append(box.upper, constraints.upper),
+        )
+        near = np.maximum(
+            near, np.append(EXACT_ROWS * unit, ACTIVE_MARGIN * constraints.allowance(x))
+        )
+        lower, upper = (
+            np.where((values <= lower + near) | (lower == upper), 0.0, -np.inf),
+            np.where((values >= upper - near) | (lower == upper), 0.0, np.inf),
+        )
+        normals = (constraints.jacobian if jacobian is None else jacobian) * unit
+        cone = LinearRows(normals, lower[x.size :], upper[x.size :])
+        walls = Box(lower[: x.size], upper[: x.size])
         return solve_quadratic(gradient * unit, np.eye(x.size), cone, walls)
 
     def details(self, x: Array, gradient: Array | None) -> dict[str, Any]:
@@ -163,7 +194,3 @@ def no_feasible_point(
         f"Relax {'one of them' if len(rows) > 1 else 'it'}{hint}.",
         at=point,
     )
-
-
-def _cone(at_lower: Mask, at_upper: Mask) -> tuple[Array, Array]:
-    return np.where(at_lower, 0.0, -np.inf), np.where(at_upper, 0.0, np.inf)

@@ -1,44 +1,57 @@
-"""Quadratic programmes, by a primal active-set method in the null space of the working rows.
+"""Quadratic programmes, by active-set methods in the null space of the working set.
 
     minimise  g'x + x'Hx/2   with   lower <= A x <= upper   and x in a box.
 
-H may be singular or indefinite; the answer is then a local minimum. A row joins the working set
-only when a step runs into it, so redundant rows never do. See Gill, Murray and Wright, "Practical
-Optimization" (1981), section 5.3. The rows' units do not matter. Those of x do: scale it first.
+Where H is positive definite the optimal working set can usually be guessed, and one solve proves
+it. The guesses are, in turn: the last programme's set; that set with all that is wrong in it
+exchanged at once (Júdice and Pires, 1994); and the set of the equivalent least-distance problem
+(Lawson and Hanson, 1974, chapter 23).
+
+Otherwise the primal method of Gill, Murray and Wright ("Practical Optimization", 1981, section 5.3)
+decides. For it H may be singular or indefinite, and the answer is then a local minimum. The rows'
+units do not matter. Those of x do: scale it first.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import dtrtrs
+from scipy.optimize import nnls
 
-from .._arrays import EPS, Array, Indices, Mask
+from .._arrays import Array, Indices, Mask, is_finite, matrix_product, max_norm
 from .._core.box import Box
 from .._core.constraints import LinearRows
-from .working_set import Face, Sides
+from .working_set import (
+    EXACT_ROWS,
+    SUM_ROUNDING,
+    Sides,
+    UnitConstraints,
+    WorkingSet,
+    row_lengths,
+)
 
-# Rows that are exact but for rounding count as dependent at this angle.
-EXACT_ROWS = 1e-11
-# A sum is taken for zero within this share of its terms.
-ROUNDING = 50 * EPS
 # After this many steps of length zero the least index decides, which cannot cycle (Bland).
-PATIENCE = 10
-# From this size on, a first face is guessed in a few rounds that each add many constraints.
-MANY_VARIABLES, MOST_ROUNDS = 40, 12
+MOST_NULL_STEPS = 10
+# Block exchanges may cycle. They end after so many that leave no fewer constraints wrong.
+MOST_IDLE_EXCHANGES = 2
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Solution:
     """At `x`, g + Hx = A' multipliers + bound_multipliers; they are >= 0 on a lower side."""
 
     x: Array
     multipliers: Array
     bound_multipliers: Array
-    # For each variable and then each row: -1 if held at its lower side, 1 at its upper, else 0.
-    active: Sides
+    working_set: WorkingSet
     # False if the objective falls without end beyond `x`, or the iteration did not finish.
     optimal: bool = True
     # If the rows cannot hold, the distance by which they miss; `x` is then the best such point.
     violation: float = 0.0
+
+    @property
+    def active(self) -> Sides:
+        return self.working_set.sides
 
 
 def solve_quadratic(
@@ -51,31 +64,64 @@ def solve_quadratic(
     active: Sides | None = None,
     accuracy: float = EXACT_ROWS,
     firm: Mask | None = None,
-    convex: bool = False,
 ) -> Solution:
     """Solve the programme; without a Hessian it is linear.
 
-    The search begins at `start` (by default 0; it need not be feasible), or on the face `active`
-    of an earlier solution. `accuracy` is the relative error of the rows' entries. If the rows
-    cannot hold they are all relaxed alike, except the `firm` ones, which must hold at `start`.
-    With `convex`, the search gives up at the first face on which H is not positive definite.
+    The search begins with the working set `active` of an earlier solution, or at `start` (by
+    default 0; it need not be feasible). `accuracy` is the relative error of the rows' entries. If
+    the rows cannot hold they are all relaxed alike, except the `firm` ones, which hold at `start`.
     """
-    lengths = _row_lengths(rows.matrix)
-    rows = LinearRows(rows.matrix / lengths[:, None], rows.lower / lengths, rows.upper / lengths)
-    x = box.clip(np.zeros(gradient.size) if start is None else start)
+    constraints = UnitConstraints(rows, box, accuracy)
+    if active is None:
+        sides = np.zeros(constraints.lower.size, np.int8)
+    else:
+        sides = active * np.isfinite(np.where(active < 0, constraints.lower, constraints.upper))
+    working_set = WorkingSet(constraints, sides)
+    if hessian is not None:
+        solution = exchange_blocks(gradient, hessian, working_set)
+        if solution := solution or _by_least_distance(gradient, hessian, constraints):
+            return solution
+    x, violation = box.clip(np.zeros(gradient.size) if start is None else start), 0.0
     if active is not None:
-        moved = box.clip(Face(None, rows, box, active, accuracy).nearest(x))
-        spoilt = firm is not None and _misses(rows, moved)[firm].any()
-        if not spoilt and _misses(rows, moved).sum() <= _misses(rows, x).sum():
-            x = moved
-    if hessian is not None and x.size >= MANY_VARIABLES:
-        x = _crash(gradient, hessian, rows, box, x, accuracy)
-    violation = 0.0
-    if _misses(rows, x).any():
-        units = np.ones(lengths.size) if firm is None else np.where(firm, 0.0, 1.0)
+        moved = box.clip(working_set.nearest(x))
+        misses = constraints.misses(moved)
+        is_spoilt = firm is not None and misses[x.size :][firm].any()
+        x = x if is_spoilt or misses.sum() > constraints.misses(x).sum() else moved
+    if constraints.misses(x).any():
+        units = constraints.lengths if firm is None else np.where(firm, 0.0, constraints.lengths)
         x, violation, _ = least_violation(rows, box, x, units, accuracy)
-    solution = _descend(gradient, hessian, _widened(rows, x), box, x, accuracy, convex)
-    return replace(solution, multipliers=solution.multipliers / lengths, violation=violation)
+    constraints.widen(x)
+    return replace(_primal(gradient, hessian, constraints, x), violation=violation)
+
+
+def exchange_blocks(gradient: Array, hessian: Array, working_set: WorkingSet) -> Solution | None:
+    """Add each constraint that the set's minimum violates, and drop each that it pulls away from.
+
+    None if that leads nowhere, or to a set within which H is not positive definite.
+    """
+    constraints, fewest, idle = working_set.constraints, np.inf, 0
+    while True:
+        x = working_set.nearest()
+        step = working_set.newton_step(gradient + hessian.dot(x), hessian)
+        if step is None or not is_finite(x := x + step):
+            return None
+        values = constraints.values(x)
+        multipliers = working_set.multipliers(gradient + hessian.dot(x))
+        below = constraints.lower - values
+        misses = np.maximum(below, values - constraints.upper)
+        if working_set.dependent.size:
+            misses[working_set.dependent] -= constraints.accuracy * max_norm(x)
+        violated = misses > SUM_ROUNDING * max_norm(x)
+        pulled = (multipliers * working_set.sides > 0) > constraints.equal
+        if not (count := int(np.count_nonzero(violated | pulled))):
+            return _solution(constraints.box.clip(x), multipliers, working_set)
+        fewest, idle = min(fewest, count), idle + (count >= fewest)
+        if idle == MOST_IDLE_EXCHANGES or violated[working_set.dependent].any():
+            return None
+        sides = working_set.sides.copy()
+        sides[pulled] = 0
+        sides[violated] = np.where(below[violated] > 0, -1, 1)
+        working_set = WorkingSet(constraints, sides)
 
 
 def least_violation(
@@ -93,127 +139,109 @@ def least_violation(
     below, above = np.isfinite(rows.lower), np.isfinite(rows.upper)
     source = np.concatenate([np.flatnonzero(below), np.flatnonzero(above)])
     soft = units[source] > 0
-    units = np.where(soft, units[source], 1.0)
+    units = np.where(soft, units[source], row_lengths(rows.matrix)[source])
     normals = np.vstack([rows.matrix[below], -rows.matrix[above]]) / units[:, None]
     sides = np.concatenate([rows.lower[below], -rows.upper[above]]) / units
     # The last variable is the violation, in a unit that makes it weigh about as much as x.
-    unit = float(np.median(_row_lengths(normals)))
+    unit = float(np.median(row_lengths(normals)[soft])) if soft.any() else 1.0
     sides = np.where(soft, sides, np.minimum(sides, normals @ start))
     worst = float((sides - normals @ start).max(initial=0.0)) / unit
-    normals = np.column_stack([normals, unit * soft])
-    lengths = _row_lengths(normals)
-    solution = _descend(
-        np.append(np.zeros(start.size), 1.0),
-        None,
-        LinearRows(normals / lengths[:, None], sides / lengths, np.full(source.size, np.inf)),
+    constraints = UnitConstraints(
+        LinearRows(np.column_stack([normals, unit * soft]), sides, np.full(source.size, np.inf)),
         Box(np.append(box.lower, 0.0), np.append(box.upper, np.inf)),
-        np.append(start, worst),
         accuracy,
     )
+    cost = np.append(np.zeros(start.size), 1.0)
+    solution = _primal(cost, None, constraints, np.append(start, worst))
     x, left = solution.x[:-1], float(solution.x[-1])
-    if left <= ROUNDING * worst:
+    if left <= SUM_ROUNDING * worst:
         return x, 0.0, source[:0]
-    binding = solution.multipliers > accuracy * solution.multipliers.max()
-    return x, left * unit, np.unique(source[binding])
+    shares = solution.multipliers * constraints.lengths
+    return x, left * unit, np.unique(source[shares > accuracy * shares.max()])
 
 
-def _crash(
-    linear: Array, hessian: Array, rows: LinearRows, box: Box, start: Array, accuracy: float
-) -> Array:
-    """A better start, if holding at once all that a face's minimum violates leads to one."""
-    x = start
-    for _ in range(MOST_ROUNDS):
-        sides = _tight_sides(rows, box, x)
-        face = Face(hessian, rows, box, sides, accuracy)
-        x = face.nearest(x)
-        if (step := face.newton_step(linear + hessian @ x)) is None:
-            break
-        x = x + step
-        if np.array_equal(x, box.clip(x)) and not _misses(rows, x).any():
-            rise = (linear + hessian @ (x + start) / 2) @ (x - start)
-            return x if rise <= 0 or _misses(rows, start).any() else start
-        if np.array_equal(sides, _tight_sides(rows, box, x)):
-            break
-    return start
+def _by_least_distance(
+    gradient: Array, hessian: Array, constraints: UnitConstraints
+) -> Solution | None:
+    """With Z'HZ = U'U within the equalities and x = x* + Z U^-1 u, the least |u| with G u >= h.
+
+    Its multipliers are proportional to the v >= 0 that brings [G h]' v nearest to (0, ..., 0, 1).
+    """
+    sides = np.zeros(constraints.lower.size, np.int8)
+    equalities = WorkingSet(constraints, sides)
+    if not equalities.basis.size or (factor := equalities.cholesky(hessian)) is None:
+        return None
+    x = equalities.nearest()
+    steps = dtrtrs(factor, equalities.basis.T, trans=1)[0]
+    values = constraints.values(x - (steps @ (gradient + hessian @ x)) @ steps)
+    rates = np.hstack([steps, matrix_product(steps, constraints.matrix.T)])
+    gaps = np.concatenate([constraints.lower - values, values - constraints.upper])
+    varies = np.abs(
+        np.vstack([equalities.basis, matrix_product(constraints.matrix, equalities.basis)])
+    )
+    is_open = (varies.max(axis=1) > constraints.accuracy) & ~constraints.equal
+    kept = np.flatnonzero(np.isfinite(gaps) & np.tile(is_open, 2))
+    index, side = kept % values.size, np.where(kept < values.size, -1, 1)
+    columns = np.vstack([-side * rates[:, index], gaps[kept]])
+    columns /= row_lengths(columns[:-1].T)
+    if (farthest := columns[-1].max(initial=0.0)) > 0:
+        columns[-1] /= farthest
+        try:
+            weights, _ = nnls(
+                columns / row_lengths(columns.T), np.eye(1, len(columns), len(steps))[0]
+            )
+        except (RuntimeError, ValueError, np.linalg.LinAlgError):  # it cycled, or met an overflow
+            return None
+        sides[index[weights > 0]] = side[weights > 0]
+    return exchange_blocks(gradient, hessian, WorkingSet(constraints, sides))
 
 
-def _descend(
-    linear: Array,
-    hessian: Array | None,
-    rows: LinearRows,
-    box: Box,
-    x: Array,
-    accuracy: float,
-    convex: bool = False,
+def _primal(
+    linear: Array, hessian: Array | None, constraints: UnitConstraints, x: Array
 ) -> Solution:
-    """From a feasible x, with rows of length 1: go to a face's minimum, then leave the face."""
-    n = x.size
-    face = Face(hessian, rows, box, _tight_sides(rows, box, x), accuracy)
-    idle, settled, optimal = 0, False, False
-    for _ in range(20 * face.sides.size + 100):
-        bend = np.zeros(n) if hessian is None else hessian @ x
-        gradient = linear + bend
-        noise = ROUNDING * (np.abs(linear) + np.abs(bend))
-        if hessian is None:
-            noise = noise + accuracy * np.abs(linear).max()
-        move = None
-        if not settled:
-            step = face.newton_step(gradient)
-            if step is None and convex:
+    """From a feasible x: go to the minimum within the working set, then drop a constraint."""
+    n, box = x.size, constraints.box
+    working_set = WorkingSet(constraints, constraints.tight_sides(x))
+    null_steps, is_stationary, is_optimal = 0, False, False
+    gradient, noise = (
+        linear,
+        SUM_ROUNDING * np.abs(linear) + constraints.accuracy * max_norm(linear),
+    )
+    for _ in range(20 * constraints.lower.size + 100):
+        if hessian is not None:
+            bend = hessian @ x
+            gradient, noise = linear + bend, SUM_ROUNDING * (np.abs(linear) + np.abs(bend))
+        move, by_index = None, null_steps > MOST_NULL_STEPS
+        if not is_stationary:
+            step = working_set.newton_step(gradient, hessian)
+            move = (
+                working_set.singular_descent(gradient, hessian, noise)
+                if step is None
+                else (step, 1.0)
+            )
+        if move is None or not move[0].any():
+            leaving = working_set.multiplier_test(gradient, noise, by_index)
+            if is_optimal := leaving is None:
                 break
-            move = face.singular_descent(gradient, noise) if step is None else (step, 1.0)
-            settled = move is None or not move[0].any()
-        if move is None or settled:
-            leaving = face.most_hindering(gradient, noise, first=idle > PATIENCE)
-            if leaving is None:
-                optimal = True
-                break
-            face.release(leaving)
-            settled = False
+            working_set.drop(leaving)
+            is_stationary = False
             continue
         direction, length = move
-        room, blocker, side = face.obstacle(x, direction, first=idle > PATIENCE)
-        if min(room, length) == np.inf:
+        room, blocking, side = constraints.ratio_test(x, direction, working_set.sides, by_index)
+        if not min(room, length) < np.inf:
             break
         x = box.clip(x + min(room, length) * direction)
-        idle = idle + 1 if room == 0 else 0
-        if room <= length:
-            face.hold(blocker, side)
-            if blocker < n:
-                x[blocker] = (box.lower if side < 0 else box.upper)[blocker]
-        else:
-            settled = length == 1
-    multipliers = face.multipliers(linear if hessian is None else linear + hessian @ x)
-    multipliers[(multipliers * face.sides > 0) & ~face.equalities] = 0.0
-    return Solution(x, multipliers[n:], multipliers[:n], face.sides, optimal)
+        null_steps = null_steps + 1 if room == 0 else 0
+        is_stationary = room > length
+        if not is_stationary:
+            working_set.add(blocking, side)
+            if blocking < n:
+                x[blocking] = (box.lower if side < 0 else box.upper)[blocking]
+    multipliers = working_set.multipliers(linear if hessian is None else linear + hessian @ x)
+    multipliers[(multipliers * working_set.sides > 0) & ~constraints.equal] = 0.0
+    return replace(_solution(x, multipliers, working_set), optimal=is_optimal)
 
 
-def _row_lengths(matrix: Array) -> Array:
-    lengths = np.hypot.reduce(matrix, axis=1, initial=0.0)
-    return np.where(lengths > 0, lengths, 1.0)
-
-
-def _rounding(x: Array) -> float:
-    """The error in a row of length 1."""
-    return ROUNDING * float(np.abs(x).max(initial=0.0))
-
-
-def _misses(rows: LinearRows, x: Array) -> Array:
-    """The violations that are more than rounding."""
-    values = rows.matrix @ x
-    misses = np.maximum(rows.lower - values, values - rows.upper)
-    return np.where(misses > _rounding(x), misses, 0.0)
-
-
-def _widened(rows: LinearRows, x: Array) -> LinearRows:
-    """The rows with their sides moved just so far that x is feasible."""
-    values, equal = rows.matrix @ x, rows.lower == rows.upper
-    lower = np.where(equal, values, np.minimum(rows.lower, values))
-    return LinearRows(rows.matrix, lower, np.where(equal, values, np.maximum(rows.upper, values)))
-
-
-def _tight_sides(rows: LinearRows, box: Box, x: Array) -> Sides:
-    values, margin = rows.matrix @ x, _rounding(x)
-    at_lower = np.concatenate([x <= box.lower, values <= rows.lower + margin])
-    at_upper = np.concatenate([x >= box.upper, values >= rows.upper - margin])
-    return np.where(at_lower, -1, at_upper).astype(np.int8)
+def _solution(x: Array, multipliers: Array, working_set: WorkingSet) -> Solution:
+    of_rows = multipliers[x.size :] / working_set.constraints.lengths
+    return Solution(x, of_rows, multipliers[: x.size], working_set)

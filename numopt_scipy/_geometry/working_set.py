@@ -1,170 +1,245 @@
-"""The working set of an active-set method: a face of a polyhedron, and a quadratic on it.
+"""The working set of an active-set method, with the QR factors of its normals.
 
-A held bound just removes its variable. An orthonormal basis Z of the face and the reduced Hessian
-Z'HZ follow each change of the set in O(n^2) operations.
+A bound in the set just fixes its variable. With the other variables' part of the rows in the set,
+
+    A' = [Y Z] [R; 0],
+
+the columns of Z span the steps that keep the set (Nocedal and Wright, section 16.5). LAPACK factors
+a new set, and plane rotations follow each single change in O(n^2) operations.
 """
 
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
+from scipy.linalg import eigh, qr, qr_delete, qr_insert
+from scipy.linalg.lapack import dgeqp3, dorgqr, dpotrf, dpotrs, dtrtrs
 
-from .._arrays import EPS, Array, Indices
+from .._arrays import EPS, Array, matrix_product, max_norm, norm2
 from .._core.box import Box
 from .._core.constraints import LinearRows
 
+# For each variable and then each row: -1 if it is held at its lower side, 1 at its upper, else 0.
 Sides: TypeAlias = NDArray[np.int8]
 
-# A curvature within this many roundings of zero is zero.
-FLAT = 10 * EPS
-# An inequality at a smaller angle to the others is not held from the outset, only when it blocks.
+# Rows that are exact but for rounding count as dependent at this angle.
+EXACT_ROWS = 1e-11
+# An inequality at a smaller angle to the others joins only when it blocks a step.
 CLEARLY_INDEPENDENT = 1e-4
+# A sum is taken for zero within this share of its terms, and a curvature within the second.
+SUM_ROUNDING, ZERO_CURVATURE = 50 * EPS, 10 * EPS
+# Workspace for each column, which lets LAPACK work in blocks.
+LAPACK_BLOCK = 64
 
 
-class Face:
-    """Constraints are numbered with the n bounds first. The rows must have length 1."""
+class UnitConstraints:
+    """The n bounds and then the rows, each scaled to length 1."""
 
-    def __init__(
-        self, hessian: Array | None, rows: LinearRows, box: Box, sides: Sides, accuracy: float
-    ) -> None:
-        """Hold the equalities, and an independent part of `sides`."""
-        self._matrix, self._accuracy, self._n = rows.matrix, accuracy, box.lower.size
-        self._lower = np.concatenate([box.lower, rows.lower])
-        self._upper = np.concatenate([box.upper, rows.upper])
-        self.equalities = self._lower == self._upper
-        sides = np.where(self.equalities, -1, sides).astype(np.int8)
-        sides[~np.isfinite(np.where(sides < 0, self._lower, self._upper))] = 0
-        n = self._n
-        self.sides: Sides = np.concatenate([sides[:n], np.zeros_like(sides[n:])])
-        self._basis: Array = np.eye(n)[:, sides[:n] == 0]
-        self._hessian: Array | None = None
-        # An equality that the held bounds make redundant is held later, if it blocks a step.
-        for index in sorted(np.flatnonzero(sides[n:]) + n, key=lambda i: not self.equalities[i]):
-            least = accuracy if self.equalities[index] else max(accuracy, CLEARLY_INDEPENDENT)
-            if np.linalg.norm(self._matrix[index - n] @ self._basis) > least:
-                self.hold(int(index), sides[index])
-        if hessian is not None:
-            self._hessian, self._reduced = hessian, self._basis.T @ (hessian @ self._basis)
+    def __init__(self, rows: LinearRows, box: Box, accuracy: float = EXACT_ROWS) -> None:
+        """`accuracy` is the relative error of the rows' entries."""
+        self.box, self.accuracy, self.n = box, accuracy, box.lower.size
+        self.lengths = lengths = row_lengths(rows.matrix)
+        self.matrix = rows.matrix / lengths[:, None]
+        self.lower = np.concatenate((box.lower, rows.lower / lengths))
+        self.upper = np.concatenate((box.upper, rows.upper / lengths))
+        self.equal = self.lower == self.upper
 
-    def hold(self, index: int, side: int) -> None:
-        """Reflect the basis so that only its first column leaves the constraint, and drop that."""
-        basis, n = self._basis, self._n
-        v = basis[index].copy() if index < n else self._matrix[index - n] @ basis
-        v[0] += np.copysign(np.linalg.norm(v), v[0])
-        v *= np.sqrt(2) / np.linalg.norm(v)
-        self._basis = basis[:, 1:] - np.outer(basis @ v, v[1:])
-        if index < n:
-            self._basis[index] = 0.0
-        if self._hessian is not None:
-            w = self._reduced @ v
-            w -= 0.5 * (v @ w) * v
-            pair = np.array([v[1:], w[1:]])
-            self._reduced = self._reduced[1:, 1:] - pair.T @ pair[::-1]
+    def values(self, x: Array) -> Array:
+        return np.concatenate((x, self.matrix.dot(x)))
+
+    def normal(self, index: int) -> Array:
+        n = self.n
+        return np.asarray(np.eye(1, n, index)[0] if index < n else self.matrix[index - n])
+
+    def misses(self, x: Array) -> Array:
+        """The violations that are more than rounding."""
+        values = self.values(x)
+        misses = np.maximum(self.lower - values, values - self.upper)
+        return np.where(misses > SUM_ROUNDING * max_norm(x), misses, 0.0)
+
+    def tight_sides(self, x: Array) -> Sides:
+        values, margin = self.values(x), np.zeros(self.lower.size)
+        margin[self.n :] = SUM_ROUNDING * max_norm(x)
+        at_lower, at_upper = values <= self.lower + margin, values >= self.upper - margin
+        return np.where(at_lower, -1, at_upper).astype(np.int8)
+
+    def widen(self, x: Array) -> None:
+        """Move the sides just so far that x is feasible."""
+        values = self.values(x)
+        self.lower = np.where(self.equal, values, np.minimum(self.lower, values))
+        self.upper = np.where(self.equal, values, np.maximum(self.upper, values))
+
+    def ratio_test(
+        self, x: Array, direction: Array, sides: Sides, first: bool = False
+    ) -> tuple[float, int, int]:
+        """How far x can go, and the blocking constraint and side: the steepest, or the first."""
+        rates = self.values(direction)
+        moving = (np.abs(rates) > self.accuracy * norm2(direction)) & (sides == 0)
+        if not (candidates := moving.nonzero()[0]).size:
+            return np.inf, 0, 0
+        gaps = np.where(rates > 0, self.upper, self.lower) - self.values(x)
+        gaps[self.n :][np.abs(gaps[self.n :]) <= ZERO_CURVATURE * max_norm(x)] = 0.0
+        rooms = np.maximum(gaps[candidates] / rates[candidates], 0.0)
+        room = rooms.min()
+        tied = candidates[rooms <= room * (1 + ZERO_CURVATURE)]
+        index = int(tied[0 if first else np.abs(rates[tied]).argmax()])
+        return float(room), index, 1 if rates[index] > 0 else -1
+
+
+class WorkingSet:
+    def __init__(self, constraints: UnitConstraints, sides: Sides) -> None:
+        """Hold an independent part of the equalities and of `sides`."""
+        self.constraints, n, accuracy = constraints, constraints.n, constraints.accuracy
+        self.sides = sides = sides.copy()
+        sides[constraints.equal] = -1
+        self._free = free = (sides[:n] == 0).nonzero()[0]
+        rows = sides[n:].nonzero()[0]
+        if rows.size and free.size:
+            # With these weights, column pivoting takes the equalities first.
+            light = min(1.0, accuracy / CLEARLY_INDEPENDENT)
+            weights = np.where(constraints.equal[n:][rows], 1.0, light)
+            normals = constraints.matrix.take(rows, 0).take(free, 1).T * weights
+            factors, order, scalars, *_ = dgeqp3(normals, LAPACK_BLOCK * (rows.size + 1), True)
+            rank = int(np.count_nonzero(np.abs(factors.diagonal()) > accuracy))
+        else:
+            order, rank = np.arange(1, rows.size + 1), 0
+        order -= 1
+        #: The constraints that were left out as dependent.
+        self.dependent = n + rows[order[rank:]]
+        sides[self.dependent] = 0
+        self._rows = rows[order := order[:rank]]
+        if rank:
+            q = np.empty((free.size, free.size), order="F")
+            q[:, :rank] = factors[:, :rank]
+            q = dorgqr(q, scalars[:rank], LAPACK_BLOCK * free.size, True)[0]
+            self._store(q, factors[:, :rank] / weights[order])
+        else:
+            self._store(np.eye(free.size), np.empty((free.size, 0)))
+
+    def add(self, index: int, side: int) -> None:
+        n, matrix = self.constraints.n, self.constraints.matrix
         self.sides[index] = side
+        if index < n:
+            place, self._free = int((self._free == index).argmax()), self._free[self._free != index]
+            self._update(qr_delete, place, 1, "row")
+        else:
+            self._rows = np.append(self._rows, index - n)
+            self._update(qr_insert, matrix[index - n, self._free], self._rows.size - 1, "col")
 
-    def release(self, index: int) -> None:
-        """Extend the basis by the direction that leaves this constraint and keeps the others."""
-        change = np.zeros(self.sides.size)
-        change[index] = 1.0
-        column = self._shortest_move(change)
-        column -= self._basis @ (column @ self._basis)
-        column /= np.linalg.norm(column)
-        self._basis = np.column_stack([self._basis, column])
-        if self._hessian is not None:
-            border = (self._hessian @ column) @ self._basis
-            self._reduced = np.column_stack([np.vstack([self._reduced, border[:-1]]), border])
+    def drop(self, index: int) -> None:
+        n, matrix = self.constraints.n, self.constraints.matrix
         self.sides[index] = 0
+        if index < n:
+            self._free = np.append(self._free, index)
+            self._update(qr_insert, matrix[self._rows, index], self._free.size - 1, "row")
+        else:
+            kept = self._rows != index - n
+            self._rows = self._rows[kept]
+            self._update(qr_delete, int(kept.argmin()), 1, "col")
 
-    def nearest(self, x: Array) -> Array:
-        """The point nearest to x at which the held constraints are tight."""
-        goal = np.where(self.sides < 0, self._lower, self._upper)
-        moved = x + self._shortest_move(np.where(self.sides != 0, goal - self._values(x), 0.0))
-        return np.where(self.sides[: self._n] != 0, goal[: self._n], moved)
+    def shortest_move(self, changes: Array) -> Array:
+        """The shortest step that changes each constraint of the set by its entry of `changes`."""
+        n, rows = self.constraints.n, self._rows
+        move = changes[:n].copy()
+        move[self._free] = 0.0
+        if rows.size:
+            wanted = (changes[n:] - self.constraints.matrix.dot(move))[rows]
+            move += self._range.dot(dtrtrs(self._r, wanted, trans=1)[0])
+        return move
 
-    def newton_step(self, gradient: Array) -> Array | None:
-        """The step to the minimum on the face; None unless the curvature is clearly positive."""
-        if not self._basis.shape[1]:
-            return np.zeros(self._n)
-        if self._hessian is None:
+    def nearest(self, x: Array | None = None) -> Array:
+        """The point nearest to x, or to 0, at which the constraints of the set are tight."""
+        constraints, n = self.constraints, self.constraints.n
+        goal = np.where(self.sides < 0, constraints.lower, constraints.upper)
+        if x is None:
+            return self.shortest_move(goal)
+        moved = x + self.shortest_move(goal - constraints.values(x))
+        return np.where(self.sides[:n], goal[:n], moved)
+
+    def multipliers(self, gradient: Array) -> Array:
+        """The weights with which the normals of the set make up the gradient."""
+        of_rows = np.zeros(len(self.constraints.matrix))
+        if self._rows.size:
+            of_rows[self._rows] = dtrtrs(self._r, gradient.dot(self._range))[0]
+        of_bounds = gradient - of_rows.dot(self.constraints.matrix)
+        of_bounds[self._free] = 0.0
+        return np.concatenate((of_bounds, of_rows))
+
+    def reduced(self, hessian: Array) -> Array:
+        """Z'HZ."""
+        return matrix_product(self.basis.T, matrix_product(hessian, self.basis))
+
+    def cholesky(self, hessian: Array) -> Array | None:
+        """The upper factor of Z'HZ; None unless that is clearly positive definite."""
+        factor, failed = dpotrf(self.reduced(hessian))
+        is_flat = failed or np.count_nonzero(factor.diagonal() ** 2 <= self._rounding(hessian))
+        return None if is_flat else factor
+
+    def newton_step(self, gradient: Array, hessian: Array | None) -> Array | None:
+        """The step to the minimum within the set; None unless the curvature is positive."""
+        if not self.basis.shape[1]:
+            return np.zeros(gradient.size)
+        if hessian is None or (factor := self.cholesky(hessian)) is None:
             return None
-        factor, failed = dpotrf(self._reduced)
-        if failed or not (np.diag(factor) ** 2 > self._rounding(self._hessian)).all():
-            return None
-        return np.asarray(-self._basis @ dpotrs(factor, gradient @ self._basis)[0])
+        step: Array = self.basis.dot(dpotrs(factor, gradient.dot(self.basis))[0])
+        return -step
 
-    def singular_descent(self, gradient: Array, noise: Array) -> tuple[Array, float] | None:
+    def singular_descent(
+        self, gradient: Array, hessian: Array | None, noise: Array
+    ) -> tuple[Array, float] | None:
         """Where Newton's step fails: a direction, and its best length, which is 1 or infinite.
 
         None at a minimum. `noise` is the error of each entry of the gradient.
         """
-        basis = self._basis
+        basis = self.basis
         slopes, doubt = gradient @ basis, noise @ np.abs(basis)
-        if self._hessian is None:
+        if hessian is None:
             return (-basis @ slopes, np.inf) if (np.abs(slopes) > doubt).any() else None
-        curvatures, axes = np.linalg.eigh(self._reduced)
-        zero = max(
-            self._rounding(self._hessian).max(), FLAT * slopes.size * np.abs(curvatures).max()
-        )
+        curvatures, axes = eigh(self.reduced(hessian), check_finite=False)
+        largest = slopes.size * max_norm(curvatures)
+        zero = max(self._rounding(hessian).max(), ZERO_CURVATURE * largest)
         along, flat = slopes @ axes, curvatures <= zero
         if curvatures[0] < -zero:
             return basis @ axes[:, 0] * (-1.0 if along[0] > 0 else 1.0), np.inf
-        if np.linalg.norm(along[flat]) > np.linalg.norm(doubt):
+        if norm2(along[flat]) > norm2(doubt):
             return -basis @ (axes[:, flat] @ along[flat]), np.inf
         return -basis @ (axes[:, ~flat] @ (along[~flat] / curvatures[~flat])), 1.0
 
-    def obstacle(self, x: Array, direction: Array, first: bool) -> tuple[float, int, int]:
-        """How far x can go, and the constraint and side in the way: the steepest, or the first."""
-        rates = self._values(direction)
-        moving = (np.abs(rates) > self._accuracy * np.linalg.norm(direction)) & (self.sides == 0)
-        candidates = np.flatnonzero(moving)
-        if not candidates.size:
-            return np.inf, 0, 0
-        gaps = np.where(rates > 0, self._upper, self._lower) - self._values(x)
-        gaps[self._n :][np.abs(gaps[self._n :]) <= FLAT * np.abs(x).max()] = 0.0
-        rooms = np.maximum(gaps[candidates] / rates[candidates], 0.0)
-        room = rooms.min()
-        tied = candidates[rooms <= room * (1 + FLAT)]
-        index = int(tied[0 if first else np.argmax(np.abs(rates[tied]))])
-        return float(room), index, 1 if rates[index] > 0 else -1
-
-    def multipliers(self, gradient: Array) -> Array:
-        """The weights with which the held constraints' normals make up the gradient."""
-        n, multipliers = self._n, np.zeros(self.sides.size)
-        free, held = self._free_and_held()
-        if held.size:
-            q, r = np.linalg.qr(self._matrix[held][:, free].T)
-            multipliers[n + held] = dtrtrs(r, gradient[free] @ q)[0]
-        multipliers[:n] = gradient - multipliers[n:] @ self._matrix
-        multipliers[free] = 0.0
-        return multipliers
-
-    def most_hindering(self, gradient: Array, noise: Array, first: bool) -> int | None:
+    def multiplier_test(self, gradient: Array, noise: Array, first: bool = False) -> int | None:
         """The inequality whose multiplier has the wrong sign by most, or the first that has."""
-        n, multipliers = self._n, self.multipliers(gradient)
-        wrong = np.where(self.equalities, 0.0, multipliers * self.sides)
-        doubt = np.full(wrong.size, noise[self.sides[:n] == 0].max(initial=0.0))
-        doubt += FLAT * np.abs(multipliers[n:]).max(initial=0.0)
-        doubt[:n] += noise
-        wrong[wrong <= doubt] = 0.0
-        return int(np.argmax(wrong > 0 if first else wrong)) if wrong.any() else None
+        n, multipliers = self.constraints.n, self.multipliers(gradient)
+        wrong = np.where(self.constraints.equal, 0.0, multipliers * self.sides)
+        doubt = max_norm(noise[self._free]) + ZERO_CURVATURE * max_norm(multipliers[n:])
+        wrong[:n][wrong[:n] <= doubt + noise] = 0.0
+        index = int((wrong > doubt if first else wrong).argmax())
+        return index if wrong[index] > doubt else None
 
     def _rounding(self, hessian: Array) -> Array:
         """The error in each diagonal entry of the reduced Hessian."""
-        return np.asarray(FLAT * (np.abs(np.diag(hessian)) @ self._basis**2))
+        errors: Array = np.abs(hessian.diagonal()).dot(self.basis * self.basis)
+        return ZERO_CURVATURE * errors
 
-    def _values(self, x: Array) -> Array:
-        return np.concatenate([x, self._matrix @ x])
+    def _update(self, rotate: Callable[..., tuple[Array, Array]], *change: Any) -> None:
+        size, count = self._free.size, self._rows.size
+        if count and self._r.size:
+            self._store(*rotate(self._q, np.triu(self._r), *change, check_finite=False))
+        elif count:  # SciPy's updates take no empty matrix
+            self._store(*qr(self.constraints.matrix[self._rows][:, self._free].T))
+        else:
+            self._store(np.eye(size), np.empty((size, 0)))
 
-    def _free_and_held(self) -> tuple[Indices, Indices]:
-        return np.flatnonzero(self.sides[: self._n] == 0), np.flatnonzero(self.sides[self._n :])
+    def _store(self, q: Array, r: Array) -> None:
+        self._q, self._r = q, r
+        whole = np.zeros((self.constraints.n, len(q)), order="F")
+        whole[self._free] = q
+        self._range = whole[:, : self._rows.size]
+        #: Z, with zeros for the fixed variables.
+        self.basis = whole[:, self._rows.size :]
 
-    def _shortest_move(self, change: Array) -> Array:
-        """The shortest step that changes each held constraint by its entry of `change`."""
-        free, held = self._free_and_held()
-        move = change[: self._n].copy()
-        if held.size:
-            q, r = np.linalg.qr(self._matrix[held][:, free].T)
-            wanted = change[self._n + held] - self._matrix[held] @ move
-            move[free] = q @ dtrtrs(r, wanted, trans=1)[0]
-        return move
+
+def row_lengths(matrix: Array) -> Array:
+    """At any scale; 1 for a row of zeros."""
+    lengths: Array = np.hypot.reduce(matrix, axis=1, initial=0.0)
+    lengths[lengths == 0] = 1.0
+    return lengths

@@ -151,7 +151,10 @@ class GradientCandidate(Candidate):
         """A rough diagonal of the Hessian, zero where nothing is known."""
         if (measured := self.gradient.differences.curvatures) is not None:
             return measured
-        # By Cauchy and Schwarz, y² / y's is a lower bound for a convex quadratic.
+        return self.secant_curvatures()
+
+    def secant_curvatures(self) -> Array:
+        """By Cauchy and Schwarz, y² / y's is a lower bound for a convex quadratic."""
         if not (convex := [one for one in self.secants if one.curvature > 0]):
             return np.zeros(self.size.size)
         changes = np.array([one.change for one in convex]).T

@@ -44,6 +44,28 @@ def wrong_gradient(index: int, claimed: float, found: float) -> Stop:
     )
 
 
+def wrong_gradient_somewhere() -> Stop:
+    return Stop(
+        Status.STALLED,
+        "Stalled. `jac` does not match `fun` along the constraints. Correct it, or leave it out.",
+    )
+
+
+def wrong_jacobian(rows: str) -> Stop:
+    return Stop(
+        Status.STALLED,
+        f"Stalled. The `jac` of {rows} does not match its function. Correct it, or leave it out.",
+    )
+
+
+def relapsing(value: float) -> Stop:
+    return Stop(
+        Status.STALLED,
+        f"Stalled: the run keeps ending at f = {value:.6g}, although there are lower points. The "
+        "constraints may be degenerate or have a kink near x; start again from there.",
+    )
+
+
 def hidden_by_noise(noise: float) -> Stop:
     return Stop(
         Status.STALLED,

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from numopt_scipy._core.box import Box
 from numopt_scipy._core.constraints import LinearRows
 from numopt_scipy._geometry.quadratic_programme import least_violation, solve_quadratic
-from numopt_scipy._geometry.working_set import Face
+from numopt_scipy._geometry.working_set import WorkingSet
 
 seeds = given(st.integers(0, 2**32 - 1))
 quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
@@ -107,8 +107,8 @@ def test_the_last_active_set_leaves_nothing_to_change(monkeypatch):
     gradient, box = 3 * rng.normal(size=30), Box(-np.ones(30), np.ones(30))
     rows = LinearRows(np.empty((0, 30)), np.empty(0), np.empty(0))
     cold = solve_quadratic(gradient, np.eye(30), rows, box)
-    monkeypatch.delattr(Face, "hold")
-    monkeypatch.delattr(Face, "release")
+    monkeypatch.delattr(WorkingSet, "add")
+    monkeypatch.delattr(WorkingSet, "drop")
     warm = solve_quadratic(gradient, np.eye(30), rows, box, active=cold.active)
     np.testing.assert_allclose(warm.x, np.clip(-gradient, -1, 1), atol=1e-14)
 

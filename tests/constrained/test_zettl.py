@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from benchmarks.suites import portfolio, zettl_paper
 from numopt_scipy import auto, zettl
-from numopt_scipy._constrained.curvature import bfgs_matrix, rank_one_matrix
+from numopt_scipy._constrained.hessian import bfgs_matrix, rank_one_matrix
 from numopt_scipy._steps.updates import update_rank_one
 
 from .problems import Calls, distance_to
@@ -35,14 +35,16 @@ def test_the_updates_of_the_paper():
         assert_allclose(np.eye(3)[k] - inverse @ hessian[k], y, atol=1e-13)
         update_rank_one(inverse, hessian[k], np.eye(3)[k])
         assert_allclose(inverse, expected, atol=1e-12)
-        at_once, _ = rank_one_matrix(np.eye(3), hessian[: k + 1], np.eye(3)[: k + 1])
+        at_once = rank_one_matrix(np.eye(3), hessian[: k + 1], np.eye(3)[: k + 1])
         assert_allclose(at_once, expected, atol=1e-12)
 
 
 def test_bfgs_stays_definite_and_meets_the_last_secant():
     steps = np.random.default_rng(0).normal(size=(6, 4))
     changes = steps * [1, 2, 3, 4] * np.array([1, -1, 1, 0, 1, 1])[:, None]
-    matrix, _ = bfgs_matrix(np.eye(4), steps, changes)
+    curvatures = np.einsum("ij,ij->i", steps, changes)
+    gained = changes / np.sqrt(np.where(curvatures > 0, curvatures, np.inf))[:, None]
+    matrix = bfgs_matrix(np.eye(4), steps, gained, 1.0 * (curvatures <= 0), np.tri(6, k=-1))
     assert np.linalg.eigvalsh(matrix)[0] > 0
     assert_allclose(matrix @ steps[-1], changes[-1])
 

@@ -37,21 +37,10 @@ generated_turnover_limit: auto+jac
 generated_limit_on_the_largest: auto+jac
 
 # sqp and zettl
-trace_species_linear: sqp
-trend_in_years: sqp zettl
-rising_line_in_unix_time: sqp
 cubic_in_years: sqp zettl
 long_shallow_edge: zettl sqp
-rate_that_starts_on_a_plateau: sqp zettl
-rounded_variables: sqp zettl
-noisy_constraints: sqp
-minimum_at_a_kink: sqp sqp+jac zettl zettl+jac
-turnover_limit: sqp sqp+jac
-trace_species: sqp
-trace_species_linear: sqp+jac zettl+jac
+rounded_variables: zettl
 corner_that_only_the_diagonal_leaves: sqp zettl
-start_at_the_answer: sqp sqp+jac
-start_at_a_free_answer: sqp sqp+jac zettl zettl+jac
 
 # fitting
 

@@ -4,16 +4,17 @@ H estimates the inverse Hessian and may be indefinite. With the active normals B
 u = -C g, where C = H - H B' (B H B')^-1 B H.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from .._arrays import Array, Mask
-from .._geometry.quadratic_programme import EXACT_ROWS
+from .._arrays import Array, Mask, is_finite, max_norm
+from .._geometry.working_set import EXACT_ROWS
 from .._steps import line_minimum
 from .._steps.updates import update_rank_one
-from .derivatives import Derivatives
-from .fresh_model import second_opinion
-from .merit_search import Landing, MeritSearch
-from .site import Opinion, Plan, Site
+from .._termination.curvature import PROBE, PROBE_STEPS
+from .linearisation import Linearisation, Lineariser, Step
+from .merit import MeritSearch, TrialPoint
 
 # The paper's eigenvalues of C that mark a saddle, and its first step away from one.
 CLEARLY_NEGATIVE, FIRST_ESCAPE = (-100.0, -0.01), 0.01
@@ -21,43 +22,64 @@ CLEARLY_NEGATIVE, FIRST_ESCAPE = (-100.0, -0.01), 0.01
 LEAST_COSINE = 1e-8
 # A step that keeps less than this share of the free one shows that the face holds nothing more.
 EXHAUSTED = 1e-10
+# The start is probed in this many directions at most.
+MOST_PROBES = 40
 
 
-class ProjectedInverse:
-    def __init__(self, derivatives: Derivatives, probes: bool) -> None:
+def probe_pairs(lineariser: Lineariser, point: Linearisation) -> Iterator[tuple[Array, Array]]:
+    """Short steps that the equalities allow, each with its change of the gradient."""
+    polyhedron, gradient, length = lineariser.polyhedron, lineariser.gradient, PROBE
+    if gradient.is_estimated:
+        length = PROBE_STEPS**2 * max_norm(gradient.steps(point.x) / point.size)
+    for direction in length * polyhedron.null_space(point.size).T[:MOST_PROBES]:
+        for step in direction, -direction:
+            if polyhedron.longest_step(point.x, step) >= 1:
+                if is_finite(change := gradient(point.x + step) - point.gradient):
+                    yield step, change
+                break
+
+
+class PrintedModel:
+    def __init__(self, lineariser: Lineariser, probes: bool) -> None:
         """With `probes`, H is measured anew after each step along negative curvature."""
-        self._derivatives, self._probes = derivatives, probes
-        objective = derivatives.objective
+        self._lineariser, self._probes = lineariser, probes
+        objective = lineariser.objective
         self._unit = (
             np.ones(objective.n) if not objective.scale.is_given else objective.scale.typical
         )
-        self.restart(None)
+        self.reset()
+        self._is_due = probes
 
-    def restart(self, opinion: Opinion | None) -> None:
+    def estimate(self) -> Array:
+        return np.asarray(self._hessian / np.outer(self._unit, self._unit))
+
+    def reset(self) -> None:
         #: For the variables x / unit. The paper's program also keeps the Hessian itself.
         self.inverse, self._hessian = np.eye(self._unit.size), np.eye(self._unit.size)
         self._escaping = False
-        for step, change in opinion.pairs if opinion else ():
-            self.update(step, change)
 
-    def learn(self, old: Site, new: Site) -> None:
+    def learn(self, old: Linearisation, new: Linearisation, factor: float = 1.0) -> None:
         if self._escaping and self._probes:
-            self.restart(second_opinion(self._derivatives, new, self.plan(new).unbound()))
+            self.reset()
+            self._is_due = True
         else:
-            self.update(new.x - old.x, new.gradient - old.gradient)
+            self.absorb(new.x - old.x, new.gradient - old.gradient)
 
-    def update(self, step: Array, change: Array) -> None:
+    def absorb(self, step: Array, change: Array) -> None:
         step, change = step / self._unit, change * self._unit
         update_rank_one(self.inverse, change, step)
         update_rank_one(self._hessian, step, change)
 
-    def plan(self, site: Site) -> Plan:
-        unit, region = self._unit, self._derivatives.region
+    def step(self, point: Linearisation) -> Step:
+        for pair in probe_pairs(self._lineariser, point) if self._is_due else ():
+            self.absorb(*pair)
+        self._is_due = False
+        unit, polyhedron = self._unit, self._lineariser.polyhedron
         gradient, steepest = (
-            site.gradient * unit,
-            region.steepest_descent(site.x, site.gradient, unit),
+            point.gradient * unit,
+            polyhedron.steepest_descent(point.x, point.gradient, unit),
         )
-        normals, equal = self._tight_normals(site)
+        normals, equal = self._tight_normals(point)
         projected = self._projected(normals[self._kept(normals, equal, gradient)])
         step = -projected @ gradient
         escape = self._escape(projected, gradient, step)
@@ -71,18 +93,18 @@ class ProjectedInverse:
         if stuck or gradient @ step > 0 or _leaves(normals, step):
             step = steepest.x  # the paper does not provide for degenerate corners
         bound_multipliers = steepest.bound_multipliers / unit
-        return Plan(step * unit, steepest.multipliers, bound_multipliers, self._hessian, unit)
+        return Step(step * unit, steepest.multipliers, bound_multipliers, self._hessian, unit)
 
-    def _tight_normals(self, site: Site) -> tuple[Array, Mask]:
+    def _tight_normals(self, point: Linearisation) -> tuple[Array, Mask]:
         """The inward unit normals of the tight sides, and which belong to equalities."""
-        constraints, box = self._derivatives.objective.constraints, self._derivatives.region.box
-        at_lower, at_upper = constraints.tight(site.x)
+        constraints, box = self._lineariser.objective.constraints, self._lineariser.polyhedron.box
+        at_lower, at_upper = constraints.tight(point.x)
         margin = EXACT_ROWS * self._unit
-        sides = np.concatenate([at_lower, site.x <= box.lower + margin]).astype(float)
-        sides[np.concatenate([at_upper, site.x >= box.upper - margin])] = -1.0
-        normals = np.vstack([site.slopes, np.eye(site.x.size)]) * self._unit * sides[:, None]
+        sides = np.concatenate([at_lower, point.x <= box.lower + margin]).astype(float)
+        sides[np.concatenate([at_upper, point.x >= box.upper - margin])] = -1.0
+        normals = np.vstack([point.jacobian, np.eye(point.x.size)]) * self._unit * sides[:, None]
         lengths = np.linalg.norm(normals, axis=1)
-        equal = np.append(constraints.lower == constraints.upper, np.zeros(site.x.size, bool))
+        equal = np.append(constraints.lower == constraints.upper, np.zeros(point.x.size, bool))
         normals, equal = normals[lengths > 0] / lengths[lengths > 0, None], equal[lengths > 0]
         return np.vstack([normals, -normals[equal]]), np.append(equal, equal[equal])
 
@@ -123,23 +145,25 @@ class ProjectedInverse:
 class CubicSearch(MeritSearch):
     """Golden-section steps and a cubic, capped at the boundary and at `max_step`."""
 
-    def along(self, site: Site, plan: Plan, last: bool = False) -> Landing | None:
-        slope = float(site.gradient @ plan.step)
-        if not -slope > self._derivatives.resolution(site, plan.multipliers):
+    def along(
+        self, point: Linearisation, step: Step, noise: float, is_last: bool = False
+    ) -> TrialPoint | None:
+        slope = float(point.gradient @ step.direction)
+        if not -slope > noise:
             return None
-        step = plan.step * min(1.0, self._room(plan.step))
-        longest = min(self._region.longest_step(site.x, step), self._room(step))
+        move = step.direction * min(1.0, self._room(step.direction))
+        longest = min(self._lineariser.polyhedron.longest_step(point.x, move), self._room(move))
         if not longest > 0:
             return None
-        landings = {0.0: Landing(site.x, site.value, site.value)}
+        trials = {0.0: TrialPoint(point.x, point.value, point.value)}
 
         def phi(t: float) -> float:
-            if t not in landings:
-                landings[t] = self._try(site, plan, t * step) or landings[0.0]
-            return landings[t].value
+            if t not in trials:
+                trials[t] = self._try(point, step, t * move) or trials[0.0]
+            return trials[t].value
 
-        t = line_minimum.zettl(phi, lambda _: float(site.gradient @ step), longest=longest)
-        return landings[t] if t else None
+        t = line_minimum.zettl(phi, lambda _: float(point.gradient @ move), longest=longest)
+        return trials[t] if t else None
 
 
 def _leaves(normals: Array, step: Array) -> bool:

@@ -1,0 +1,213 @@
+"""The loop of `sqp` and `zettl`:
+
+d = the step to the minimum of the method's model, within the linearised constraints
+t = a length, from the line search
+x <- x + t d
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from .._arrays import Array, max_norm
+from .._core.stop import Iterate, Status, Steps, Stop
+from .._steps.updates import cubic_correction
+from .._termination import messages
+from .._termination.candidate import Resume
+from .._termination.stagnation import Stagnation
+from .._termination.tolerances import Tolerances
+from .inside_differences import InsideDifferences
+from .linearisation import Linearisation, Lineariser, Step
+from .merit import MeritSearch, TrialPoint
+from .termination import KktTest
+
+# A method keeps several matrices of this order, 200 MB each.
+MOST_VARIABLES = 5000
+# Over a shorter step, relative to x, the values show more of their errors than of a cubic term.
+CUBIC_RANGE = 1e-3
+# How often a check may send the run on in vain. Each time the penalties grow by the second number.
+MOST_RELAPSES, PENALTY_GROWTH = 3, 10.0
+
+
+class Model(Protocol):
+    """What a method believes of the curvature."""
+
+    def step(self, point: Linearisation) -> Step: ...
+
+    def learn(self, old: Linearisation, new: Linearisation, factor: float = 1.0) -> None:
+        """A step was taken. The curvature at its end is `factor` times its mean."""
+
+    def absorb(self, step: Array, change: Array) -> None:
+        """A check has measured that this step changes the Lagrangian's gradient by this much."""
+
+    def reset(self) -> None: ...
+
+    def estimate(self) -> Array:
+        """The Hessian for the result, in the free variables."""
+
+
+def _give_up(point: Linearisation, step: Step) -> Stop:
+    return Stop(Status.STALLED, "Stalled: rounding keeps a row from holding. Try `x_scale`.")
+
+
+@dataclass
+class Loop:
+    lineariser: Lineariser
+    tolerances: Tolerances
+    model: Model
+    search: MeritSearch
+    #: From a point that is not feasible and from which no step leads on: another, or the end.
+    restore: Callable[[Linearisation, Step], Linearisation | Stop] = _give_up
+
+    def __post_init__(self) -> None:
+        self._objective, self._constraints = self.lineariser.objective, self.lineariser.constraints
+        self._test, self._stagnation = KktTest(self.lineariser, self.tolerances), Stagnation()
+        self._is_stagnant, self._relapses, self._lowest_left = False, 0, np.inf
+
+    def steps(self) -> Steps:
+        point, shown = self._start(), None
+        while isinstance(point, Linearisation):
+            self._test.follow(point)
+            point.details = partial(self._details, point, False)
+            if point.x is not shown:
+                yield point
+            shown, point = point.x, self._advance(point)
+        if point.status == Status.CONVERGED and point.at and point.at.x is not shown:
+            yield point.at  # the last step is an iteration too
+        return point
+
+    def _start(self) -> Linearisation | Stop:
+        start = self.lineariser.polyhedron.start()
+        if isinstance(start, Stop):
+            return start
+        return self.lineariser.at(start.x, start.value) or self._not_finite(start.x)
+
+    def _advance(self, point: Linearisation) -> Linearisation | Stop:
+        step, test = self.model.step(point), self._test
+        if not step.is_consistent:
+            return self._restored(point, step)
+        reason, predicted = test.arrival(point, step)
+        noise, trial = test.resolution(point.value), None
+        if self._is_stagnant:
+            self._is_stagnant = False
+        elif not reason:
+            trial = self.search.along(point, step, noise)
+        elif self._deserves_last_step(point, predicted > noise):
+            trial = self.search.along(point, step, noise, is_last=True)
+            is_checked_here = self.tolerances.gtol is not None
+            if trial and not (is_checked_here or self._constraints.infeasibility(trial.x)):
+                return self._verified(point, step, reason, predicted, trial)
+        if trial and (new := self.lineariser.at(trial.x, trial.value)):
+            secant = point.secant_to(new, step.multipliers)
+            is_long = secant.length > CUBIC_RANGE
+            self.model.learn(point, new, cubic_correction(secant, noise) if is_long else 1.0)
+            decrease = self.search.merit(point) - trial.merit
+            share = secant.length / max_norm(step.direction / new.size)
+            self._is_stagnant = self._stagnation.is_stalled(test, new.value, decrease, share)
+            return new
+        if self._constraints.infeasibility(point.x):
+            return self._restored(point, step)
+        return self._verified(point, step, reason, predicted)
+
+    def _deserves_last_step(self, point: Linearisation, would_gain: bool) -> bool:
+        """The user's `gtol` has been checked here, and would not have been one step on."""
+        is_worth = would_gain and self.tolerances.gtol is None and self._objective.calls_left >= 1
+        return is_worth or bool(self._constraints.infeasibility(point.x))
+
+    def _restored(self, point: Linearisation, step: Step) -> Linearisation | Stop:
+        new = self.restore(point, step)
+        if isinstance(new, Linearisation) and (new.x != point.x).any():
+            self.model.learn(point, new)
+        return new
+
+    def _verified(
+        self,
+        point: Linearisation,
+        step: Step,
+        reason: str | None,
+        predicted: float,
+        last: TrialPoint | None = None,
+    ) -> Linearisation | Stop:
+        outcome = self._test.verify(point, step, reason, predicted)
+        if isinstance(outcome, Resume):
+            return self._resumed(point, outcome)
+        if outcome.status != Status.CONVERGED:
+            return outcome
+        return self._converged(outcome, point, Iterate(last.x, last.value) if last else point)
+
+    def _resumed(self, point: Linearisation, found: Resume) -> Linearisation | Stop:
+        x, value = found.point.x, found.point.value
+        if (new := self.lineariser.at(x, value)) is None:
+            return messages.stalled(0.0, 0.0, messages.NOT_SMOOTH)
+        if found.reason and not self._constraints.infeasibility(x):
+            return self._converged(messages.converged(found.reason), new, new)
+        if x is point.x:
+            return new
+        is_relapse = point.value >= self._lowest_left - self._test.negligible(point.value)
+        self._lowest_left, self._relapses = (
+            min(self._lowest_left, point.value),
+            self._relapses + is_relapse,
+        )
+        if self._relapses > MOST_RELAPSES:
+            return messages.relapsing(point.value)
+        self.search.restart(PENALTY_GROWTH if is_relapse else 1.0)
+        self._objective.scale.enlarge(x - point.x)
+        self.model.reset()
+        self.model.step(new)
+        for pair in found.pairs:
+            self.model.absorb(*pair)
+        self.model.learn(point, new)
+        return new
+
+    def _converged(self, stop: Stop, point: Linearisation, end: Iterate) -> Stop:
+        """The answer is the end of the run, or a lower point beside it that is as feasible."""
+        best, violation = self._objective.best or end, self._constraints.violation
+        is_lower = best.value < end.value and self.tolerances.gtol is None
+        if is_lower and violation(best.x) <= violation(end.x):
+            end = best
+        gradient = self.lineariser.gradient
+        if isinstance(gradient, InsideDifferences) and gradient.lacks_directions:
+            whole = gradient.completed(point)
+        else:
+            whole = point.gradient
+        # So close by, differences would show nothing new.
+        reported = whole if gradient.is_estimated or end.x is point.x else None
+        details = partial(
+            self._details,
+            point if whole is None else replace(point, gradient=whole),
+            whole is not None,
+        )
+        return replace(stop, at=Iterate(end.x, end.value, reported, partial(details, end.x)))
+
+    def _details(
+        self, point: Linearisation, is_whole: bool, x: Array | None = None
+    ) -> dict[str, Any]:
+        """The result's `multipliers`, `active` and `hess_inv`."""
+        gradient = self.lineariser.gradient
+        is_whole |= not (isinstance(gradient, InsideDifferences) and gradient.lacks_directions)
+        x = point.x if x is None else x
+        fields = self.lineariser.polyhedron.details(x, point.gradient if is_whole else None)
+        fields["hess_inv"] = self._objective.variables.pad_matrix(_inverse(self.model.estimate()))
+        return fields
+
+    def _not_finite(self, x: Array) -> Stop:
+        constraints = self._constraints
+        undefined = ~np.isfinite(constraints.values(x))
+        steep = ~np.isfinite(self.lineariser.jacobian.at(x)).all(axis=1)
+        culprit = "The gradient of f"
+        if undefined.any():
+            culprit = f"The value of {constraints.name(np.flatnonzero(undefined).tolist())}"
+        elif steep.any():
+            culprit = f"The gradient of {constraints.name(np.flatnonzero(steep).tolist())}"
+        message = f"{culprit} is not finite at the start. Start where it is smooth."
+        return Stop(Status.NOT_FINITE, message)
+
+
+def _inverse(hessian: Array) -> Array:
+    """The identity, unless the matrix is positive definite."""
+    inverse, failed = dposv(hessian, np.eye(len(hessian)))[1:]
+    return np.eye(len(hessian)) if failed else (inverse + inverse.T) / 2

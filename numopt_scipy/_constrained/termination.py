@@ -1,0 +1,130 @@
+"""What `sqp` and `zettl` hand to `_termination`, and which checks they ask for."""
+
+from collections import deque
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from .._arrays import EPS, Array, max_norm
+from .._core.noise import NOISE_MARGIN
+from .._core.stop import Stop
+from .._termination.candidate import Finding, Resume, verify
+from .._termination.checks import lowest_point, plateau
+from .._termination.curvature import second_order, unexplored_directions
+from .._termination.gradient_checks import idle_variables, noisy_differences
+from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.quadratic_model import MOST_DIRECTIONS
+from .._termination.tolerances import FTOL, SLOPE, StoppingTest, Tolerances
+from .candidate import ConstrainedCandidate
+from .checks import forward_differences, given_derivatives, steepest_descent, weakly_active
+from .linearisation import Linearisation, Lineariser, Step
+
+# The last step is taken to contract like the one before, but by no more than this.
+BEST_RATE = 0.03
+
+Checks = tuple[Callable[[ConstrainedCandidate], Finding], ...]
+_ELSEWHERE: Checks = weakly_active, plateau, idle_variables, lowest_point
+ON_ARRIVAL: Checks = (
+    forward_differences,
+    given_derivatives,
+    steepest_descent,
+    unexplored_directions,
+    *_ELSEWHERE,
+)
+ON_STALL: Checks = (
+    forward_differences,
+    given_derivatives,
+    noisy_differences,
+    steepest_descent,
+    second_order,
+    *_ELSEWHERE,
+    nonsmooth_minimum,
+)
+
+
+class KktTest(StoppingTest):
+    """The stopping test for the Lagrangian, whose value has the errors of the constraints too."""
+
+    def __init__(self, lineariser: Lineariser, tolerances: Tolerances) -> None:
+        super().__init__(lineariser.objective, tolerances)
+        self._lineariser, self._constraints = lineariser, lineariser.constraints
+        self._path: deque[Linearisation] = deque(maxlen=min(self._gate.n, MOST_DIRECTIONS) + 6)
+        self._last_length, self._rate = 0.0, 1.0
+        # Each row's level times its multiplier.
+        self._terms = np.zeros(self._constraints.lower.size)
+
+    def follow(self, point: Linearisation) -> None:
+        """Take note of an iterate."""
+        path = self._path
+        if path and path[-1].x is point.x:
+            path[-1] = point
+            return
+        self._last_length = max_norm((point.x - path[-1].x) / point.size) if path else 0.0
+        self.observe(point.value, self._last_length)
+        path.append(point)
+
+    def resolution(self, value: float) -> float:
+        in_rows = NOISE_MARGIN * float(self._terms.dot(np.maximum(self._constraints.noise, EPS)))
+        return super().resolution(value) + in_rows
+
+    def arrival(self, point: Linearisation, step: Step) -> tuple[str | None, float]:
+        """Why the step may be the last, if it may; and by how much f can still change."""
+        weights, direction = np.abs(step.multipliers), step.direction
+        if weights.size:
+            # Constraints can keep f level by trading one variable for another.
+            traded = float(np.abs(point.gradient).dot(point.size))
+            self.imply(traded)
+            levels = np.abs(point.jacobian).dot(point.size) + np.abs(point.rows)
+            # The huge multipliers of degenerate constraints would excuse anything.
+            self._terms = np.minimum(weights * levels, traded / SLOPE)
+        slope = float(point.gradient.dot(direction))
+        predicted = max(abs(slope) / 2, float(weights.dot(point.misses)))
+        length = max_norm(direction / point.size)
+        rate = min(max(length / (self._last_length or length or 1.0), BEST_RATE), 1.0)
+        self._rate = rate = rate if self.by_default else 1.0
+        if not self.is_near(point.value, rate**2 * predicted):
+            return None, predicted
+        slopes = point.lagrangian_gradient(step.multipliers) - step.bound_multipliers
+        if self.tolerances.gtol is not None:
+            # A multiplier may belong to a side that only the step would reach.
+            slopes = np.maximum(np.abs(slopes), predicted / max_norm(point.size))
+        return self.passed(point, rate * slopes, rate * direction, rate**2 * predicted), predicted
+
+    def verify(
+        self, point: Linearisation, step: Step, reason: str | None, predicted: float
+    ) -> Stop | Resume:
+        multipliers, bound_multipliers = step.multipliers, step.bound_multipliers
+        if not reason:
+            multipliers, bound_multipliers = self._first_order_multipliers(point, step)
+        candidate = ConstrainedCandidate(
+            gate=self._gate,
+            test=self,
+            point=point,
+            reason=reason,
+            predicted=predicted,
+            gradient=self._lineariser.gradient,
+            slopes=point.lagrangian_gradient(multipliers) - bound_multipliers,
+            secants=[old.secant_to(new, multipliers) for old, new in pairwise(self._path)],
+            solve=lambda slopes: step.solve(candidate.face(), slopes),
+            lineariser=self._lineariser,
+            path=self._path,
+            multipliers=multipliers,
+            bound_multipliers=bound_multipliers,
+        )
+        if reason:  # the checks allow for the whole step, but only what it leaves is in doubt
+            candidate.predicted *= self._rate**2
+        return verify(candidate, ON_ARRIVAL if reason else ON_STALL)
+
+    def _first_order_multipliers(self, point: Linearisation, step: Step) -> tuple[Array, Array]:
+        """Those that fit the gradient best, since after a stall the model is in doubt.
+
+        A side counts as active if there is nothing to gain on the way to it.
+        """
+        gain = self.negligible(point.value, FTOL)
+        weights = np.abs(np.concatenate((step.bound_multipliers, step.multipliers)))
+        near = np.where(weights > 0, gain / weights, 0.0)
+        solution = self._lineariser.polyhedron.steepest_descent(
+            point.x, point.gradient, point.size, point.jacobian, near
+        )
+        return solution.multipliers, solution.bound_multipliers / point.size
