@@ -16,7 +16,7 @@ from .linearisation import Lineariser
 from .model import FitMethod, FitModel, ModelStep
 from .point import FitPoint
 from .residuals import TrialsSpent
-from .stopping import CREEPING_STEPS, FitTest, Passed
+from .stopping import CREEPING_STEPS, LONG_RUN, FitTest, Passed
 from .termination import (
     ON_ARRIVAL,
     ON_STALL,
@@ -69,6 +69,7 @@ class _FitRun:
         self._lineariser, self._method, self._test = lineariser, method, test
         self._model: FitModel
         self._steps = self._short_steps = 0
+        self._next_look = LONG_RUN
         self._may_project, self._is_first = method.may_project, is_given
         # The next Jacobian is to be accurate; no step has been long since a short one failed.
         self._is_accurate = self._is_wary = False
@@ -104,6 +105,10 @@ class _FitRun:
             return self._verify()
         if test.is_creeping() and (passed := test.level(model)):
             return self._verify(passed)
+        if self._steps >= self._next_look:
+            self._next_look += LONG_RUN
+            if passed := test.asymptote(model.point):
+                return self._candidate().converged(passed.reason)
         if self._short_steps == CREEPING_STEPS:
             self._short_steps += 1
             if isinstance(finding := given_jacobian(self._candidate()), Stop):

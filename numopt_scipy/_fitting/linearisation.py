@@ -62,6 +62,13 @@ class Lineariser:
         #: The directions below the estimated errors of the Jacobian have proved real.
         self.keeps_rank = False
 
+    def memory(self) -> dict[str, Any]:
+        """All that is known of a fit, for `recall` after others have been tried."""
+        return vars(self).copy()
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        vars(self).update(memory)
+
     def at(self, point: FitPoint, accurate: bool) -> FitModel:
         jacobian = self.jacobian(point, accurate or self.keeps_rank)
         self.model = self.build(point, jacobian.taken_as_exact() if self.keeps_rank else jacobian)

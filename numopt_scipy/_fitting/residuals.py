@@ -6,7 +6,9 @@ of those until there is reason to measure it.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,6 +20,7 @@ from .._core.noise import LINE_LENGTH, SURPRISE
 from .._core.problem import Problem
 from .._core.settings import Settings
 from .._core.stop import Halt, Status, limit_message
+from .._evaluation.shield import shielded
 from .norm import ResidualNorm
 from .point import FitPoint
 
@@ -109,6 +112,17 @@ class Residuals(Gate):
         if result.size != self.m:
             self.require_count(result)
         return result
+
+    @contextmanager
+    def shielded(self) -> Iterator[None]:
+        """For points that the user did not ask for: no warning, and NaN for an exception."""
+        problem = self.problem
+        jac = problem.jac and shielded(problem.jac, (self.m, problem.x0.size))
+        self.problem = replace(problem, fun=shielded(problem.fun, (self.m,)), jac=jac)
+        try:
+            yield
+        finally:
+            self.problem = problem
 
     def has_room(self) -> bool:
         """The limits allow one more trial."""

@@ -24,7 +24,6 @@ from .._core.noise import NOISE_MARGIN
 from .._core.stop import Halt, Iterate, Status, Steps, Stop
 from .._derivatives.differences import LONGEST_STEP
 from .._derivatives.stencil import Stencil, nodes
-from .._evaluation.shield import shielded
 from .._termination import messages
 from .jacobian import Jacobian
 from .linearisation import Lineariser
@@ -86,14 +85,11 @@ class _Search:
         if is_limit or not (residuals.n and can_project(residuals)) or self._is_good(plain):
             return plain.stop or (yield from self._fit(plain.point))
         self._best = plain if plain.point.value < math.inf else None
-        problem = residuals.problem
-        fun = shielded(problem.fun, (residuals.m,))
-        jac = problem.jac and shielded(problem.jac, (residuals.m, problem.x0.size))
-        residuals.problem = replace(problem, fun=fun, jac=jac)
-        with suppress(Halt):  # a limit ends the search, but what it has found still holds
+        # A limit ends the search, but what it has found still holds.
+        with suppress(Halt), residuals.shielded():
             yield from self._explore(plain)
         best = self._best or plain
-        vars(self._lineariser).update(best.memory)
+        self._lineariser.recall(best.memory)
         residuals.current = best.point
         stop = best.stop or (yield from self._fit(best.point))
         if self._is_poor(best):
@@ -117,7 +113,7 @@ class _Search:
             stop = halt.stop
         point = residuals.current if count else start or residuals.lowest
         assert point is not None
-        return Fitted(point, stop, vars(self._lineariser).copy())
+        return Fitted(point, stop, self._lineariser.memory())
 
     def _explore(self, plain: Fitted) -> Generator[Iterate, None, None]:
         residuals = self._residuals

@@ -25,6 +25,8 @@ from .residuals import Residuals
 SETTLED = 100.0
 # So many steps in a row that each gain less than `ftol` end a fit whose x does not settle.
 CREEPING_STEPS = 8
+# So does a long run towards an asymptote that gains less than this, which no data can resolve.
+LONG_RUN, ASYMPTOTIC = 40, 1e-4
 # A stalled fit counts as stationary up to this predicted reduction, by the power of its norm. That
 # of a kinked cost goes with the distance, that of a smooth one with its square.
 STATIONARY = {1: 1e-5, 2: 1e-7}
@@ -55,6 +57,7 @@ class FitTest(StoppingTest):
         self._reductions: deque[float] = deque(maxlen=CREEPING_STEPS)
         self._changes = 0.0, 0.0
         self._sizes: Array
+        self._earlier: FitPoint | None = None
 
     def enter(self, model: FitModel) -> None:
         """Set what a change of each variable is relative to: itself, unless it is near zero, or a
@@ -94,6 +97,25 @@ class FitTest(StoppingTest):
     def is_creeping(self) -> bool:
         seen = self._reductions
         return len(seen) == CREEPING_STEPS and max(seen) <= self._ftol and seen[-1] <= seen[0]
+
+    def asymptote(self, point: FitPoint) -> Passed | None:
+        """The reason for a fit whose last steps have gained next to nothing as a variable grew."""
+        earlier, self._earlier = self._earlier, point
+        if earlier is None:
+            return None
+        residuals = self._residuals
+        reduction = residuals.norm.reduction(earlier.value, point.value)
+        growth = np.abs(point.x) / np.maximum(
+            np.abs(earlier.x), MOST_SPAN * residuals.scale.reach(residuals.x0)
+        )
+        if not (reduction <= ASYMPTOTIC and growth.max() > 1 + LEAST_SPAN):
+            return None
+        index = residuals.variables.user_index(int(growth.argmax()))
+        return Passed(
+            Criterion.FTOL,
+            f"the cost has fallen by only {reduction:.1e} of it in {LONG_RUN} steps, while "
+            f"x[{index}] grew, so the minimum seems to lie at infinity",
+        )
 
     def is_obstructed(self, model: FitModel, failed: ModelStep) -> bool:
         """A step that promised next to nothing has failed, although the slopes are steep."""

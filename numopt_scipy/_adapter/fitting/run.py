@@ -16,6 +16,7 @@ from ..._core.stop import Status, Steps, Stop
 from ..._evaluation.functions import ComplexResult
 from ..._fitting.jacobian import EXACT_ERROR, scale_rows
 from ..._fitting.linearisation import Lineariser
+from ..._fitting.long_steps import fit_from_ones
 from ..._fitting.point import FitPoint
 from ..._fitting.polyhedral import active_residuals
 from ..._fitting.residuals import Residuals
@@ -24,7 +25,7 @@ from ..._fitting.termination import FitConverged
 from ..._termination.tolerances import Tolerances
 from ..warn import warn_unknown_options
 from .arguments import FitOptions, OwnResiduals, as_both_parts, read_fit, read_tolerances
-from .curve_data import CurveWithoutStart
+from .curve_data import Curve, CurveWithoutStart
 
 # Runs a method from a point that has been evaluated, or else from the user's start.
 FitSteps: TypeAlias = Callable[[Lineariser, Tolerances, FitPoint | None], Steps]
@@ -71,6 +72,8 @@ def _run_leg(
     residuals, tolerances = lineariser.residuals, read_tolerances(options)
     if isinstance(curve := residuals.problem.fun.function, CurveWithoutStart):
         running = search(lineariser, partial(steps, lineariser, tolerances), curve.samples())
+    elif isinstance(curve, Curve) and set(residuals.x0.tolist()) == {1.0}:
+        running = fit_from_ones(lineariser, partial(steps, lineariser, tolerances))
     else:
         running = steps(lineariser, tolerances, None)
     outcome = drive(residuals, running, _read_callback(options.get("callback"), residuals))
