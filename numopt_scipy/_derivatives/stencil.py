@@ -47,7 +47,7 @@ class Stencil:
             np.minimum.at(room, axes[side], np.abs(offsets[side]) / RETREAT)
 
 
-def nodes(x: Array, places: Array, groups: Iterable[Any]) -> Iterator[Array]:
+def nodes(x: Array, places: Any, groups: Iterable[Any]) -> Iterator[Array]:
     """For each axis or group of axes, x with those variables moved to their places.
 
     One at a time: all of them together would fill n by n numbers.

@@ -112,12 +112,14 @@ class Columns:
 class JacobianDifferences:
     """Remembers the columns' norms and spans from one Jacobian to the next."""
 
-    def __init__(self, residuals: Residuals, layout: DenseLayout | SparseLayout) -> None:
+    def __init__(
+        self, residuals: Residuals, layout: DenseLayout | SparseLayout, norms: Array | None
+    ) -> None:
         self._residuals, self._layout = residuals, layout
         #: The variables in which the residuals seem linear, so that no step is too long.
         self.linear: Mask | None = None
         # Zero for a column that is unknown, or lost in the noise.
-        self._norms = np.zeros(residuals.n)
+        self._norms = np.zeros(residuals.n) if norms is None else norms
         # The spans that were measured, over those that were guessed.
         self._span_factors: Array | None = None
         # What holds until a column surprises: the shares of the spans that are the best steps.

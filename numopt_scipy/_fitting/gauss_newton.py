@@ -41,11 +41,11 @@ class GaussNewton(FitMethod):
         full = model.full_step()
         return ModelStep(self._t * full.change, self._t * full.predicted)
 
-    def attempt(self, model: FitModel, step: ModelStep) -> FitPoint | None:
+    def attempt(self, model: FitModel, step: ModelStep, trial: FitPoint | None) -> FitPoint | None:
         t, pred = self._t, min(model.full_step().predicted, 1.0)
         if model.norm.order == 2:  # the rule is stated for the norm itself, not for its square
             pred /= 1 + (1 - pred) ** 0.5
-        trial = self._residuals.after(model.point, step.change)
+        trial = trial or self._residuals.after(model.point, step.change)
         rise = (trial.value - model.point.value) / model.point.value
         if rise < -SUFFICIENT_SHARE * t * pred:
             self.restart()

@@ -4,6 +4,7 @@ Forward differences carry a fit most of the way. Unless their errors are shown n
 neither convergence nor a stall is believed until central ones have confirmed it.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,9 @@ from .._arrays import EPS, max_norm
 from .._core.stop import Status, Steps, Stop
 from .._termination.candidate import verify
 from .._termination.tolerances import Tolerances
+from .full_steps import FullStep, FullSteps
+from .jacobian import Jacobian
+from .levenberg_marquardt import FAST_RATE
 from .linearisation import Lineariser
 from .model import FitMethod, FitModel, ModelStep
 from .point import FitPoint
@@ -43,7 +47,7 @@ def fit(
     if not residuals.n:
         yield point
         return FitConverged(Status.CONVERGED, "The bounds fix every variable.", point)
-    run = _FitRun(lineariser, method, FitTest(residuals, tolerances), is_given=start is None)
+    run = _FitRun(lineariser, method, FitTest(residuals, tolerances), point)
     outcome: FitPoint | Stop = point
     try:
         while isinstance(outcome, FitPoint):
@@ -64,27 +68,47 @@ def fit(
 
 class _FitRun:
     def __init__(
-        self, lineariser: Lineariser, method: FitMethod, test: FitTest, is_given: bool
+        self, lineariser: Lineariser, method: FitMethod, test: FitTest, start: FitPoint
     ) -> None:
         self._lineariser, self._method, self._test = lineariser, method, test
         self._model: FitModel
         self._steps = self._short_steps = 0
         self._next_look = LONG_RUN
-        self._may_project, self._is_first = method.may_project, is_given
+        residuals = lineariser.residuals
+        self._may_project, self._is_first = method.may_project, start is residuals.first
         # The next Jacobian is to be accurate; no step has been long since a short one failed.
         self._is_accurate = self._is_wary = False
+        is_ordinary = (
+            method.undamped_radius() and lineariser.is_dense and FullSteps.suits(residuals)
+        )
+        self._full_steps = FullSteps(residuals, start.x) if is_ordinary else None
+        # What they have left for the model: their Jacobian, and their trial point.
+        self._jacobian: Jacobian | None = None
+        self._trial: FitPoint | None = None
 
     def linearise(self, point: FitPoint) -> None:
+        lineariser, self._jacobian = self._lineariser, None
+        if self._full_steps and not self._is_accurate and self._method.undamped_radius():
+            lineariser.latest = None  # its memory is used again
+            if jacobian := self._full_steps.jacobian(point):
+                self._jacobian = lineariser.adopt(point, jacobian)
+                return
+        self._full_steps = None
         if point.value == 0:
-            self._lineariser.jacobian(point, accurate=False)
+            lineariser.jacobian(point, accurate=False)
         else:
-            self._model = self._lineariser.at(point, self._is_accurate)
+            self._model = lineariser.at(point, self._is_accurate)
             self._test.enter(self._model)
 
     def advance(self, point: FitPoint) -> FitPoint | Stop:
         """A better point, or the end."""
         if point.value == 0:
             return FitConverged(Status.CONVERGED, "Converged: the residuals are zero.", point)
+        if self._full_steps and self._jacobian:
+            if trial := self._take_full_step(point, self._full_steps.step(point)):
+                return trial
+            self._model = self._lineariser.model = self._lineariser.build(point, self._jacobian)
+            self._test.enter(self._model)
         while (outcome := self._project() or self._try_step()) is point or outcome is None:
             if outcome is point:
                 self._is_accurate = True
@@ -94,9 +118,26 @@ class _FitRun:
             self._note(outcome)
         return outcome
 
+    def _take_full_step(self, point: FitPoint, step: FullStep | None) -> FitPoint | None:
+        """Its end, if it lies in the region and the model was right about it."""
+        if not step or self._test.may_pass(step.predicted, step.largest, step.resolution):
+            return None
+        residuals, radius = self._lineariser.residuals, self._method.undamped_radius()
+        if not step.length <= (FAR_START if radius == math.inf else radius):
+            return None
+        trial = residuals.at(point.x + step.change)
+        reduction = residuals.norm.reduction(point.value, trial.value)
+        if not abs(reduction - step.predicted) <= FAST_RATE * step.predicted:
+            self._trial = trial
+            return None
+        self._method.note_full_step(step.length)
+        self._test.note(reduction, step.largest)
+        self._steps, self._is_first = self._steps + 1, False
+        return trial
+
     def _try_step(self) -> FitPoint | Stop | None:
         """The point to go on from: the model's own if its Jacobian is in doubt."""
-        model, test = self._model, self._test
+        model, test, known, self._trial = self._model, self._test, self._trial, None
         step = self._method.propose(model)
         change = test.change(step.change)
         if passed := test.arrival(model, step, change):
@@ -113,7 +154,9 @@ class _FitRun:
             self._short_steps += 1
             if isinstance(finding := given_jacobian(self._candidate()), Stop):
                 return finding
-        trial = self._method.attempt(model, step)
+        trial = self._method.attempt(
+            model, step, known if known and step is model.full_step() else None
+        )
         if model.norm.loss is not None:
             self._lineariser.learn(model.reduction(trial) / step.predicted if trial else 0.0)
         if trial or change > SHORT_STEP:
@@ -153,8 +196,9 @@ class _FitRun:
         projection = Projection.at(residuals, model.point, jacobian, model.sizes)
         if not projection.linear.any():
             return None
-        if lineariser.differences is not None:
-            lineariser.differences.linear = projection.linear
+        if residuals.problem.jac is None:
+            lineariser.differences().linear = projection.linear
+        self._trial = None
         found = projection.descend(model.point, model.sizes)
         if found.value < model.point.value:
             return found

@@ -75,6 +75,9 @@ def scale_rows(matrix: Operator, factors: Array) -> Operator:
 def triangle(matrix: Array, vector: Array) -> Array:
     """[R, Q'v] of the factorisation matrix = QR, by Householder reflections, without Q."""
     m, n = matrix.shape
+    if m * (n + 1) <= BLOCK_ENTRIES:
+        top = dgeqrf(np.concatenate([matrix.T, vector[None]]).T, PANEL * (n + 1), True)[0][:n]
+        return np.asarray(top * _upper_ones(*top.shape))
     rows, top = max(BLOCK_ENTRIES // (n + 1), 20 * n), np.empty((0, n + 1))
     for start in range(0, m, rows):
         kept = len(top)
@@ -88,7 +91,7 @@ def triangle(matrix: Array, vector: Array) -> Array:
     return top
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _upper_ones(rows: int, columns: int) -> Mask:
     """`np.triu` would take longer than the factorisation of a small matrix."""
     return ~np.tri(rows, columns, k=-1, dtype=bool)

@@ -12,6 +12,8 @@ estimate of that term is then added, whenever it predicted the last step better 
 Welsch, 1981).
 """
 
+import math
+
 import numpy as np
 from scipy.linalg.lapack import dgesdd
 
@@ -37,6 +39,14 @@ class LevenbergMarquardt(TrustRegionFit):
 
     def new_curvature(self) -> SecondOrderTerm:
         return SecantTerm()
+
+    def undamped_radius(self) -> float:
+        if self.textbook or self._curvature.is_learning:
+            return 0.0
+        return math.inf if math.isnan(self._radius) else self._radius
+
+    def note_full_step(self, length: float) -> None:
+        self._radius = self._last_good_radius = RULE.grow * length
 
     def next_radius(
         self, model: FitModel, step: ModelStep, trial: FitPoint, region: StepRegion, ratio: float
@@ -114,6 +124,7 @@ class SecantTerm(SecondOrderTerm):
             self._matrix = growth * self._matrix
         # The gradient that the new point would have with the old Jacobian.
         frozen = matrix.T @ (model.norm.slopes(trial.residuals) / trial.value) / trial.value
+        self.is_learning = True
         self._pending = change, growth * model.gradient(), frozen
 
     def _update(self, model: SquaresModel, step: Array, old_gradient: Array, frozen: Array) -> None:

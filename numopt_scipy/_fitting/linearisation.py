@@ -43,6 +43,7 @@ class Lineariser:
         solver: Solver | None = None,
     ) -> None:
         self.residuals, self._pattern, self._iterative = residuals, pattern, iterative
+        self.is_dense = pattern is None and not iterative
         self._damped_solver = DampedSolver(lsmr_options or {})
         self._solver = solver or WarmSimplex()
         #: The latest Jacobian and its place; and, if it is the user's, all its columns.
@@ -51,10 +52,12 @@ class Lineariser:
         self.model: FitModel | None = None
         self.forget()
 
-    def forget(self, typical: Array | None = None) -> None:
-        """Begin a fit, whose variables have these sizes if its start does not show them."""
-        self.differences: JacobianDifferences | None = None
-        self._typical, self._loss_curvature = typical, 1.0
+    def forget(self) -> None:
+        """Begin a fit."""
+        self._differences: JacobianDifferences | None = None
+        self._typical: Array | None = None
+        self._adopted: Array | None = None
+        self._loss_curvature = 1.0
         #: The variables that the steps leave alone, since the cost has a kink in them, and the
         #: size of the residuals when the last of them was found.
         self.held: Mask | None = None
@@ -81,10 +84,9 @@ class Lineariser:
             self.given_matrix = self.call_jac(point.x)
             jacobian = Jacobian.exact(self.free_columns(self.given_matrix))
         else:
-            if self.differences is None:
-                self.differences = JacobianDifferences(residuals, self._layout())
+            differences = self.differences()
             self.latest = None  # its memory is used again
-            jacobian = self.differences.at(point, accurate)
+            jacobian = differences.at(point, accurate)
             residuals.njev += 1
         self.latest = point, jacobian
         if not is_finite(jacobian.norms):
@@ -94,6 +96,17 @@ class Lineariser:
                 f"The derivative by x[{index}] is not finite. Try bounds that keep x where the "
                 "residuals are smooth.",
             )
+        return jacobian
+
+    def differences(self) -> JacobianDifferences:
+        if self._differences is None:
+            self._differences = JacobianDifferences(self.residuals, self._layout(), self._adopted)
+        return self._differences
+
+    def adopt(self, point: FitPoint, jacobian: Jacobian) -> Jacobian:
+        """Take forward differences from elsewhere as the latest Jacobian."""
+        self.latest, self._adopted = (point, jacobian), jacobian.norms
+        self.residuals.njev += 1
         return jacobian
 
     def call_jac(self, x: Array) -> Operator:
@@ -112,7 +125,10 @@ class Lineariser:
         if self.held is not None:
             box = Box(np.where(self.held, 0.0, box.lower), np.where(self.held, 0.0, box.upper))
         if self._typical is None:
-            self._typical = self._typical_sizes(point, jacobian)
+            is_start = point is residuals.first
+            self._typical = (
+                self._typical_sizes(point, jacobian) if is_start else residuals.scale.typical
+            )
         noise = residuals.noise_level(point, jacobian.norms) / point.value
         if norm.loss is not None:
             noise *= norm2(norm.slopes(point.residuals)) / point.value

@@ -142,8 +142,15 @@ class FitMethod(ABC):
         """The step to try next. After a failure it is a shorter one."""
 
     @abstractmethod
-    def attempt(self, model: FitModel, step: ModelStep) -> FitPoint | None:
-        """Try the step, and return the point to go on from if it succeeds."""
+    def attempt(self, model: FitModel, step: ModelStep, trial: FitPoint | None) -> FitPoint | None:
+        """Try the step, unless its `trial` is known. The point to go on from, if it succeeds."""
+
+    def undamped_radius(self) -> float:
+        """How long a plain Gauss-Newton step it would take: inf before its first, 0 if none."""
+        return 0.0
+
+    def note_full_step(self, length: float) -> None:  # noqa: B027
+        """Such a step has been taken for it, and has gone as predicted."""
 
     @abstractmethod
     def restart(self) -> None:

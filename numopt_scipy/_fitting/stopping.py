@@ -76,6 +76,11 @@ class FitTest(StoppingTest):
         self._reductions.append(reduction)
         self._changes = self._changes[1], change
 
+    def may_pass(self, predicted: float, change: float, resolution: float) -> bool:
+        """False if a full step is so large that no test need be asked."""
+        least = max(self._gtol**self._power, resolution)
+        return not (predicted > least and change > max(SETTLED * self._ftol, self._xtol))
+
     def arrival(self, model: FitModel, proposed: ModelStep, change: float) -> Passed | None:
         """The full step can cost as much as the proposed one, so that is tested first."""
         passed = self._test(model, proposed, change)

@@ -35,6 +35,9 @@ FRESH_RADIUS, NOISY_RADIUS = 1e-3, 0.3
 class SecondOrderTerm:
     """Curvature that a method learns from its steps. This one, the textbook's, learns nothing."""
 
+    #: It has begun to learn, and must see every step.
+    is_learning = False
+
     def improve(self, model: FitModel) -> FitModel:
         return model
 
@@ -90,8 +93,8 @@ class TrustRegionFit(FitMethod):
             self._plain, self._improved = model, self._curvature.improve(model)
         return self._improved.step(self._region)
 
-    def attempt(self, model: FitModel, step: ModelStep) -> FitPoint | None:
-        region, trial = self._region, self._residuals.after(model.point, step.change)
+    def attempt(self, model: FitModel, step: ModelStep, trial: FitPoint | None) -> FitPoint | None:
+        region, trial = self._region, trial or self._residuals.after(model.point, step.change)
         if not self.textbook:
             trial = self._correct(model, step, self._extend(model, step, trial))
         ratio = reduction_ratio(model.reduction(trial), step.predicted)
