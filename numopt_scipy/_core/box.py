@@ -24,7 +24,8 @@ class Box:
 
     @classmethod
     def whole_space(cls, size: int) -> "Box":
-        return cls(np.full(size, -np.inf), np.full(size, np.inf), False)
+        upper = np.full(size, np.inf)
+        return cls(-upper, upper, False)
 
     def clip(self, x: Array) -> Array:
         """The nearest point of the box: `x` itself, not a copy, if there are no bounds."""

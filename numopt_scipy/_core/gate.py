@@ -9,6 +9,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,16 +49,9 @@ class Gate(ABC):
         nonlinear = tuple(part.fun for part in problem.constraints if part.fun)
         called = CalledProblem(problem.fun, problem.x0, problem.jac, nonlinear)
         self.evaluator = Evaluator(called, settings.workers, settings.batch_size, settings.journal)
-        route = self.evaluator.routed
-        constraints = tuple(
-            replace(part, fun=route(part.fun), jac=route(part.jac)) for part in problem.constraints
-        )
         x_scale = settings.x_scale
         self.scale = Scale(self.x0, self.box, None if x_scale is None else free(x_scale))
         self.noise = NoiseModel(settings.noise)
-        self.constraints = Constraints(
-            constraints, self.variables, self.scale, settings.feasibility_tol
-        )
         if settings.resumed is not None:
             self.x0 = settings.resumed.x  # the user's own start still says most about the scale
         limits = settings.maxfev, settings.maxtime, settings.maxiter
@@ -70,6 +64,14 @@ class Gate(ABC):
         self.first_value = math.nan
         self._best_infeasibility = math.inf
         self._deadline = time.monotonic() + settings.maxtime
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        """Built when they are first asked for: a small fit would notice the time."""
+        route, tolerance = self.evaluator.routed, self.settings.feasibility_tol
+        parts = self.problem.constraints
+        routed = tuple(replace(part, fun=route(part.fun), jac=route(part.jac)) for part in parts)
+        return Constraints(routed, self.variables, self.scale, tolerance)
 
     @abstractmethod
     def merit(self, result: Any) -> float:
@@ -203,7 +205,11 @@ class Gate(ABC):
             best = None
         elif self._best_infeasibility == 0 and value >= best.value:
             return
-        infeasibility = self.constraints.infeasibility(x) if self.constraints else 0.0
+        infeasibility = (
+            self.constraints.infeasibility(x)
+            if self.problem.constraints and self.constraints
+            else 0.0
+        )
         if best is None or (infeasibility, value) < (self._best_infeasibility, best.value):
             self.best, self.best_result = Iterate(x, value), result
             self._best_infeasibility = infeasibility

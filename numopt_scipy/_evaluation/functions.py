@@ -4,7 +4,7 @@ import itertools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -96,11 +96,16 @@ class UserFunction:
     def _call(self) -> Callable[..., Any]:
         """Calls a function in the user's error state."""
         if REENTRANT_ERRSTATE:
-            return np.errstate(**self.error_state)(operator.call)
+            return _call_in_state(**self.error_state)
         return partial(_call_within, self.error_state)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if name != "_call"}
+
+
+@cache
+def _call_in_state(**error_state: Any) -> Callable[..., Any]:
+    return np.errstate(**error_state)(operator.call)
 
 
 def _call_within(error_state: dict[str, Any], function: Callable[..., Any], *args: Any) -> Any:

@@ -9,9 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
-from .._arrays import Array, Indices
-from .dense_squares import DenseSquares
+from .._arrays import Array, Indices, norm2
 from .jacobian import triangle
 
 # A singular value means something once it is this many times the error of a column.
@@ -45,11 +45,11 @@ class Covariance(NamedTuple):
 def covariance(jacobian: Array, errors: Array) -> Covariance:
     """From a Jacobian and the relative errors of its columns."""
     m, n = jacobian.shape
-    squares = DenseSquares(triangle(jacobian, np.zeros(m)), errors)
-    if SIGNIFICANT * squares.condition < 1:
-        return Covariance(squares.inverse.T, np.empty(0, int))
-    factor, norms = np.zeros((n, n)), squares.norms
-    factor[: min(m, n)] = squares.factor
+    factor = np.zeros((n, n))
+    factor[: min(m, n)] = triangle(jacobian, np.zeros(m))[:, :-1]
+    norms, (inverse, failure) = np.abs(np.hypot.reduce(factor)), dtrtri(factor)
+    if not failure and SIGNIFICANT * norm2((inverse.T * (norms * errors)).ravel()) < 1:
+        return Covariance(inverse.T, np.empty(0, int))
     units = np.where(norms > 0, norms * errors, 1.0)
     _, values, right = np.linalg.svd(factor / units)
     kept = values > SIGNIFICANT

@@ -15,9 +15,8 @@ from scipy.sparse.linalg import LinearOperator, lsmr, splu
 
 from .._arrays import Array, Operator
 
-LSMR_DEFAULTS = {"atol": 1e-8, "btol": 1e-8, "conlim": 1e14}
 # LSMR's code for the limit on its iterations, and the limit before a factorisation is considered.
-UNFINISHED, PATIENCE = 7, 100
+UNFINISHED, FEW_ITERATIONS = 7, 100
 # The factors then have at most about three times this many entries, or 700 MB.
 MOST_BAND_ENTRIES = 2e7
 # The weight of the residual block is best near the least singular value, which here is small.
@@ -30,13 +29,18 @@ class DampedSolver:
     """`options` are keywords for `lsmr`. The columns of A, once scaled, have length 1 at most."""
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        self._options = {**LSMR_DEFAULTS, **options}
+        self._options = options
         self._may_factorise, self._lsmr_is_slow = "maxiter" not in options, False
 
-    def __call__(self, matrix: Operator, vector: Array, scales: Array, penalties: Array) -> Array:
+    def __call__(
+        self, matrix: Operator, vector: Array, scales: Array, penalties: Array, tolerance: float
+    ) -> Array:
+        options = {"atol": tolerance, "btol": tolerance, "conlim": 1e14, **self._options}
         if self._may_factorise and sparse.issparse(matrix):
             if not self._lsmr_is_slow:
-                solution, code = self._iterate(matrix, vector, scales, penalties, PATIENCE)
+                solution, code = _iterate(
+                    matrix, vector, scales, penalties, FEW_ITERATIONS, options
+                )
                 if code != UNFINISHED:
                     return solution
             direct = _factorise(matrix @ sparse.diags_array(scales), vector, penalties)
@@ -44,21 +48,30 @@ class DampedSolver:
             if direct is not None:
                 return direct
         # Rounding makes LSMR need more than the n steps of exact arithmetic.
-        return self._iterate(matrix, vector, scales, penalties, scales.size + 10 * PATIENCE)[0]
+        most = scales.size + 10 * FEW_ITERATIONS
+        return _iterate(matrix, vector, scales, penalties, most, options)[0]
 
-    def _iterate(
-        self, matrix: Operator, vector: Array, scales: Array, penalties: Array, most: int
-    ) -> tuple[Array, int]:
-        (m, n), transpose = matrix.shape, matrix.T
-        operator = LinearOperator(
-            (m + n, n),
-            matvec=lambda u: np.concatenate([matrix @ (scales * u), penalties * u]),
-            rmatvec=lambda v: scales * (transpose @ v[:m]) + penalties * v[m:],
-            dtype=float,
+
+def _iterate(
+    matrix: Operator,
+    vector: Array,
+    scales: Array,
+    penalties: Array,
+    most: int,
+    options: Mapping[str, Any],
+) -> tuple[Array, int]:
+    (m, n), transpose = matrix.shape, matrix.T
+    if penalties.any():
+        vector = np.append(vector, np.zeros(n))
+        products = (
+            lambda u: np.concatenate([matrix @ (scales * u), penalties * u]),
+            lambda v: scales * (transpose @ v[:m]) + penalties * v[m:],
         )
-        target = np.append(-vector, np.zeros(n))
-        solution, code, *_ = lsmr(operator, target, **{"maxiter": most, **self._options})
-        return solution, code
+    else:
+        products = lambda u: matrix @ (scales * u), lambda v: scales * (transpose @ v)
+    operator = LinearOperator((vector.size, n), *products, dtype=float)
+    solution, code, *_ = lsmr(operator, -vector, **{"maxiter": most, **options})
+    return solution, code
 
 
 def _factorise(matrix: Operator, vector: Array, penalties: Array) -> Array | None:

@@ -3,8 +3,8 @@
     J by forward differences;  J = QR;  p = -R⁻¹Q'r;  x <- x + p
 
 With few parameters, arrays of their length cost more time than the model does, so this works on
-numbers. It decides nothing: at a doubtful column, a step beyond the radius, a reduction that was not
-predicted or a sign of the end, `iteration` takes over, with the same Jacobian and trial point.
+numbers. It decides nothing: at a doubtful column, a step beyond the radius, a reduction that was
+not predicted or a sign of the end, `iteration` takes over, with the same Jacobian and trial point.
 """
 
 import math

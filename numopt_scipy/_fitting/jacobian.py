@@ -76,8 +76,10 @@ def triangle(matrix: Array, vector: Array) -> Array:
     """[R, Q'v] of the factorisation matrix = QR, by Householder reflections, without Q."""
     m, n = matrix.shape
     if m * (n + 1) <= BLOCK_ENTRIES:
-        top = dgeqrf(np.concatenate([matrix.T, vector[None]]).T, PANEL * (n + 1), True)[0][:n]
-        return np.asarray(top * _upper_ones(*top.shape))
+        whole: Array = dgeqrf(np.concatenate([matrix.T, vector[None]]).T, PANEL * (n + 1), True)[0][
+            :n
+        ]
+        return whole * _upper_ones(*whole.shape)
     rows, top = max(BLOCK_ENTRIES // (n + 1), 20 * n), np.empty((0, n + 1))
     for start in range(0, m, rows):
         kept = len(top)

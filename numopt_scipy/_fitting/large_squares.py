@@ -18,6 +18,9 @@ from .squares import Squares
 # Solves for one face: each starts from the damping that the one before has shown, unless that is
 # within this factor of the last and would add nothing to the span.
 MOST_SOLVES, SAME_DAMPING = 3, 3.0
+# LSMR's tolerance: rough while even the gradient promises this much, as in an inexact Newton method
+# (Dembo, Eisenstat and Steihaug, 1982), and otherwise that of the fit.
+STEEP, ROUGH, FINE = 1e-2, 1e-4, 1e-8
 
 
 class LargeSquares(Squares):
@@ -28,6 +31,7 @@ class LargeSquares(Squares):
     ) -> None:
         self._matrix, self._transpose, self._vector = matrix, matrix.T, vector / size
         self._size, self._units, self._solver = size, units, solver
+        self._tolerance = FINE
 
     def _image(self, step: Array) -> Array:
         return np.asarray(self._matrix @ step / self._size)
@@ -44,6 +48,8 @@ class LargeSquares(Squares):
         vector = self._vector + self._image(held) if held.any() else self._vector
         span = _Span(self, widths * free, vector, radius)
         span.add(span.scales * (self._transpose @ vector))
+        is_steep = radius < math.inf and span.predicted > STEEP
+        self._tolerance = ROUGH if is_steep else FINE
         for solves in range(MOST_SOLVES):
             # The gradient alone overrates the damping, and most steps need none.
             tried = span.damping if solves else span.damping / 100
@@ -60,7 +66,9 @@ class LargeSquares(Squares):
         """Minimise |vector + A p|^2 + damping |p / widths|^2, in columns of equal length."""
         penalties = math.sqrt(damping) / widths
         scales = free * self._units / np.sqrt(1 + (penalties * self._units) ** 2)
-        return scales * self._solver(self._matrix, vector, scales / self._size, scales * penalties)
+        return scales * self._solver(
+            self._matrix, vector, scales / self._size, scales * penalties, self._tolerance
+        )
 
 
 class _Span:
@@ -71,6 +79,8 @@ class _Span:
         self._basis: list[Array] = []
         self._images: list[Array] = []
         self._radius, self._parts, self.damping = radius, np.empty(0), 0.0
+        #: What the last basis could remove, without the radius.
+        self.predicted = 0.0
 
     def add(self, direction: Array) -> None:
         before = norm2(direction)
@@ -80,6 +90,7 @@ class _Span:
             self._basis.append(direction / length)
             self._images.append(self._image(self.scales * self._basis[-1]))
             top = triangle(np.array(self._images).T, self._vector)
+            self.predicted = float(top[:, -1] @ top[:, -1])
             self._parts, self.damping = DampedSteps(top[:, :-1]).within(top[:, -1], self._radius)
 
     def step(self) -> Array:

@@ -41,7 +41,7 @@ class ResidualNorm:
 
     def cost(self, residuals: Array) -> float:
         if self.order == 2 and self.loss is None:
-            return 0.5 * float(residuals @ residuals)
+            return 0.5 * float(residuals.dot(residuals))
         size = self.size(residuals)
         return 0.5 * size * size if self.order == 2 else size
 

@@ -193,15 +193,14 @@ def _read_problem(fun: Any, x0: Any, options: Mapping[str, Any]) -> Problem:
         args = tuple(options.get("args", ()))
     except TypeError:
         raise TypeError(f"`args` must be a tuple, not {options['args']!r:.80}.") from None
-    keywords, jac = options.get("kwargs"), options.get("jac")
-
-    def wrap(name: str, function: Any, read: Callable[[str, Any, int], Any]) -> UserFunction:
-        bound = partial(function, **keywords) if keywords else function
-        return UserFunction(name, bound, args, read)
-
-    jacobian = wrap("jac", jac, read_jacobian) if callable(jac) else None
-    read = _read_own_array if isinstance(fun, OwnResiduals) else read_residuals
-    return Problem(wrap("fun", fun, read), start, box, jacobian)
+    jac, read = (
+        options.get("jac"),
+        _read_own_array if isinstance(fun, OwnResiduals) else read_residuals,
+    )
+    if keywords := options.get("kwargs"):
+        fun, jac = partial(fun, **keywords), callable(jac) and partial(jac, **keywords)
+    jacobian = UserFunction("jac", jac, args, read_jacobian) if callable(jac) else None
+    return Problem(UserFunction("fun", fun, args, read), start, box, jacobian)
 
 
 def _read_settings(options: Mapping[str, Any], size: int) -> Settings:

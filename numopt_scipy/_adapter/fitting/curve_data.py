@@ -152,6 +152,8 @@ def settle_dates(f: Any, xdata: Any, start: Array) -> tuple[Any, int]:
 
     As in SciPy, an array becomes numbers and a pandas object stays. The other form is the fallback.
     """
+    if type(xdata) is np.ndarray and xdata.dtype is DOUBLE:
+        return xdata, 0
     first = xdata[0] if isinstance(xdata, list | tuple) and xdata else None
     if isinstance(first, datetime.date | datetime.timedelta | np.datetime64):
         xdata = np.array(xdata, "m8" if isinstance(first, datetime.timedelta) else "M8")

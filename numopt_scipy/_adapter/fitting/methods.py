@@ -126,7 +126,7 @@ def madsen(
 def _configure(kind: type[TrustRegionFit], radius: float | None, textbook: bool) -> FitSteps:
     if radius is not None:
         radius = checks.positive("initial_trust_radius", radius)
-    textbook = checks.flag("textbook", textbook)
+    textbook = textbook is not False and checks.flag("textbook", textbook)
     return partial(_steps, lambda residuals: kind(residuals, radius, textbook))
 
 

@@ -1,6 +1,7 @@
 """Runs a method of fitting, and reports in the fields and status codes of `least_squares`."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeAlias
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from scipy.sparse import csr_matrix, issparse
 
-from ..._arrays import EPS, Array, Operator, max_norm
+from ..._arrays import EPS, Array, Operator, is_finite, max_norm
 from ..._core.driver import Outcome, Watcher, drive
 from ..._core.restart import Restart, in_legs
 from ..._core.stop import Status, Steps, Stop
@@ -118,6 +119,7 @@ def _result(name: str, lineariser: Lineariser, outcome: Outcome) -> OptimizeResu
     gradient = np.asarray(matrix.T.dot(_slopes(lineariser, point)))
     if (weights := residuals.norm.weights(point.residuals)) is not None:
         matrix = scale_rows(matrix, np.sqrt(np.maximum(weights[1], EPS)))
+    projected = box.projected_gradient(x, gradient)
     active = np.zeros(x.size, int)
     if box.bounded:
         active[x >= box.upper], active[x <= box.lower] = 1, -1
@@ -130,10 +132,12 @@ def _result(name: str, lineariser: Lineariser, outcome: Outcome) -> OptimizeResu
         x=x,
         cost=residuals.norm.cost(point.residuals),
         # The matrix class, for which `*` is the product, is the one that SciPy returns.
-        jac=csr_matrix(matrix) if issparse(matrix) else matrix,
+        jac=matrix
+        if isinstance(matrix, np.ndarray) or not issparse(matrix)
+        else csr_matrix(matrix),
         jac_error=errors,
         grad=gradient,
-        optimality=float(np.abs(box.projected_gradient(x, gradient)).max()),
+        optimality=max_norm(projected) if is_finite(projected) else math.nan,
         active_mask=active,
         nit=outcome.iterations,
         nfev=residuals.trials,
