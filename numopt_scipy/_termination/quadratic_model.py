@@ -182,8 +182,9 @@ def _with_shape_tested(
     Under heavy noise not more either, as across a curved valley, unless x is level with its nodes.
     """
     is_weak = model.curvatures <= clear
-    if is_weak.any():
-        candidate.flat = model.directions[is_weak]
+    lengths = np.abs(model.directions / candidate.size).max(axis=1)
+    if (is_flat := is_weak | (model.curvatures <= candidate.negligible * lengths**2)).any():
+        candidate.flat = model.directions[is_flat]
     if candidate.reason:
         return reason
     if bends_too_little(candidate, model, clear):
