@@ -51,7 +51,7 @@ def checked_steps(
         point = run.space.lowest()
         run.intervals.measure_noise(point)
         run.intervals.calibrate(point)
-        outcome = run.verify(point)
+        outcome = run.check_from_axes(point)
         if isinstance(outcome, Stop) and outcome.status and not has_settled:
             outcome, period = Resume(point), 2 * period
         elif not has_settled:

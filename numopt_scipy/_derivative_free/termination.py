@@ -15,18 +15,19 @@ from .._termination.nonsmooth import nonsmooth_minimum
 from .._termination.nonsmooth.detection import shows_kink
 from .._termination.quadratic_model import (
     FIRST_LENGTH,
-    face_minimum,
     model_cost,
     quadratic_minimum,
 )
 from .._termination.subspace import Subspace
-from .._termination.tolerances import StoppingTest, Tolerances
+from .._termination.tolerances import VANISHED, StoppingTest, Tolerances
 from .intervals import WELL_RESOLVED, DifferenceIntervals
 from .space import SearchSpace
 
 # Near a smooth minimum, values cannot tell apart points that are closer than this share of x.
 SMOOTH_XTOL = EPS**0.5
-# A start that passes on the axes is confirmed within this many calls for each variable and one.
+# With so many variables, a quadratic has some 20,000 nodes.
+MOST_MODELLED = 200
+# At the start a quadratic may take this many calls for each variable and one.
 FEW_CALLS = 5
 # Of the directions without curvature, the flattest are probed: each costs more than the last.
 MOST_WEAK = 3
@@ -89,9 +90,9 @@ def at_kink(candidate: ValueCandidate) -> Finding:
 
 def second_order(candidate: ValueCandidate) -> Finding:
     """A quadratic gains nothing: on the face, or where the method's model has no curvature."""
-    if not candidate.reason:
-        return face_minimum(candidate)
     face = candidate.face()
+    if not candidate.reason and face.dimension <= MOST_MODELLED:
+        return quadratic_minimum(candidate, face.rows() * face.unit)
     if candidate.hessian is None or not face.dimension:
         return None
     steps = face.rows() * face.unit
@@ -122,6 +123,13 @@ def off_the_face(candidate: ValueCandidate) -> Finding:
     return finding if isinstance(finding, Resume) else reason or finding
 
 
+def vanished(candidate: ValueCandidate) -> Finding:
+    """At a singular zero no model fits, but f has lost all its digits."""
+    value = candidate.point.value
+    limit = VANISHED * candidate.test.depth(value)
+    return messages.vanished(value, limit) if abs(value) <= limit and not candidate.reason else None
+
+
 CHECKS: tuple[Callable[[ValueCandidate], Finding], ...] = (
     smoothness,
     at_kink,
@@ -129,6 +137,7 @@ CHECKS: tuple[Callable[[ValueCandidate], Finding], ...] = (
     plateau,
     away_from_bounds,
     off_the_face,
+    vanished,
     lowest_point,
 )
 
@@ -174,16 +183,19 @@ class ValueRun:
         """Fit the intervals to f. A start that passes on the axes is checked at once."""
         space, intervals, start = self.space, self.intervals, self.space.start
         intervals.calibrate(start)
-        slopes, curvatures = intervals.slopes, intervals.curvatures
-        self._test.imply(median(curvatures * space.size(start.x) ** 2))
-        step = space.box.clip(start.x - np.nan_to_num(slopes / np.abs(curvatures))) - start.x
-        predicted = -float(step @ (slopes + curvatures * step / 2))
-        reason = self.arrival(start, step, curvatures * step, predicted)
-        if not reason or space.objective.constraints:
+        self._test.imply(median(intervals.curvatures * space.size(start.x) ** 2))
+        if space.objective.constraints or not self._arrival_on_axes(start):
             return Resume(start)
-        is_costly = model_cost(step.size) > FEW_CALLS * (step.size + 1)
-        outcome = self.verify(start, reason if is_costly and intervals.is_curved(start) else None)
+        outcome = self.check_from_axes(start)
         return Resume(start) if isinstance(outcome, Stop) and outcome.status else outcome
+
+    def check_from_axes(self, point: Iterate) -> Stop | Resume:
+        """Where a quadratic costs too much, the calibrated parabolas stand in."""
+        n = point.x.size
+        is_costly = model_cost(n) > FEW_CALLS * (n + 1)
+        is_start = point is self.space.start and self.intervals.is_curved(point)
+        stand_in = n > MOST_MODELLED or (is_costly and is_start)
+        return self.verify(point, self._arrival_on_axes(point) if stand_in else None)
 
     def examine(self, point: Iterate) -> Stop | Resume:
         """The same point, if the intervals were to blame for a stall; or else the checks' word."""
@@ -213,3 +225,9 @@ class ValueRun:
             return outcome
         lower = Iterate(self.space.reduce(outcome.point.x), outcome.point.value)
         return Resume(lower, reason=outcome.reason)
+
+    def _arrival_on_axes(self, point: Iterate) -> str | None:
+        slopes, curvatures = self.intervals.slopes, np.abs(self.intervals.curvatures)
+        step = self.space.box.clip(point.x - np.nan_to_num(slopes / curvatures)) - point.x
+        predicted = -float(step @ (slopes + curvatures * step / 2))
+        return self.arrival(point, step, curvatures * step, predicted)

@@ -85,6 +85,9 @@ def quadratic_minimum(
             narrowing = np.sqrt(3 * clear / np.abs(model.curvatures)).clip(1 / MOST_WIDENING)
             factors = np.where(narrowing < 0.5, narrowing, factors)
             has_narrowed |= attempt > 0 and bool((narrowing < 0.5).any())
+        elif has_narrowed and model.curvatures[0] <= clear and candidate.is_noise_heavy():
+            # f is not level along that direction: it is a valley that curves away.
+            return messages.hidden_by_noise(candidate.resolution / NOISE_MARGIN)
         if (factors == 1).all():
             verdict = finding and _with_shape_tested(candidate, model, clear, finding)
             if verdict or not candidate.measure_noise():

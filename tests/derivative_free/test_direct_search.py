@@ -83,3 +83,10 @@ def test_bad_sizes_are_refused_before_any_call(method):
         minimize(pytest.fail, [1, 2], method=method, options={"initial_step": [1, 2, 3]})
     with pytest.raises(ValueError, match=f"`{method.__name__}`.*1,000"):
         minimize(pytest.fail, np.ones(1001), method=method)
+
+
+@pytest.mark.parametrize("n", [60, 210])
+def test_many_variables_end_in_success(n):
+    answer = np.linspace(1, 2, n)
+    result = minimize(lambda x: 1 + np.sum((x - answer) ** 2), np.ones(n), method=coordinate_search)
+    assert result.success and result.x == pytest.approx(answer, abs=1e-6)

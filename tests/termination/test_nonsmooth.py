@@ -5,6 +5,11 @@ import pytest
 from scipy.optimize import LinearConstraint, linprog, minimize
 
 import numopt_scipy as no
+from numopt_scipy._adapter.options import CommonOptions
+from numopt_scipy._adapter.recipe import Recipe
+from numopt_scipy._termination.candidate import Candidate
+from numopt_scipy._termination.nonsmooth import nonsmooth_minimum
+from numopt_scipy._termination.tolerances import StoppingTest
 
 from ..methods import Recorded
 
@@ -94,3 +99,23 @@ def test_the_differences_at_a_kink_keep_the_linear_constraints():
     assert result.success and result.x == pytest.approx([0.625, 0.625, 0.875, 1.875], abs=1e-4)
     values = np.array(f.points) @ rows.A.T
     assert (values >= rows.lb - 1e-9).all() and (values <= rows.ub + 1e-9).all()
+
+
+@pytest.mark.parametrize("x_scale", [[1, 1], [1e-3, 1]])
+def test_a_smooth_valley_gets_no_certificate(x_scale):
+    """A line in Unix time: the gradients on the two walls cancel, far above the minimum."""
+    t, y = 1.6e9 + 86400 * np.arange(30), 12 + 0.5 * np.arange(30)
+    findings = []
+
+    def steps(objective, tolerances):
+        yield (start := objective.start())
+        test = StoppingTest(objective, tolerances)
+        for value in (1e4, start.value):
+            test.observe(value)
+        candidate = Candidate(objective, test, start)
+        findings.append(nonsmooth_minimum(candidate))
+        return candidate.stalled()
+
+    recipe, floor = Recipe("check", CommonOptions, steps, 0), [t @ y / (t @ t), 0]
+    recipe.solve(lambda p: np.sum((p[0] * t + p[1] - y) ** 2), floor, (), {"x_scale": x_scale})
+    assert findings == [None]

@@ -10,8 +10,8 @@ from ..._steps.updates import update_rank_one
 from ..termination import ValueRun
 from .schemes import Interpolant, Procedure
 
-# With so many variables, one grid has some 20,000 nodes.
-MOST_MODELLED, MOST_MODELLED_CUBIC = 200, 50
+# With so many variables, a cubic has some 20,000 nodes.
+MOST_MODELLED_CUBIC = 50
 # A third difference needs this much more room than a second one.
 CUBIC_WIDENING = 10.0
 

@@ -10,10 +10,10 @@ from ..._geometry.polyhedron import Polyhedron
 from ..._termination import messages
 from ..._termination.tolerances import Tolerances
 from ..space import ReducedSpace, SearchSpace
-from ..termination import ValueRun
+from ..termination import MOST_MODELLED, ValueRun
 from .divided_difference_newton import checked_minimum, descend
 from .iteration import Rule, SchulzRule, newton_rule
-from .models import MOST_MODELLED, MOST_MODELLED_CUBIC
+from .models import MOST_MODELLED_CUBIC
 from .schemes import SCHEMES, Procedure
 from .slopes import GRIDS
 from .stationary_point import StationarySearch

@@ -9,7 +9,7 @@ MOST_VARIABLES = 300
 
 
 def nonsmooth_minimum(candidate: Candidate) -> Finding:
-    """A convex combination of gradients from nearby points nearly vanishes.
+    """A convex combination of gradients from nearby points nearly vanishes, at a kink or an edge.
 
     Only a point that has no reason yet is looked at. If there is a way down it is followed, and
     the `Resume` has a reason if its own point passes.

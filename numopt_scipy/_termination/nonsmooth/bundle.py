@@ -23,6 +23,7 @@ from ..._core.constraints import LinearRows
 from ..._geometry.quadratic_programme import solve_quadratic
 from .. import messages
 from ..candidate import HEAVY, Finding, Resume
+from .detection import KINK_NODES, is_kink
 from .hidden_constraint import find_edge, linearise_edge
 from .neighbourhood import ASIDE, Cut, MeritPoint, Neighbourhood
 
@@ -84,7 +85,7 @@ class Bundle:
         for _ in range(MOST_STEPS * unit):
             proposal, merit = self._propose(), self._centre.merit
             if reason := self._certificate(proposal, 1.0):
-                return reason
+                return reason if self._is_nonsmooth() else None
             if reason := self._certificate(proposal, NEARLY):
                 nearly, near_merit = reason, merit
             elif near_merit - merit > NEARLY * self._tolerance():
@@ -103,7 +104,24 @@ class Bundle:
                 self._t = self._least_t = FACTOR * self._t
             else:
                 self._try(proposal)
-        return nearly
+        return nearly if nearly and self._is_nonsmooth() else None
+
+    def _is_on_edge(self) -> bool:
+        return bool(self._weights[self._space.slacks.size :][: len(self._edges)].any())
+
+    def _is_nonsmooth(self) -> bool:
+        """Gradients also cancel across a smooth valley, however far down that leads."""
+        space, centre = self._space, self._centre
+        if self._is_on_edge():
+            return True
+        held = space.normals[self._weights[: space.slacks.size] > 0]
+        step = space.random.standard_normal(space.dimension)
+        step -= np.linalg.pinv(held) @ (held @ step)
+        if norm2(step) < RESOLVED:  # a vertex
+            return True
+        nodes = space.sample(centre.z + np.outer(KINK_NODES, FIRST_STEP * step / norm2(step)))
+        changes = np.array([node.merit for node in nodes]) - centre.merit
+        return changes[2:].sum() > self._tolerance() and is_kink(changes)
 
     def _scale(self) -> float:
         return self._space.candidate.test.scale(self._centre.point.value)
@@ -125,11 +143,10 @@ class Bundle:
             # The scale of an f that tends to zero does too. Its fall and its concavity remain.
             curvature = max(space.candidate.test.depth(value), FACTOR**2 * self._concavity[0])
             flat = max(flat, math.sqrt(self._tolerance() * curvature))
-            flat = max(flat, space.is_estimated * space.gradient_error(value, self._slope))
+        flat = max(flat, space.is_estimated * space.gradient_error(value, self._slope))
         if proposal.error > limit or proposal.aggregate > flat:
             return None
-        on_edge = self._weights[self._space.slacks.size :][: len(self._edges)].any()
-        return messages.subgradient_within(proposal.aggregate, flat, bool(on_edge))
+        return messages.subgradient_within(proposal.aggregate, flat, self._is_on_edge())
 
     def _try(self, proposal: BundleStep) -> None:
         """Take a serious step or a null step, and adapt t."""

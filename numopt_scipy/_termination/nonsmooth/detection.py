@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays import max_norm
+from ..._arrays import Array, max_norm
 from ..candidate import Candidate, Finding, GradientCandidate
 from ..quadratic_model import FIRST_LENGTH
 from ..tolerances import SLOPE
@@ -10,10 +10,17 @@ from ..tolerances import SLOPE
 # Over this many times the distance, a second difference grows 8-fold at a kink and 64-fold on a
 # parabola. Between them, in logarithms, is its power 3/2.
 KINK_STRETCH = 8.0
+KINK_NODES = np.array([1, -1, 1 / KINK_STRETCH, -1 / KINK_STRETCH])
+
+
+def is_kink(changes: Array) -> bool:
+    """From the changes of f at `KINK_NODES`: it bends far less further out, or is undefined."""
+    far, near = changes.reshape(2, 2).sum(axis=1)
+    return not KINK_STRETCH**1.5 * near < far < np.inf
 
 
 def shows_kink(candidate: Candidate) -> bool:
-    """Along an irregular direction, f bends far less further out than near x, or is undefined."""
+    """Along an irregular direction, f bends clearly, and as at a kink."""
     face = candidate.face()
     step = face.unit * face.project(np.sin(np.arange(1.0, face.unit.size + 1) ** 2))
     if not step.any():
@@ -21,9 +28,8 @@ def shows_kink(candidate: Candidate) -> bool:
     # A unit that the jump of a gradient has shrunk may fall short of the kink.
     inner = min(FIRST_LENGTH / max_norm(step / candidate.size), FIRST_LENGTH**0.5)
     length = min(KINK_STRETCH * inner, candidate.room(step), candidate.room(-step))
-    lengths = length * np.array([1, -1, 1 / KINK_STRETCH, -1 / KINK_STRETCH])
-    far, near = candidate.probe(np.outer(lengths, step)).changes.reshape(2, 2).sum(axis=1)
-    if near <= 10 * candidate.resolution or KINK_STRETCH**1.5 * near < far < np.inf:
+    changes = candidate.probe(np.outer(length * KINK_NODES, step)).changes
+    if (near := changes[2:].sum()) <= 10 * candidate.resolution or not is_kink(changes):
         return False
     candidate.measure_noise()
     return bool(near > 10 * candidate.resolution)
