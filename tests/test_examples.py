@@ -75,10 +75,7 @@ def released_pages():
 
 
 @pytest.mark.parametrize("page", released_pages())
-def test_the_examples_of_the_released_manual(page, request):
-    if page.endswith("architecture.md"):
-        reason = "it adds a method through private parts, where `size` is now `scale.at`"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AttributeError))
+def test_the_examples_of_the_released_manual(page):
     run_examples(git("show", page).replace(CHOICE_OF_AUTO, ""), page)
 
 

@@ -81,6 +81,10 @@ class Gate(ABC):
     def calls_left(self) -> float:
         return self.settings.maxfev - self.nfev
 
+    def size(self, x: Array) -> Array:
+        """What a relative change of each variable is relative to, at x."""
+        return self.scale.at(x)
+
     def evaluate(self, points: Iterable[Array]) -> list[Any]:
         """What the user's function returns at a batch of points, which may run in parallel.
 

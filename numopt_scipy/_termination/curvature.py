@@ -17,12 +17,9 @@ from . import messages
 from .candidate import Finding, GradientCandidate, Resume
 from .checks import along_newton_step
 from .quadratic_model import (
-    FIRST_LENGTH,
     LONGEST,
     MOST_DIRECTIONS,
     MOST_WIDENING,
-    Eigenmodel,
-    bends_too_little,
     model_cost,
     quadratic_minimum,
 )
@@ -176,10 +173,6 @@ def _by_gradients(candidate: GradientCandidate, space: Subspace, count: int) -> 
             predicted = -float(slopes[~is_weak] @ lengths[~is_weak]) / 2
         candidate.predicted = predicted
     if predicted > candidate.negligible:
-        return None
-    # A probe across a kink takes the jump of the gradient for a huge curvature.
-    model = Eigenmodel(FIRST_LENGTH * steps, FIRST_LENGTH * slopes, FIRST_LENGTH**2 * curvatures)
-    if not candidate.reason and bends_too_little(candidate, model, 100 * candidate.resolution):
         return None
     return messages.decrease_within(predicted, candidate.negligible)
 

@@ -79,7 +79,7 @@ def quadratic_minimum(
         # What has been too wide once would be so again, as where f is level up to a wall.
         factors = np.ones(len(model.slopes)) if has_narrowed else _widening(candidate, model, clear)
         if finding is None:
-            if bends_too_little(candidate, model, clear):
+            if _shows_kink(candidate, model, clear):
                 return None
             # The nodes are too far apart for a quadratic.
             narrowing = np.sqrt(3 * clear / np.abs(model.curvatures)).clip(1 / MOST_WIDENING)
@@ -190,7 +190,7 @@ def _with_shape_tested(
         candidate.flat = model.directions[is_flat]
     if candidate.reason:
         return reason
-    if bends_too_little(candidate, model, clear):
+    if _shows_kink(candidate, model, clear):
         return None
     noise = candidate.resolution / NOISE_MARGIN
     if candidate.is_noise_heavy():
@@ -203,7 +203,7 @@ def _with_shape_tested(
     return reason
 
 
-def bends_too_little(candidate: Candidate, model: Eigenmodel, clear: float) -> bool:
+def _shows_kink(candidate: Candidate, model: Eigenmodel, clear: float) -> bool:
     """Whether one value further out shows the model's curvature to be that of a kink."""
     t = 1.0 * (model.curvatures > clear)
     return bool(t.any()) and _growth(candidate, model, t / math.sqrt(t.sum())) < 2 / STRETCH

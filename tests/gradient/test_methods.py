@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.optimize import BFGS, Bounds, lsq_linear, minimize, rosen, rosen_der, rosen_hess
+from scipy.optimize import BFGS, Bounds, lsq_linear, minimize, nnls, rosen, rosen_der, rosen_hess
 from scipy.optimize import rosen_hess_prod as rosen_hessp
 from scipy.sparse.linalg import aslinearoperator
 
@@ -271,3 +271,20 @@ def test_a_steep_zero_is_not_left_at_a_relative_step_of_a_millionth():
     result = minimize(lambda x: 1e12 * rosen(x), [-1.2, 1], method=no.bfgs)
     assert result.success
     assert result.fun < 1e-4
+
+
+@pytest.mark.parametrize("method", [no.bfgs, no.lbfgs])
+def test_projected_steps_find_the_active_set_of_non_negative_least_squares(method):
+    generator = np.random.default_rng(0)
+    matrix, data = generator.normal(size=(200, 100)), generator.normal(size=200)
+    result = minimize(
+        lambda x: np.sum((matrix @ x - data) ** 2),
+        np.ones(100),
+        jac=lambda x: 2 * (matrix @ x - data) @ matrix,
+        bounds=Bounds(0, np.inf),
+        method=method,
+    )
+    expected = nnls(matrix, data)[0]
+    assert result.success and result.nfev < 80
+    assert_allclose(result.x, expected, atol=1e-5)
+    assert np.array_equal(result.x == 0, expected == 0)
