@@ -19,7 +19,7 @@ from .warn import warn
 
 # From these sizes on `barrier` is the quicker: the first if the rows are sparse or nonlinear and
 # there is a gradient, and otherwise the second. Beyond the third the dense methods take minutes.
-LEAST_SPARSE, LEAST_DENSE, MOST_FOR_DENSE_METHODS = 100, 400, 5_000
+LEAST_SPARSE, LEAST_DENSE, MOST_FOR_DENSE_METHODS = 80, 400, 5_000
 # An entry of the Jacobian takes about 200 bytes, in all its copies and indices: 2 GB in all.
 MOST_DENSE_ENTRIES = 10**7
 

@@ -49,4 +49,5 @@ start_at_the_answer: barrier
 start_at_a_free_answer: barrier barrier+jac
 rising_line_in_unix_time: barrier
 peak_in_unix_time: barrier
+cubic_in_years: barrier+jac
 """

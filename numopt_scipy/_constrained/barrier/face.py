@@ -172,28 +172,6 @@ class FaceCandidate(GradientCandidate):
         return kkt
 
 
-@dataclass(eq=False, kw_only=True)
-class PenaltyCandidate(GradientCandidate):
-    """The iterate for the nonsmooth check, which takes the nonlinear rows as a penalty."""
-
-    programme: Programme
-    weights: Array
-
-    def penalty(self, x: Array) -> float:
-        constraints = self.programme.constraints
-        return float(self.weights @ constraints.misses(constraints.values(x)))
-
-    def subgradient(self, x: Array) -> Array | None:
-        gradient, constraints = super().subgradient(x), self.programme.constraints
-        if gradient is None or not self.weights.any():
-            return gradient
-        if self.programme.jacobian.is_estimated:
-            return None
-        rows = constraints.values(x)
-        signs = np.sign(rows - np.clip(rows, constraints.lower, constraints.upper))
-        return np.asarray(gradient + (self.weights * signs) @ self.programme.jacobian.at(x))
-
-
 def negative_curvature(candidate: FaceCandidate) -> Finding:
     """If the KKT matrix needed a shift, f does not fall along the direction that caused it."""
     system, unit = candidate.system, candidate.system.units.x

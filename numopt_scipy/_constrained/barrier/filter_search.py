@@ -28,8 +28,8 @@ MOST_CORRECTIONS, CORRECTION_GAIN = 4, 0.99  # p_max, κ_soc
 # z stays within this factor of μ / g (κ_Σ).
 MULTIPLIER_RANGE = 1e10
 MOST_HALVINGS = 30
-# A nearly singular model may ask for any step. So a step is at most this many units long, and
-# the limit grows by this factor with each such step that is accepted at once.
+# A nearly singular model may ask for any step. So a step is at most this many units long, a
+# limit that grows by this factor with each step that is accepted at once and raises no violation.
 LONGEST = 3.0
 # φ may rise by this many times what the multipliers say that feasibility costs.
 MOST_PRICE = 10.0
@@ -83,7 +83,12 @@ class FilterSearch:
             ):
                 state = self._advance(system, target, direction, trial, slopes, taken)
                 moved = taken * max_norm(direction.x / system.units.x)
-                self._longest = max(self._longest, LONGEST * moved) if count == 1 else LONGEST
+                is_safe = self.violation(trial) <= max(
+                    self.violation(system.state.point), SMALL_VIOLATION
+                )
+                self._longest = (
+                    max(self._longest, LONGEST * moved) if count == 1 and is_safe else LONGEST
+                )
                 return Step(state, taken, count)
         return None
 

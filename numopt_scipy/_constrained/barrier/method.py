@@ -12,12 +12,15 @@ where a filter accepts α if the violation or f - μ Σ log g falls. If it accep
 phase lowers the violation alone. Every iterate lies strictly inside the bounds.
 """
 
+from collections.abc import Generator
+
 from ..._core.objective import Objective
-from ..._core.stop import Steps, Stop
+from ..._core.stop import Iterate, Steps, Stop
 from ..._termination.tolerances import Tolerances
 from .centring import Centring
 from .filter_search import FilterSearch
 from .hessian import LagrangianHessian
+from .interior import State
 from .kkt import Kkt
 from .multipliers import Multipliers
 from .newton import NewtonSystem
@@ -28,10 +31,10 @@ from .verdict import Verdict
 
 def barrier_steps(objective: Objective, tolerances: Tolerances) -> Steps:
     programme = Programme(objective)
-    start = Start(*(yield from first_point(programme)))
     kkt, curvature = Kkt(objective.n, programme.m), LagrangianHessian(programme)
     multipliers, verdict = Multipliers(programme), Verdict(programme, tolerances, curvature)
-    while True:
+
+    def iterate_from(start: Start) -> Generator[Iterate, None, Stop | Start]:
         state, units = start.state(programme, curvature)
         state = multipliers.first(state, units)
         centring, search = Centring(state), FilterSearch(programme, state.point, units)
@@ -41,20 +44,19 @@ def barrier_steps(objective: Objective, tolerances: Tolerances) -> Steps:
             units = programme.units(state.slopes, hessian.matrix.diagonal())
             give = multipliers.give(state, units)
             system = NewtonSystem(kkt, programme.sides, state, hessian, units, give)
-            step = None
-            if not verdict.is_due(system):
-                target = centring.target(system, verdict.least_gap(system))
-                step = search.along(system, target)
-            if step is None:
-                finding = verdict.review(system)
-                if isinstance(finding, Stop):
-                    return finding
-                if isinstance(finding, Start):
-                    start = finding
-                    break
+            if not verdict.is_due(system) and (
+                step := search.along(system, centring.target(system, verdict.least_gap(system)))
+            ):
+                curvature.learn(state.slopes, step.state, step.trials)
+                yield verdict.iterate(state, step.state, step.length)
+                state = multipliers.checked(step.state, units)
+            elif isinstance(finding := verdict.review(system), State):
                 state = finding
                 search.restart(centring.mu, units)
-                continue
-            curvature.learn(state.slopes, step.state, step.trials)
-            yield verdict.iterate(state, step.state, step.length)
-            state = multipliers.checked(step.state, units)
+            else:
+                return finding
+
+    outcome: Stop | Start = Start(*(yield from first_point(programme)))
+    while isinstance(outcome, Start):
+        outcome = yield from iterate_from(outcome)
+    return outcome

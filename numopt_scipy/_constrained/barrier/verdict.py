@@ -11,11 +11,9 @@ from ..._termination import gradient_checks, messages
 from ..._termination.candidate import GradientCandidate, Resume, verify
 from ..._termination.checks import plateau
 from ..._termination.curvature import second_order
-from ..._termination.nonsmooth import MOST_VARIABLES, nonsmooth_minimum
 from ..._termination.tolerances import StoppingTest, Tolerances
 from .face import (
     FaceCandidate,
-    PenaltyCandidate,
     given_jacobian,
     landed,
     lowest_feasible,
@@ -23,6 +21,7 @@ from .face import (
 )
 from .hessian import LagrangianHessian
 from .interior import State
+from .kinks import at_kink
 from .newton import NewtonSystem
 from .programme import Programme
 from .progress import Progress
@@ -37,9 +36,6 @@ NEARLY = 100.0
 MOST_VAIN_STARTS, SLIGHT_GAIN = 3, 1e-6
 # Up to this size the curvature is always checked, since that is cheap.
 FEW_VARIABLES = 8
-# An exact penalty must exceed the multipliers, which a stall knows only roughly. Those that
-# outweigh the gradient by the second factor have run away.
-PENALTY, MOST_PENALTY = 10.0, 1e3
 # A least violation below this share of a row's unit may only be slow to vanish.
 SLIGHT_MISS = 1e-4
 
@@ -90,7 +86,7 @@ class Verdict:
 
     def review(self, system: NewtonSystem) -> Stop | Start | State:
         """The end, a new start, or the same iterate with better derivatives."""
-        if self._progress.zigzags() and (stop := self._at_kink(system)).status == Status.CONVERGED:
+        if self._progress.zigzags() and (stop := at_kink(self._programme, self._test, system)):
             return stop
         self._progress, self._length = Progress(), 1.0
         if not self._holds:
@@ -169,30 +165,11 @@ class Verdict:
         return finding if candidate.is_noise_heavy() else self._at_kink(system)
 
     def _at_kink(self, system: NewtonSystem) -> Stop:
-        """The verdict on the best point where smooth steps fail, if the problem is small."""
-        programme, y, units = self._programme, system.state.y, system.units
-        objective, constraints = programme.objective, programme.constraints
-        best = objective.best or Iterate(system.state.point.x, system.state.point.value)
-        stall = messages.stalled(
-            self._predicted, objective.noise.resolution(best.value), NOT_REGULAR
-        )
-        if programme.m > MOST_VARIABLES or constraints.infeasibility(best.x):
-            return stall
-        price = np.abs(system.state.slopes.gradient) @ units.x / units.rows
-        candidate = PenaltyCandidate(
-            *(objective, self._test, best),
-            gradient=programme.gradient,
-            slopes=system.state.slopes.gradient,
-            programme=programme,
-            weights=PENALTY * np.clip(np.abs(y), price, MOST_PENALTY * price) * ~constraints.linear,
-        )
-        finding = nonsmooth_minimum(candidate)
-        point, reason = (
-            (finding.point, finding.reason) if isinstance(finding, Resume) else (best, finding)
-        )
-        if not isinstance(reason, str) or constraints.infeasibility(point.x):
-            return stall
-        return messages.converged(reason, at=point if programme.m else None)
+        return at_kink(self._programme, self._test, system) or self._stalled(system)
+
+    def _stalled(self, system: NewtonSystem) -> Stop:
+        resolution = self._programme.objective.noise.resolution(system.state.point.value)
+        return messages.stalled(self._predicted, resolution, NOT_REGULAR)
 
     def _restored(self, system: NewtonSystem) -> Stop | Start:
         programme, point = self._programme, system.state.point
@@ -232,8 +209,4 @@ class Verdict:
             self._vain_starts += 1
         if self._vain_starts < MOST_VAIN_STARTS and math.isfinite(start.point.value):
             return start
-        if infeasibility:
-            return self._infeasible(system, best.x)
-        return messages.stalled(
-            self._predicted, objective.noise.resolution(best.value), NOT_REGULAR
-        )
+        return self._infeasible(system, best.x) if infeasibility else self._stalled(system)
