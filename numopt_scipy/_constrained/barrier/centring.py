@@ -14,7 +14,7 @@ from .interior import Direction, State
 from .newton import NewtonSystem
 
 # μ is at least this share of the mean g z; the second where the model is not convex.
-LEAST_SHARE, NONCONVEX_SHARE = 1e-4, 0.2
+LEAST_SHARE, NONCONVEX_SHARE = 1e-4, 0.5
 # It may rise to this multiple of that mean, and of the first μ.
 MOST_RISE, MOST_MU = 10, 100
 # Each rise lowers that ceiling by this factor, so that the iterates cannot cycle.

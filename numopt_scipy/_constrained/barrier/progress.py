@@ -13,15 +13,18 @@ IDLE_STEP, MOST_IDLE = 1e-6, 5
 # So many infeasible steps below this length, or with multipliers that have grown by this factor,
 # show that the sides bar the way to the rows.
 MOST_BLOCKED, BLOCKED, RUNAWAY = 5, 1e-2, 1e6
-# Over so many steps the Lagrangian must net this share of its ups and downs. Across a kink it
-# only zigzags.
+# A violation below this share of a row's unit may only be slow to vanish.
+SLIGHT_MISS = 1e-4
+# Over so many steps, and one more for every five variables, the Lagrangian must net this share of
+# its ups and downs. Across a kink it only zigzags.
 WINDOW, NET_SHARE = 40, 0.02
 
 
 class Progress:
     """Halving the predicted decrease or the violation always counts as progress."""
 
-    def __init__(self) -> None:
+    def __init__(self, n: int) -> None:
+        self._window = WINDOW + n // 5
         self._idle = self._blocked = 0
         self._recent = self._least = math.inf, math.inf
         self._first_gap = 0.0
@@ -44,17 +47,18 @@ class Progress:
         if not is_idle or _halves(errors, self._recent):
             self._idle, self._recent = 0, errors
         self._first_gap = self._first_gap or system.gap
-        is_blocked = length < BLOCKED or system.gap > RUNAWAY * self._first_gap
+        is_blocked = length < BLOCKED and violation > SLIGHT_MISS
+        is_blocked |= system.gap > RUNAWAY * self._first_gap
         self._blocked = self._blocked + 1 if is_blocked and not holds else 0
         if _halves(errors, self._least):
             self._values = []
             self._least = min(errors[0], self._least[0]), min(errors[1], self._least[1])
         lagrangian = point.value - float(system.state.y @ point.residual)
-        self._values = [*self._values[-WINDOW:], lagrangian]
+        self._values = [*self._values[-self._window :], lagrangian]
         return self._idle >= MOST_IDLE or self._blocked >= MOST_BLOCKED or self.zigzags()
 
     def zigzags(self) -> bool:
-        if len(self._values) <= WINDOW:
+        if len(self._values) <= self._window:
             return False
         net = abs(self._values[-1] - self._values[0])
         return bool(net < NET_SHARE * np.abs(np.diff(self._values)).sum())

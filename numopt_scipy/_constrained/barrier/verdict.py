@@ -24,7 +24,7 @@ from .interior import State
 from .kinks import at_kink
 from .newton import NewtonSystem
 from .programme import Programme
-from .progress import Progress
+from .progress import SLIGHT_MISS, Progress
 from .restoration import restore
 from .start import PUSH, Start
 
@@ -36,8 +36,6 @@ NEARLY = 100.0
 MOST_VAIN_STARTS, SLIGHT_GAIN = 3, 1e-6
 # Up to this size the curvature is always checked, since that is cheap.
 FEW_VARIABLES = 8
-# A least violation below this share of a row's unit may only be slow to vanish.
-SLIGHT_MISS = 1e-4
 
 CURVATURE_CHECKS = negative_curvature, second_order, gradient_checks.idle_variables, plateau
 NOT_REGULAR = (
@@ -50,7 +48,10 @@ class Verdict:
         self, programme: Programme, tolerances: Tolerances, hessian: LagrangianHessian
     ) -> None:
         self._programme, self._hessian = programme, hessian
-        self._test, self._progress = StoppingTest(programme.objective, tolerances), Progress()
+        self._test, self._progress = (
+            StoppingTest(programme.objective, tolerances),
+            Progress(programme.objective.n),
+        )
         self._reason: str | None = None
         self._holds, self._predicted, self._length = False, math.inf, 1.0
         self._vain_starts, self._record = 0, (math.inf, math.inf)
@@ -88,7 +89,7 @@ class Verdict:
         """The end, a new start, or the same iterate with better derivatives."""
         if self._progress.zigzags() and (stop := at_kink(self._programme, self._test, system)):
             return stop
-        self._progress, self._length = Progress(), 1.0
+        self._progress, self._length = Progress(self._programme.objective.n), 1.0
         if not self._holds:
             return self._restored(system)
         programme, state = self._programme, system.state
