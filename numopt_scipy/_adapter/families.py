@@ -12,13 +12,14 @@ FAMILIES = {
 OTHERS = "minimize", "minimises a function"
 
 
-def refuse_other_family(method: Any, entry_point: str) -> None:
+def refuse_other_family(method: Any, family: str, entry_point: str | None = None) -> None:
+    """`entry_point` is what was called, if that is not the one which names the family."""
     function = method.func if isinstance(method, partial) else method
     package, _, rest = str(getattr(function, "__module__", "")).partition("._adapter.")
     home, job = FAMILIES.get(rest.partition(".")[0], OTHERS)
-    if package == __name__.partition(".")[0] and rest and home != entry_point:
+    if package == __name__.partition(".")[0] and rest and home != family:
         name = function.__name__
         raise ValueError(
-            f"`{name}` is no method of `{entry_point}`: `{name}` {job}. Pass it to `{home}`, or "
+            f"`{name}` is no method of `{entry_point or family}`: `{name}` {job}. Pass it to `{home}`, or "
             "leave `method` out."
         )

@@ -16,9 +16,13 @@ from .._arrays import Array, Indices, Mask, Operator, norm2
 MOST_DENSE_ENTRIES = 10**9
 
 
+class TooManyEntries(ValueError):
+    """For the caller to say which method was asked."""
+
+
 def require_dense_size(m: int, n: int) -> None:
     if m * n > MOST_DENSE_ENTRIES:
-        raise ValueError(
+        raise TooManyEntries(
             f"A dense Jacobian may have {MOST_DENSE_ENTRIES:,} entries, but {m:,} residuals and "
             f"{n:,} parameters need more. Give `jac_sparsity`, or a `jac` that is sparse."
         )

@@ -187,3 +187,37 @@ def test_a_cliff_beside_a_plateau_does_not_pass_for_noise():
     result = least_squares(fun, [3.0, 1.0], bounds=([0, 0], [9, 1.2]))
     alone = least_squares(lambda p: [p[0] - 1, p[0] ** 2 - 4], 3.0)
     assert result.x[0] == pytest.approx(alone.x[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("norm", NORMS)
+@pytest.mark.parametrize("column", [0, 1, 2])
+def test_a_zero_column_is_named(norm, column):
+    def jac(p):
+        return exact_jacobian(misfit)(p) * (np.arange(3) != column)
+
+    result = least_squares(misfit, [1, 1, 1], jac, norm=norm)
+    assert not result.success
+    assert f"column {column}" in result.message
+
+
+def test_a_rough_jacobian_that_leads_to_the_answer_is_accepted():
+    result = least_squares(misfit, [1, 1, 1], lambda p: exact_jacobian(misfit)(p) * [1, 1.2, 1])
+    assert result.success
+    assert_allclose(result.x, least_squares(misfit, [1, 1, 1]).x, rtol=1e-5)
+
+
+@pytest.mark.parametrize("norm", [1, np.inf])
+@pytest.mark.parametrize("has_jac", [False, True])
+def test_a_heavy_weight_and_huge_data_in_the_other_norms(norm, has_jac):
+    powers = np.vander(T, 3)
+
+    def solve(matrix, y):
+        jac = (lambda c: matrix) if has_jac else "2-point"
+        result = least_squares(lambda c: matrix @ c - y, np.ones(matrix.shape[1]), jac, norm=norm)
+        assert result.success
+        return result.x
+
+    assert_allclose(solve(powers, 1e20 * DATA), 1e20 * solve(powers, DATA), rtol=1e-5)
+    weights = np.append(1e10, np.ones(T.size - 1))
+    through_the_first = [*solve(powers[:, :2], DATA - DATA[0]), DATA[0]]
+    assert_allclose(solve(weights[:, None] * powers, weights * DATA), through_the_first, rtol=1e-4)

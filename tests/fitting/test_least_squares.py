@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, OptimizeWarning
 from scipy.sparse.linalg import aslinearoperator
 
+import numopt_scipy
 from numopt_scipy import curve_fit, least_squares, levenberg_marquardt, madsen, patch_scipy
 
 from .examples import DATA, Recorded, T, decay, exact_jacobian, misfit, rosenbrock
@@ -228,3 +229,32 @@ def test_bad_input_is_named(options, words):
 def test_a_misspelt_option_of_a_method_gets_the_nearest_name():
     with pytest.warns(OptimizeWarning, match="did you mean 'max_nfev'"):
         madsen(misfit, [1, 1, 1], max_nfevs=3)
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+@pytest.mark.parametrize("limit", [1, 2, 3, 4, 7])
+def test_the_jacobian_at_max_nfev_is_that_at_x(limit, norm):
+    result = least_squares(rosenbrock, [-1.2, 1], max_nfev=limit, norm=norm)
+    assert result.nfev <= limit
+    assert_allclose(result.jac, exact_jacobian(rosenbrock)(result.x), atol=1e-5)
+
+
+@pytest.mark.parametrize("minimize", [scipy.optimize.minimize, numopt_scipy.minimize])
+@pytest.mark.parametrize("name", ["gauss_newton", "levenberg_marquardt", "madsen"])
+def test_minimize_is_told_where_a_method_of_fitting_belongs(minimize, name):
+    with pytest.raises(ValueError, match=f"`{name}` fits .* `least_squares`"):
+        minimize(lambda x: x @ x - 1, [2.0, 1.0], method=getattr(numopt_scipy, name))
+
+
+@pytest.mark.parametrize(("name", "home"), [("bfgs", "minimize"), ("simplex", "linprog")])
+def test_a_method_of_another_family_is_refused(name, home):
+    method = getattr(numopt_scipy, name)
+    with pytest.raises(ValueError, match=f"`{name}` is no method of `least_squares`.*`{home}`"):
+        least_squares(misfit, [1, 1, 1], method=method)
+    with pytest.raises(ValueError, match=f"`{name}` is no method of `curve_fit`.*`{home}`"):
+        curve_fit(decay, T, DATA, method=method)
+
+
+def test_a_refusal_for_size_names_the_method():
+    with pytest.raises(ValueError, match=r"`madsen` .* 1,000,000,000 entries"):
+        madsen(lambda x: np.ones(10**5), np.ones(10**5))

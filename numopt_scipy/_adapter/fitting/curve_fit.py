@@ -134,7 +134,7 @@ def curve_fit(
         kwargs["bounds"] = box.lower, box.upper
     keywords = without_defaults(_translate(kwargs, probes))
     keywords = real_options(keywords) if curve.is_complex else keywords
-    result = chosen_method(method, keywords)(curve, start, **keywords)
+    result = chosen_method(method, keywords, "curve_fit")(curve, start, **keywords)
     if not result["success"]:
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         error.add_note(f"The best parameters so far are {np.asarray(result.x).tolist()}.")

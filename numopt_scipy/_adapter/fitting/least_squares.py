@@ -120,7 +120,7 @@ def least_squares(
     if isinstance(method, str):
         require_scipy_keywords(method, keywords, ("maxfev", "maxtime", "journal"))
         return scipy_original("least_squares")(fun, x0, method=method, **keywords)
-    return chosen_method(method, keywords)(fun, x0, **keywords)
+    return chosen_method(method, keywords, "least_squares")(fun, x0, **keywords)
 
 
 def default_method(keywords: Mapping[str, Any]) -> Callable[..., OptimizeResult]:
@@ -128,12 +128,14 @@ def default_method(keywords: Mapping[str, Any]) -> Callable[..., OptimizeResult]
     return levenberg_marquardt if read_norm(keywords.get("norm", 2)) == 2 else madsen
 
 
-def chosen_method(method: Any, keywords: Mapping[str, Any]) -> Callable[..., OptimizeResult]:
+def chosen_method(
+    method: Any, keywords: Mapping[str, Any], entry_point: str
+) -> Callable[..., OptimizeResult]:
     if method is None:
         return default_method(keywords)
     if not callable(method):
         raise checks.refuse("method", "a callable, the name of SciPy's method, or None", method)
-    refuse_other_family(method, "least_squares")
+    refuse_other_family(method, "least_squares", entry_point)
     return cast(Callable[..., OptimizeResult], method)
 
 

@@ -14,6 +14,7 @@ from ..._arrays import EPS, Array, Operator, is_finite, max_norm
 from ..._core.driver import Outcome, Watcher, drive
 from ..._core.restart import Restart, in_legs
 from ..._core.stop import Status, Steps, Stop
+from ..._derivatives.sparsity import TooManyEntries
 from ..._evaluation.functions import ComplexResult
 from ..._fitting.jacobian import EXACT_ERROR, scale_rows
 from ..._fitting.linearisation import Lineariser
@@ -77,7 +78,10 @@ def _run_leg(
         running = fit_from_ones(lineariser, partial(steps, lineariser, tolerances))
     else:
         running = steps(lineariser, tolerances, None)
-    outcome = drive(residuals, running, _read_callback(options.get("callback"), residuals))
+    try:
+        outcome = drive(residuals, running, _read_callback(options.get("callback"), residuals))
+    except TooManyEntries as error:
+        raise ValueError(f"`{name}` needs a dense Jacobian here. {error}") from None
     if outcome.stop.status == Status.NOT_FINITE:
         raise ValueError(outcome.stop.message)
     with np.errstate(all="ignore"):
