@@ -20,6 +20,6 @@ def refuse_other_family(method: Any, family: str, entry_point: str | None = None
     if package == __name__.partition(".")[0] and rest and home != family:
         name = function.__name__
         raise ValueError(
-            f"`{name}` is no method of `{entry_point or family}`: `{name}` {job}. Pass it to `{home}`, or "
-            "leave `method` out."
+            f"`{name}` is no method of `{entry_point or family}`: `{name}` {job}. Pass it to "
+            f"`{home}`, or leave `method` out."
         )

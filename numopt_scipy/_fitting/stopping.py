@@ -111,7 +111,7 @@ class FitTest(StoppingTest):
         residuals = self._residuals
         reduction = residuals.norm.reduction(earlier.value, point.value)
         growth = np.abs(point.x) / np.maximum(
-            np.abs(earlier.x), MOST_SPAN * residuals.scale.reach(residuals.x0)
+            np.abs(earlier.x), 10 * residuals.scale.reach(residuals.x0)
         )
         if not (reduction <= ASYMPTOTIC and growth.max() > 1 + LEAST_SPAN):
             return None

@@ -23,6 +23,7 @@ from .point import FitPoint
 from .residuals import Residuals
 from .squares import SquaresModel
 from .stopping import Criterion, FitTest
+from .trust_region import MOST_CORRECTIONS
 
 # A probe confirms a model if it achieves this share of the predicted reduction: a fair ratio.
 CONFIRMED = 0.25
@@ -219,16 +220,16 @@ def released_kinks(candidate: FitCandidate) -> Finding:
 
 
 def weak_directions(candidate: FitCandidate) -> Finding:
-    """Where J'J shows no curvature, there is neither a plateau nor a saddle."""
+    """Where J'J shows no curvature, there is no plateau, saddle or inflection."""
     model, size = candidate.model, candidate.size
     if not candidate.reason or _is_root(candidate):
         return None
     weak = model.weak_directions()
-    if weak.size or not isinstance(model.jacobian.matrix, np.ndarray):
-        axes = np.flatnonzero(model.reach > WEAK_REACH * size)[:MOST_PROBED]
-        candidate.flat = np.where(np.arange(size.size) == axes[:, None], size, 0.0)
-        return plateau(candidate) or _leave_saddle(candidate, weak if weak.size else candidate.flat)
-    return None
+    if not weak.size and isinstance(model.jacobian.matrix, np.ndarray):
+        return None
+    axes = np.flatnonzero(model.reach > WEAK_REACH * size)[:MOST_PROBED]
+    candidate.flat = np.where(np.arange(size.size) == axes[:, None], size, 0.0)
+    return plateau(candidate) or _leave_saddle(candidate, weak if weak.size else candidate.flat)
 
 
 def _leave_saddle(candidate: FitCandidate, directions: Array) -> Resume | None:
@@ -237,16 +238,40 @@ def _leave_saddle(candidate: FitCandidate, directions: Array) -> Resume | None:
     pairs = list(combinations(range(len(steps)), 2))
     if not steps.size:
         return None
+    # Along one irregular step, residuals that are linear in all of them show it in one call.
+    irregular = _inwards(candidate, np.sqrt(np.arange(1.0, len(steps) + 1)) @ steps)
+    if len(steps) > 2 and norm2(candidate.deviations(irregular[None])[0]) <= candidate.resolution:
+        return None
     sums = (steps[i] + steps[j] for i, j in pairs)
     found = np.dot(candidate.deviations(np.array([*steps, *sums])), candidate.multipliers())
     hessian = np.diag(2 * found[: len(steps)])
     for (i, j), both in zip(pairs, found[len(steps) :], strict=True):
         hessian[i, j] = hessian[j, i] = both - found[i] - found[j]
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0.0, neginf=0.0))
-    if not curvatures[0] < -candidate.resolution:
-        return None
     step = _inwards(candidate, axes[:, 0] @ steps)
-    return lower_along(candidate, step) or lower_along(candidate, -step)
+    if curvatures[0] < -candidate.resolution and (
+        found_lower := lower_along(candidate, step) or lower_along(candidate, -step)
+    ):
+        return found_lower
+    return _follow_valley(candidate, 50 * step) or _follow_valley(candidate, -50 * step)
+
+
+def _follow_valley(candidate: FitCandidate, step: Array) -> Resume | None:
+    """At an inflection, such as a skewness of zero, the cost falls only along a curve.
+
+    So after half of x along the weak direction, the others are corrected with the same Jacobian.
+    """
+    model, value = candidate.model, math.inf
+    region = StepRegion(model.box, model.sizes)
+    for _ in range(MOST_CORRECTIONS if model.norm.order == 2 else 0):
+        (trial,), (change,) = candidate.probe(step[None])
+        if change < -candidate.negligible:
+            return Resume(trial)
+        if not (isinstance(trial, FitPoint) and candidate.negligible < change < value / 2):
+            break
+        value, damped = change, ModelStep(step, 0.0, damping=1 / WEAK_REACH)
+        step = model.corrected(damped, trial.residuals, region)
+    return None
 
 
 def _inwards(candidate: FitCandidate, step: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import erf
 
 from benchmarks.fitting import nist
 from benchmarks.harness.more_wild import sums_of_squares
@@ -221,3 +222,14 @@ def test_a_heavy_weight_and_huge_data_in_the_other_norms(norm, has_jac):
     weights = np.append(1e10, np.ones(T.size - 1))
     through_the_first = [*solve(powers[:, :2], DATA - DATA[0]), DATA[0]]
     assert_allclose(solve(weights[:, None] * powers, weights * DATA), through_the_first, rtol=1e-4)
+
+
+def test_a_skewness_of_zero_is_an_inflection_and_no_minimum():
+    t = np.linspace(-3, 6, 40)
+
+    def skewed(p):
+        u = (t - p[1]) / p[2]
+        return p[0] * np.exp(-u * u / 2) * (1 + erf(p[3] * u / np.sqrt(2)))
+
+    result = least_squares(lambda p: skewed(p) - skewed([2, 0, 1.5, 3]), [3, 1, 1, 0])
+    assert_allclose(result.x, [2, 0, 1.5, 3], atol=1e-6)

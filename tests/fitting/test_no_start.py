@@ -184,7 +184,8 @@ def test_an_approximation_is_quiet_and_the_plain_fit_stays(model, y):
 def test_with_p0_the_fit_stays_at_the_nearer_peak(height):
     y = Y + peak(X, 30, 450, 8, 0)
     assert curve_fit(peak, X, y, [height, 452, 9, 1])[0][1] == pytest.approx(450, abs=1)
-    assert curve_fit(quiet(peak), X, y)[0][1] == pytest.approx(610, abs=1)
+    with pytest.warns(OptimizeWarning, match="check the model"):
+        assert curve_fit(quiet(peak), X, y)[0][1] == pytest.approx(610, abs=1)
 
 
 @pytest.mark.parametrize("limit", [100, 150])
