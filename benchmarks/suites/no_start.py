@@ -11,7 +11,6 @@ import fnmatch
 import time
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,37 +84,6 @@ def report(title: str, ours: list[Attempt], theirs: list[Attempt]) -> dict[str, 
     return found
 
 
-def draw_picture(path: Path) -> None:
-    import matplotlib.pyplot as plt
-
-    figure, rows = plt.subplots(2, 3, figsize=(9.6, 5), layout="constrained", sharex="col")
-    for column, name, seed in zip(
-        rows.T, ("gaussian", "ringing", "two_peaks"), (1, 0, 0), strict=True
-    ):
-        case = plant(name, seed)
-        fine = np.linspace(case.x[0], case.x[-1], 600)
-        solvers = ("SciPy", scipy.optimize, "#c2410c"), ("numopt_scipy", numopt_scipy, "#1d4ed8")
-        for axes, (label, module, colour) in zip(column, solvers, strict=True):
-            axes.plot(case.x, case.y, ".", color="0.55", markersize=3.5)
-            axes.set_ylim(axes.get_ylim())
-            try:
-                axes.plot(
-                    fine,
-                    case.model(fine, *module.curve_fit(case.model, case.x, case.y)[0]),
-                    color=colour,
-                )
-            except RuntimeError:
-                axes.text(
-                    0.97, 0.9, "RuntimeError", color=colour, ha="right", transform=axes.transAxes
-                )
-            axes.set_title(
-                f"{label}: {name.replace('_', ' ')}", loc="left", fontsize=10, color=colour
-            )
-            axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle("curve_fit(model, x, y), with no p0", family="monospace")
-    figure.savefig(path, dpi=100)
-
-
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks no_start", description=__doc__)
     parser.add_argument("--seeds", type=int, default=12, help="fits of each family")
@@ -124,12 +92,8 @@ def main(argv: list[str]) -> int:
     )
     parser.add_argument("--only", default="*", help="a pattern for the names of the families")
     parser.add_argument("--by-family", action="store_true", help="a row for each family")
-    parser.add_argument("--picture", type=Path, help="draw three fits to this file instead")
     arguments = parser.parse_args(argv)
     warnings.simplefilter("ignore")
-    if arguments.picture:
-        draw_picture(arguments.picture)
-        return 0
     names = fnmatch.filter(FAMILIES, arguments.only)
     groups = {"tuned on": [name for name in names if name not in HELD_OUT]}
     if arguments.held_out:

@@ -25,7 +25,7 @@ VERTEX_REDUCTION = 0.1
 STEP_SHARES = (1.0, 0.5, 0.25, 0.1)
 
 
-class LagrangianHessian(SecondOrderTerm):
+class RankOneTerm(SecondOrderTerm):
     """Symmetric rank-one updates, from the change in J'y over each step with its own y."""
 
     def __init__(self) -> None:

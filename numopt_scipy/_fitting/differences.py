@@ -47,7 +47,7 @@ class Spans(NamedTuple):
         return self.resolutions / steps + np.minimum((steps / self.spans) ** order, most_truncation)
 
 
-class Columns:
+class SampledColumns:
     """The columns at one point, from `order` nodes each. An undefined column has the norm NaN."""
 
     def __init__(
@@ -128,13 +128,15 @@ class JacobianDifferences:
         settings = residuals.settings
         self._is_ordinary: bool = settings.finite_diff_rel_step is None
         self._is_first = True
+        # It grows if the start is tiny beside the data, which leaves the sizes unknown.
+        self._longest = LONGEST_STEP * residuals.scale.typical
 
     def at(self, point: FitPoint, accurate: bool) -> Jacobian:
         residuals = self._residuals
         if (scheme := residuals.settings.finite_difference) == "cs":
             return self._complex(point.x)
         order = 2 if accurate or residuals.is_noisy or scheme == "3-point" else 1
-        columns = Columns(residuals, self._layout, point, order)
+        columns = SampledColumns(residuals, self._layout, point, order)
         errors = self._as_before(columns, point) if order == 1 and self._is_ordinary else None
         if errors is None:
             # At a kink no step is short enough, but only few rows are wrong.
@@ -143,7 +145,7 @@ class JacobianDifferences:
         self._is_first = False
         return Jacobian(self._layout.matrix(), columns.norms, errors, order == 2)
 
-    def _as_before(self, columns: Columns, point: FitPoint) -> Array | None:
+    def _as_before(self, columns: SampledColumns, point: FitPoint) -> Array | None:
         """Take the columns with the last relative steps. Their errors, if all are good enough."""
         sizes = np.abs(point.x)
         if self._is_first:
@@ -168,12 +170,12 @@ class JacobianDifferences:
         self._least_spans = np.minimum(self._residuals.scale.typical, LEAST_SPAN * doubling)
         self._shares = np.sqrt(EPS * doubling / np.maximum(sizes, self._least_spans))
 
-    def _adapt(self, columns: Columns, point: FitPoint) -> Spans:
+    def _adapt(self, columns: SampledColumns, point: FitPoint) -> Spans:
         """Sample the columns until no other step promises a much better one."""
         residuals, order = self._residuals, columns.order
         # A column that was zero last time is searched for again only before a verdict.
         sought = (self._norms > 0) | (self._is_first or order == 2)
-        longest = LONGEST_STEP * np.maximum(residuals.scale.reach(point.x), residuals.scale.typical)
+        longest = np.maximum(LONGEST_STEP * residuals.scale.reach(point.x), self._longest)
         steps, chosen = columns.steps, self._chosen_steps(point)
         if order == 2 or not self._is_ordinary:
             steps = self._best_steps(point, order, longest) if chosen is None else chosen
@@ -189,7 +191,8 @@ class JacobianDifferences:
             errors, invisible = found.errors(steps, order), self._norms == 0
             blank = np.where(invisible, steps, blank)
             if _is_tiny(point, self._norms):
-                longest = np.maximum(longest, WIDENING * steps[invisible.all() | ~invisible].max())
+                widest = WIDENING * steps[invisible.all() | ~invisible].max()
+                self._longest = longest = np.maximum(longest, widest)
             best = self._best_steps(point, order, longest)
             best = np.maximum(best, np.minimum(VISIBLE * blank, steps))
             best = np.where(invisible, np.minimum(WIDENING * steps, longest), best)
@@ -234,7 +237,7 @@ class JacobianDifferences:
         sizes = np.maximum(np.abs(point.x), self._guess(point)[0])
         return np.maximum(self._residuals.variables.restrict(shares), SHORTEST_STEP) * sizes
 
-    def _learn(self, columns: Columns, point: FitPoint) -> Spans:
+    def _learn(self, columns: SampledColumns, point: FitPoint) -> Spans:
         noise = self._residuals.noise_level(point, columns.norms)
         steps, seconds = columns.steps, columns.seconds
         changes = columns.norms * steps
@@ -289,7 +292,7 @@ def _is_tiny(point: FitPoint, norms: Array) -> bool:
     return norm2(point.x * norms) < WIDENING**2 * EPS * point.length
 
 
-def _looks_noisy(columns: Columns, blank: Array, found: Spans) -> bool:
+def _looks_noisy(columns: SampledColumns, blank: Array, found: Spans) -> bool:
     """A step that should have shown something did not, or a second difference is large."""
     if (blank > 4 * VISIBLE**2 * found.resolutions).any():
         return True

@@ -22,9 +22,9 @@ SUFFICIENT_SHARE = 1e-4
 
 
 def no_runaway(candidate: FitCandidate) -> Finding:
-    """No variable that has lost its effect was thrown far beyond its start."""
+    """No variable that was thrown far beyond its start has a part in a weak direction."""
     gate, x = candidate.gate, candidate.point.x
-    is_flat = candidate.model.reach > WEAK_REACH * candidate.size
+    is_flat = (np.abs(candidate.model.weak_directions()) > candidate.size / 10).any(axis=0)
     thrown = np.flatnonzero(is_flat & (np.abs(x) > WEAK_REACH * gate.scale.reach(gate.x0)))
     if not thrown.size:
         return None

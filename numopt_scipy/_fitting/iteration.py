@@ -178,6 +178,7 @@ class _FitRun:
             or test.is_creeping()
             or (test.expects_arrival() and not test.is_sharp(model))
             or (reduction < SLOW_REDUCTION and model.is_rank_deficient())
+            or (reduction < SLOW_REDUCTION and self._is_accurate and not test.is_sharp(model))
         )
 
     def _project(self) -> FitPoint | None:

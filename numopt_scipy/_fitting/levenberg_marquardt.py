@@ -111,7 +111,8 @@ class SecantTerm(SecondOrderTerm):
     def note(self, model: FitModel, step: ModelStep, trial: FitPoint, ratio: float) -> None:
         """Judge both models by an accepted step, and keep what the update will need."""
         actual, matrix = model.reduction(trial), model.jacobian.matrix
-        if self._matrix is None and abs(1 - ratio) < (FAST_RATE if actual < FAST_REDUCTION else RULE.poor):
+        bearable = FAST_RATE if actual < FAST_REDUCTION else RULE.poor
+        if self._matrix is None and abs(1 - ratio) < bearable:
             return
         if not (trial.value and isinstance(model, SquaresModel) and model.squares.is_dense):
             return

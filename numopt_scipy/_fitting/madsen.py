@@ -12,7 +12,7 @@ added to the model, as in the second stage of Hald and Madsen's method.
 import numpy as np
 
 from .._steps.radius import RadiusRule
-from .curved import LagrangianHessian
+from .curved import RankOneTerm
 from .model import FitModel, ModelStep, StepRegion
 from .point import FitPoint
 from .trust_region import SecondOrderTerm, TrustRegionFit
@@ -22,7 +22,7 @@ class Madsen(TrustRegionFit):
     rule = RadiusRule(keep=0.0)
 
     def new_curvature(self) -> SecondOrderTerm:
-        return LagrangianHessian()
+        return RankOneTerm()
 
     def next_radius(
         self, model: FitModel, step: ModelStep, trial: FitPoint, region: StepRegion, ratio: float

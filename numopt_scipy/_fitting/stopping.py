@@ -149,12 +149,14 @@ class FitTest(StoppingTest):
 
     def _test(self, model: FitModel, step: ModelStep, change: float) -> Passed | None:
         predicted, ftol, xtol = max(step.predicted, 0.0), self._ftol, self._xtol
+        # Far from zero a small share of x can be a long way, so the cost has its say in `xtol`.
+        is_root = predicted > 0.5 and (change <= xtol or self._is_singular_root(model.point, step))
         if predicted <= self._gtol**self._power:
             criterion, met = Criterion.GTOL, f": `gtol`={self._gtol:g} is satisfied"
         elif change <= xtol and predicted <= ftol:
             criterion = Criterion.FTOL_AND_XTOL
             met = f": `ftol`={ftol:g} and `xtol`={xtol:g} are satisfied"
-        elif change <= xtol or (predicted > 0.5 and self._is_singular_root(model.point, step)):
+        elif is_root or (change <= xtol and predicted <= max(xtol, STATIONARY[self._power])):
             criterion, met = Criterion.XTOL, f": `xtol`={xtol:g} is satisfied"
         elif predicted <= ftol and change <= SETTLED * ftol:
             criterion, met = Criterion.FTOL, f": `ftol`={ftol:g} is satisfied"

@@ -75,7 +75,7 @@ class Projection:
         (places,) = Stencil(residuals.box, point.x).places(steps, 1)
         steps, changes = places - point.x, {}
         noise = NOISE_MARGIN * residuals.noise_level(point, jacobian.norms)
-        axes = np.flatnonzero(jacobian.errors < 2e-3).tolist()
+        axes = np.flatnonzero(jacobian.errors < LONGEST_STEP / NOISE_MARGIN).tolist()
         for axis, found in zip(axes, residuals.at_nodes(nodes(point.x, places, axes)), strict=True):
             change, expected = found - point.residuals, steps[axis] * jacobian.matrix[:, axis]
             share = max(NOISE_MARGIN * jacobian.errors[axis], LINEAR_SHARE)
