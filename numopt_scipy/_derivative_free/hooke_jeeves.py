@@ -20,7 +20,7 @@ from .termination import ValueRun
 # A step doubles once it has succeeded so often in a row.
 STREAK = 4
 # A pattern grows by only a step at a time, so one that has worked so often is searched along.
-LONG_RUN = 20
+PATTERN_REPEATS = 20
 # Steps shrink to these shares after a failure around the pattern point, and around the base.
 AFTER_PATTERN, AFTER_BASE = 0.5, 0.2
 # In a round, the lengths tried on each axis, and for the sum of the moves, differ by these factors.
@@ -57,8 +57,8 @@ def search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iterate, Non
         if point.value < base.value - level:
             base, pattern = point, _pattern(base, point, steps)
             steps = np.where(streak >= STREAK, 2 * steps, steps)
-            if (repeats := repeats + 1) % LONG_RUN == 0 and pattern.any():
-                base = search_line(space, base, LONG_RUN * pattern)[0]
+            if (repeats := repeats + 1) % PATTERN_REPEATS == 0 and pattern.any():
+                base = search_line(space, base, PATTERN_REPEATS * pattern)[0]
         elif settled.all() and not pattern.any():
             return base
         else:

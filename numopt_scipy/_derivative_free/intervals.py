@@ -17,7 +17,7 @@ from .space import SearchSpace
 # Below this share of |x|, the rounding of x itself leaves a difference under five digits.
 NARROWEST_INTERVAL = 1e-11
 # A second difference is to be this many times the noise, which gives the Hessian four digits.
-WELL_RESOLVED = RESOLVED**2
+FOUR_DIGITS = RESOLVED**2
 # Where f is straight, a first difference this many times the noise will do in its place.
 STRAIGHT = 1e10
 # A unit is at most this many times the distance over which the curvature alone doubles f.
@@ -155,7 +155,7 @@ class DifferenceIntervals:
         noise, tried = self._noise.level(point.value), self._tried
         slopes, curvatures = np.abs(self.slopes), np.abs(self.curvatures)
         # A curvature below the noise only says that the interval was too short, not by how much.
-        needed = np.sqrt(WELL_RESOLVED * noise / np.maximum(curvatures, noise / tried**2))
+        needed = np.sqrt(FOUR_DIGITS * noise / np.maximum(curvatures, noise / tried**2))
         needed = np.where(tried > 0, np.nan_to_num(np.fmin(needed, STRAIGHT * noise / slopes)), 0.0)
         silent = (slopes + curvatures * tried) * tried <= NOISE_MARGIN * noise
         return np.where(silent, np.maximum(needed, np.sqrt(tried * CENTRAL_STEP)), needed)

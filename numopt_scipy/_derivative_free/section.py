@@ -13,7 +13,7 @@ from .._steps.line import Scalar
 from .._steps.line_minimum import GOLDEN
 
 # On a plateau, or where f is not defined, so many points are tried in search of another value.
-MOST_PROBES = 64
+MOST_PLATEAU_PROBES = 64
 # Beyond this a ratio of Fibonacci numbers is the golden one, to rounding.
 LARGEST_FIBONACCI = 1e9
 
@@ -93,7 +93,7 @@ def first_points(
 def enclose(f: Scalar, samples: Iterable[LinePoint], lower: float, upper: float) -> Bracket:
     """Go downhill from two or more samples, in growing steps, until f rises or a bound is met."""
     known = {sample.t: sample for sample in samples}
-    for t in islice(_probes(min(known), max(known), lower, upper), MOST_PROBES):
+    for t in islice(_probes(min(known), max(known), lower, upper), MOST_PLATEAU_PROBES):
         if len({sample.value for sample in known.values()}) > 1:
             break
         if t not in known:

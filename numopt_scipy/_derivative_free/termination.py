@@ -20,7 +20,7 @@ from .._termination.quadratic_model import (
 )
 from .._termination.subspace import Subspace
 from .._termination.tolerances import VANISHED, StoppingTest, Tolerances
-from .intervals import WELL_RESOLVED, DifferenceIntervals
+from .intervals import FOUR_DIGITS, DifferenceIntervals
 from .space import SearchSpace
 
 # Near a smooth minimum, values cannot tell apart points that are closer than this share of x.
@@ -98,7 +98,7 @@ def second_order(candidate: ValueCandidate) -> Finding:
     steps = face.rows() * face.unit
     reduced = candidate.space.reduce(steps)
     curvatures, axes = np.linalg.eigh(reduced @ candidate.hessian @ reduced.T)
-    is_weak = curvatures <= curvatures[-1] / WELL_RESOLVED
+    is_weak = curvatures <= curvatures[-1] / FOUR_DIGITS
     finding = quadratic_minimum(candidate, (axes.T @ steps)[is_weak][:MOST_WEAK])
     return None if isinstance(finding, str) else finding
 

@@ -17,7 +17,7 @@ from ..._termination import messages
 from ..._termination.candidate import Resume
 from ..._termination.nonsmooth.detection import shows_kink
 from ..termination import SMOOTH_XTOL, ValueRun
-from .models import GridModel, ModelBuilder
+from .models import GridBuilder, GridModel
 from .schemes import Procedure
 from .trust_region import StepControl, least_point
 
@@ -30,7 +30,7 @@ NEARBY_GRID = 0.1
 
 
 def descend(run: ValueRun, procedure: Procedure) -> Steps:
-    space, builder = run.space, ModelBuilder(run, procedure)
+    space, builder = run.space, GridBuilder(run, procedure)
     control, point = StepControl(run, builder), space.start
     yield run.observe(point)
     # A batch gains more from the whole grid at once than from a look along the axes.
@@ -82,7 +82,7 @@ def _outer_step(
 def checked_minimum(run: ValueRun, procedure: Procedure) -> Stop | None:
     """Success, if the lowest point, which was found in another way, is a minimum already."""
     run.intervals.calibrate(point := run.space.lowest())
-    if (model := ModelBuilder(run, procedure).model(point)) is None:
+    if (model := GridBuilder(run, procedure).model(point)) is None:
         return None
     outcome = run.verify(point, *_arrival(run, model), model.hessian)
     return outcome if isinstance(outcome, Stop) and not outcome.status else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._derivatives.differences import LONGEST_STEP
 from ..._termination.quadratic_model import FIRST_LENGTH
-from ..intervals import WELL_RESOLVED
+from ..intervals import FOUR_DIGITS
 from ..space import SearchSpace
 from .models import GridModel
 
@@ -33,7 +33,7 @@ def probed_kind(space: SearchSpace, model: GridModel) -> PointKind:
     point, unit = model.point, model.unit
     values, vectors = np.linalg.eigh(model.hessian * unit * unit[:, None])
     noise = space.objective.noise.level(point.value)
-    resolving = np.sqrt(WELL_RESOLVED * noise / np.abs(values))
+    resolving = np.sqrt(FOUR_DIGITS * noise / np.abs(values))
     lengths = np.outer(np.fmin(np.fmax(resolving, FIRST_LENGTH), LONGEST_STEP), PROBES)
     wanted = point.x + lengths[:, :, None] * (vectors.T * unit)[:, None, :]
     nodes = space.box.clip(wanted)

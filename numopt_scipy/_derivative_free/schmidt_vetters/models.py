@@ -43,7 +43,7 @@ class GridModel:
         return GridModel(self.point, gradient, hessian, self.unit)
 
 
-class ModelBuilder:
+class GridBuilder:
     """Builds a whole model for an outer step, and moves one to a new point for an inner step."""
 
     def __init__(self, run: ValueRun, procedure: Procedure) -> None:

@@ -18,7 +18,7 @@ from ..._termination import messages
 from ..._termination.tolerances import XTOL
 from ..termination import SMOOTH_XTOL, ValueRun
 from .kind import PointKind, kind_from_signs, probed_kind
-from .models import GridModel, ModelBuilder
+from .models import GridBuilder, GridModel
 from .schemes import Procedure
 
 # In units. It is small, so that the run does not leap over the nearest stationary point.
@@ -38,7 +38,7 @@ class StationarySearch:
     def __init__(self, run: ValueRun, procedure: Procedure) -> None:
         self._run, self._space, self._inner_steps = run, run.space, procedure.inner_steps
         self._intervals = run.intervals
-        self._builder = ModelBuilder(run, procedure)
+        self._builder = GridBuilder(run, procedure)
         self._radius = CAUTIOUS_RADIUS
         # 1 on the way to a minimum, -1 to a maximum, otherwise 0.
         self._sign = 0.0

@@ -11,12 +11,12 @@ from ..._termination.tolerances import XTOL
 from ..line import MOST_RUNGS, ladder
 from ..space import SearchSpace
 from ..termination import SMOOTH_XTOL, ValueRun
-from .models import GridModel, ModelBuilder
+from .models import GridBuilder, GridModel
 
 # In units: the first radius, and the least after a stall.
 UNIT_RADIUS, REOPENED_RADIUS = 1.0, 1e-2
 # Any decrease is accepted, since the slope that a new model needs costs far more than a step.
-RADIUS_RULE = RadiusRule(accept=0.0, good=0.5, shrink=0.7, hold=1.5, keep=0.5)
+DESCENT_RULE = RadiusRule(accept=0.0, good=0.5, shrink=0.7, hold=1.5, keep=0.5)
 # After a good step that the region cut short, one twice as long is tried. Above this reduction
 # ratio, even a whole Newton step is doubled.
 UNDERESTIMATE = 1.1
@@ -41,7 +41,7 @@ def least_point(space: SearchSpace, model: GridModel, radius: float) -> Array:
 
 
 class StepControl:
-    def __init__(self, run: ValueRun, builder: ModelBuilder) -> None:
+    def __init__(self, run: ValueRun, builder: GridBuilder) -> None:
         self._run, self._space, self.builder = run, run.space, builder
         self.radius = UNIT_RADIUS
 
@@ -59,7 +59,7 @@ class StepControl:
             trial = attempt(model, x, radius)
             length = model.distance(trial.x)
             if trial.value < start.value:
-                self.radius = RADIUS_RULE.next(radius, length, _ratio(model, trial))
+                self.radius = DESCENT_RULE.next(radius, length, _ratio(model, trial))
                 return trial
             if length <= SMOOTH_XTOL or (
                 model.interpolant is None and failures >= MOST_STALE_FAILURES
@@ -84,7 +84,7 @@ class StepControl:
         """Go further while that pays: a value is cheap beside the slope that must follow it."""
         table = self._space.table
         trial, cut_short = Iterate(x, table.value(x)), model.distance(x) > 0.99 * radius
-        while _ratio(model, trial) > (RADIUS_RULE.good if cut_short else UNDERESTIMATE):
+        while _ratio(model, trial) > (DESCENT_RULE.good if cut_short else UNDERESTIMATE):
             x, cut_short = self._scaled(model, trial.x, 2.0, cut_short)
             if not (value := table.value(x)) < trial.value:
                 break

@@ -5,7 +5,7 @@ from .bundle import Bundle
 from .neighbourhood import Neighbourhood
 
 # A bundle holds some n cuts of n numbers, and solves a quadratic programme for each.
-MOST_VARIABLES = 300
+MOST_BUNDLED = 300
 
 
 def nonsmooth_minimum(candidate: Candidate) -> Finding:
@@ -14,6 +14,6 @@ def nonsmooth_minimum(candidate: Candidate) -> Finding:
     Only a point that has no reason yet is looked at. If there is a way down it is followed, and
     the `Resume` has a reason if its own point passes.
     """
-    if candidate.reason or candidate.is_noise_heavy() or candidate.gate.n > MOST_VARIABLES:
+    if candidate.reason or candidate.is_noise_heavy() or candidate.gate.n > MOST_BUNDLED:
         return None
     return Bundle(Neighbourhood(candidate)).run()

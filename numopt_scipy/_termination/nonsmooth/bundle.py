@@ -28,17 +28,17 @@ from .hidden_constraint import find_edge, linearise_edge
 from .neighbourhood import ASIDE, Cut, MeritPoint, Neighbourhood
 
 # As shares of x: the first step, the longest, and the distance at which x needs a new size.
-FIRST_STEP, LONGEST_STEP, FURTHEST = 1e-4, 1.0, 30.0
+FIRST_STEP, LONGEST_TRY, LONGEST_PATH = 1e-4, 1.0, 30.0
 # Kiwiel's reduction ratios for a serious step and for a larger t; t changes by the factor.
 SERIOUS, VERY_GOOD, FACTOR = 0.1, 0.5, 4.0
 # A cut is lowered by at least this share of the scale of f, times its squared distance.
 LOCALITY = 0.01
 # The dual programme squares the gradients, so it resolves this share of their length.
-RESOLVED = 1e-7
+DUAL_ACCURACY = 1e-7
 # For each dimension and two more: the cuts kept, the steps in all, and the steps without progress.
-MOST_CUTS, MOST_STEPS, MOST_IDLE_STEPS = 3, 60, 10
+MOST_CUTS, MOST_TRIES, MOST_IDLE_STEPS = 3, 60, 10
 # A run that can go no further has still passed if it is within this factor of the tolerance in f.
-NEARLY = 1e3
+LENIENCE = 1e3
 
 
 class BundleStep(NamedTuple):
@@ -82,23 +82,26 @@ class Bundle:
         unit, nearly, idle = self._space.dimension + 2, None, 0
         # The merit and the aggregate at the last progress, and the merit when it nearly passed.
         mark, least, near_merit = self._centre.merit, math.inf, math.inf
-        for _ in range(MOST_STEPS * unit):
+        for _ in range(MOST_TRIES * unit):
             proposal, merit = self._propose(), self._centre.merit
             if reason := self._certificate(proposal, 1.0):
                 return reason if self._is_nonsmooth() else None
-            if reason := self._certificate(proposal, NEARLY):
+            if reason := self._certificate(proposal, LENIENCE):
                 nearly, near_merit = reason, merit
-            elif near_merit - merit > NEARLY * self._tolerance():
+            elif near_merit - merit > LENIENCE * self._tolerance():
                 nearly = None
             idle += 1
             if mark - merit > self._tolerance():
                 idle, mark, least = 0, merit, math.inf
             if proposal.aggregate < least / 2:
                 idle, least = 0, proposal.aggregate
-            if idle > (2 if nearly else MOST_IDLE_STEPS) * unit or norm2(self._centre.z) > FURTHEST:
+            if (
+                idle > (2 if nearly else MOST_IDLE_STEPS) * unit
+                or norm2(self._centre.z) > LONGEST_PATH
+            ):
                 break
-            if (length := norm2(proposal.step)) > LONGEST_STEP:
-                self._t = self._least_t = self._t * LONGEST_STEP / length / 2
+            if (length := norm2(proposal.step)) > LONGEST_TRY:
+                self._t = self._least_t = self._t * LONGEST_TRY / length / 2
             elif proposal.predicted <= self._tolerance():
                 # Nothing is left at this t, but a gentle slope may lead further.
                 self._t = self._least_t = FACTOR * self._t
@@ -117,7 +120,7 @@ class Bundle:
         held = space.normals[self._weights[: space.slacks.size] > 0]
         step = space.random.standard_normal(space.dimension)
         step -= np.linalg.pinv(held) @ (held @ step)
-        if norm2(step) < RESOLVED:  # a vertex
+        if norm2(step) < DUAL_ACCURACY:  # a vertex
             return True
         nodes = space.sample(centre.z + np.outer(KINK_NODES, FIRST_STEP * step / norm2(step)))
         changes = np.array([node.merit for node in nodes]) - centre.merit
@@ -138,7 +141,7 @@ class Bundle:
         """e is negligible, and so is what g gains against a curvature of the scale of f."""
         space, value = self._space, self._centre.point.value
         limit = slack * self._tolerance()
-        flat = max(math.sqrt(limit * self._scale()), RESOLVED * self._slope)
+        flat = max(math.sqrt(limit * self._scale()), DUAL_ACCURACY * self._slope)
         if slack > 1:
             # The scale of an f that tends to zero does too. Its fall and its concavity remain.
             curvature = max(space.candidate.test.depth(value), FACTOR**2 * self._concavity[0])
@@ -170,7 +173,7 @@ class Bundle:
             return
         (error,) = self._errors(self._cuts[-1:])
         is_cut_off = self._cuts[-1].gradient @ step - error > -VERY_GOOD * predicted
-        if not is_cut_off and error < predicted <= NEARLY * self._tolerance():
+        if not is_cut_off and error < predicted <= LENIENCE * self._tolerance():
             # The step is too short for its cut to tell one side of a kink from the other.
             self._t = self._least_t = FACTOR * self._t
         elif not is_cut_off or error > predicted / SERIOUS:
@@ -217,7 +220,10 @@ class Bundle:
             return np.empty(0)
         zs, values, gradients = (np.array(part) for part in zip(*cuts, strict=True))
         steps = self._centre.z - zs
-        level, scale = self._centre.merit, max(self._scale(), math.sqrt(RESOLVED) * self._slope)
+        level, scale = (
+            self._centre.merit,
+            max(self._scale(), math.sqrt(DUAL_ACCURACY) * self._slope),
+        )
         if of_edges:
             level, scale = 0.0, scale / self._slope
         errors = level - values - np.einsum("ij,ij->i", gradients, steps)
@@ -251,5 +257,5 @@ class Bundle:
         held = weights > 0
         misses = errors - rows @ step - is_cut * predicted / slope
         system = np.column_stack([rows, is_cut])[held]
-        step += np.linalg.lstsq(system, misses[held], rcond=RESOLVED)[0][:-1]
+        step += np.linalg.lstsq(system, misses[held], rcond=DUAL_ACCURACY)[0][:-1]
         return BundleStep(step, predicted, norm2(aggregate), error)

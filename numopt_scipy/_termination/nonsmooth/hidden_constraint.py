@@ -10,7 +10,7 @@ from .neighbourhood import Cut, MeritPoint, Neighbourhood
 # The rays that give the normal meet the edge this share of their length apart,
 FAN = 0.02
 # within this share of the first one's length. These halvings give the normal 5 digits.
-SPREAD, HALVINGS = 0.25, 22
+EDGE_SPREAD, HALVINGS = 0.25, 22
 # Points that are tried as the rays' origin.
 MOST_ORIGINS = 8
 
@@ -33,7 +33,7 @@ def linearise_edge(space: Neighbourhood, last: MeritPoint, ray: Array) -> Cut | 
     origin, length = last.z - ray, norm2(ray)
     across = np.linalg.qr(ray[:, None], mode="complete")[0][:, 1:].T
     fan = ray + FAN * length * across
-    inner, outer = space.sample(origin + (1 - SPREAD) * fan), origin + (1 + SPREAD) * fan
+    inner, outer = space.sample(origin + (1 - EDGE_SPREAD) * fan), origin + (1 + EDGE_SPREAD) * fan
     if not all(_defined(inner)) or any(_defined(space.sample(outer))):
         return None
     rays = np.array([one.z for one in [last, *_bisect(space, inner, outer)]]) - origin

@@ -20,7 +20,7 @@ ASIDE = 100.0
 # A linear constraint holds to this distance: the error of a step that follows it.
 ON_FACE = 1e3 * EPS
 # Nodes that straddle a kink are thrown this often.
-ATTEMPTS = 3
+MOST_THROWS = 3
 
 
 class MeritPoint(NamedTuple):
@@ -108,7 +108,7 @@ class Neighbourhood:
         least = self.spacing(at.point.value, slope)
         aside = max(clearance, ASIDE * least)
         spacing = float(np.clip(aside / ASIDE**2, least, least / SHORT_DIFFERENCE))
-        for _ in range(ATTEMPTS):
+        for _ in range(MOST_THROWS):
             direction = self.random.standard_normal(self.dimension)
             base = (
                 at.z + aside * direction / norm2(direction) + self.inwards(at.z, 2 * aside, edges)

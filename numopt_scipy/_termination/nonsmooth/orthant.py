@@ -25,8 +25,8 @@ from ..tolerances import SLOPE, XTOL
 # One-sided derivatives are taken this far from zero, as a share of the size of x.
 BESIDE_ZERO = 1e-14
 # The usual memory of L-BFGS, and the usual share in Armijo's rule.
-PAIRS, SUFFICIENT = 10, 1e-4
-MOST_ORTHANT_STEPS, MOST_HALVINGS = 5000, 40
+ORTHANT_MEMORY, SUFFICIENT = 10, 1e-4
+MOST_ORTHANT_STEPS, MOST_BACKTRACKS = 5000, 40
 
 
 class OneSided(NamedTuple):
@@ -72,7 +72,7 @@ def _descend(
     candidate: GradientCandidate, point: Iterate, slopes: OneSided
 ) -> tuple[Iterate, str | None]:
     box, test = candidate.gate.box, candidate.test
-    pairs: deque[tuple[Array, Array]] = deque(maxlen=PAIRS)
+    pairs: deque[tuple[Array, Array]] = deque(maxlen=ORTHANT_MEMORY)
     # A penalty on the sum of the |x_i| takes them to have one unit.
     length = SLOPE * norm2(candidate.size)
     for _ in range(MOST_ORTHANT_STEPS):
@@ -104,7 +104,7 @@ def _quasi_newton_step(
     if not convex:
         return -length * gradient / (norm2(gradient) or 1.0)
     s, y = convex[-1]
-    matrix = CompactForm(np.full(s.size, (s @ y) / (y @ y)), PAIRS)
+    matrix = CompactForm(np.full(s.size, (s @ y) / (y @ y)), ORTHANT_MEMORY)
     for pair in convex:
         matrix.add(*pair)
     return -matrix.apply(gradient)
@@ -116,7 +116,7 @@ def _backtrack(
     box = candidate.gate.box
     lower = np.where(orthant >= 0, np.maximum(box.lower, 0.0), box.lower)
     upper = np.where(orthant <= 0, np.minimum(box.upper, 0.0), box.upper)
-    for halvings in range(MOST_HALVINGS):
+    for halvings in range(MOST_BACKTRACKS):
         x = Box(lower, upper).move(point.x, step / 2**halvings)
         if (slope := float(gradient @ (x - point.x))) < 0:
             trial = _evaluated(candidate, x)
