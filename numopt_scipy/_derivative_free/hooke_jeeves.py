@@ -13,14 +13,12 @@ import numpy as np
 
 from .._arrays import Array
 from .._core.stop import Iterate
-from .line import MOST_RUNGS, ladder, search_line
+from .line import MOST_RUNGS, ladder
 from .space import SearchSpace
 from .termination import ValueRun
 
 # A step doubles once it has succeeded so often in a row.
 STREAK = 4
-# A pattern grows by only a step at a time, so one that has worked so often is searched along.
-PATTERN_REPEATS = 20
 # Steps shrink to these shares after a failure around the pattern point, and around the base.
 AFTER_PATTERN, AFTER_BASE = 0.5, 0.2
 # In a round, the lengths tried on each axis, and for the sum of the moves, differ by these factors.
@@ -47,7 +45,7 @@ def search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iterate, Non
     """Each axis has a step of its own, which grows when it succeeds and keeps its sign."""
     space = run.space
     explore = _explore if space.table.batch_size == 1 else _explore_at_once
-    pattern, streak, repeats = np.zeros(steps.size), np.zeros(steps.size), 0
+    pattern, streak = np.zeros((2, steps.size))
     while True:
         least, level = run.least_step(base), run.least_change(base.value)
         point, moves, changes = explore(space, space.box.clip(base.x + pattern), steps)
@@ -57,13 +55,11 @@ def search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iterate, Non
         if point.value < base.value - level:
             base, pattern = point, _pattern(base, point, steps)
             steps = np.where(streak >= STREAK, 2 * steps, steps)
-            if (repeats := repeats + 1) % PATTERN_REPEATS == 0 and pattern.any():
-                base = search_line(space, base, PATTERN_REPEATS * pattern)[0]
         elif settled.all() and not pattern.any():
             return base
         else:
             steps = np.where(settled, 1.0, AFTER_PATTERN if pattern.any() else AFTER_BASE) * steps
-            pattern, repeats = np.zeros(steps.size), 0
+            pattern = np.zeros(steps.size)
         yield run.observe(base)
 
 

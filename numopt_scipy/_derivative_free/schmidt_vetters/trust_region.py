@@ -7,7 +7,6 @@ from ..._arrays import Array
 from ..._core.stop import Iterate
 from ..._steps.line import Trial, between, parabola_minimum
 from ..._steps.radius import RadiusRule, reduction_ratio
-from ..._termination.tolerances import XTOL
 from ..line import MOST_RUNGS, ladder
 from ..space import SearchSpace
 from ..termination import SMOOTH_XTOL, ValueRun
@@ -50,7 +49,7 @@ class StepControl:
 
     def lower_point(self, model: GridModel) -> Iterate:
         """A lower point, or the model's own if it leads to none."""
-        start, radius = model.point, self._resolving_radius(model)
+        start, radius = model.point, self.radius
         attempt = self._in_turn if self._space.table.batch_size == 1 else self._at_once
         for failures in count(1):
             x = least_point(self._space, model, radius)
@@ -69,16 +68,6 @@ class StepControl:
             vertex = parabola_minimum(tangent, Trial(1.0, trial.value))
             radius = length * between(vertex, 0.0, 1.0, 0.1, 0.5)
         return start
-
-    def _resolving_radius(self, model: GridModel) -> float:
-        """The radius, widened if only its smallness hides the decrease of a new model."""
-        radius, level = self.radius, self._run.least_change(model.point.value)
-        while model.interpolant is not None and radius < UNIT_RADIUS:
-            x = least_point(self._space, model, radius)
-            if model.decrease(x) > level and radius > XTOL:
-                break
-            radius *= 10
-        return radius
 
     def _in_turn(self, model: GridModel, x: Array, radius: float) -> Iterate:
         """Go further while that pays: a value is cheap beside the slope that must follow it."""
