@@ -8,7 +8,7 @@ from ..._arrays import Array
 from ..._core.stop import Stop
 from ..._termination import messages
 from ..._termination.candidate import GradientCandidate, Resume
-from ..._termination.nonsmooth import MOST_VARIABLES, nonsmooth_minimum
+from ..._termination.nonsmooth import MOST_BUNDLED, nonsmooth_minimum
 from ..._termination.tolerances import StoppingTest
 from .newton import NewtonSystem
 from .programme import Programme
@@ -46,7 +46,7 @@ def at_kink(programme: Programme, test: StoppingTest, system: NewtonSystem) -> S
     """Success, if the check certifies the best point or finds one that it can."""
     objective, constraints, units = programme.objective, programme.constraints, system.units
     best, gradient = objective.best, system.state.slopes.gradient
-    if best is None or programme.m > MOST_VARIABLES or constraints.infeasibility(best.x):
+    if best is None or programme.m > MOST_BUNDLED or constraints.infeasibility(best.x):
         return None
     price, y = np.abs(gradient) @ units.x / units.rows, np.abs(system.state.y)
     if (y > MOST_MULTIPLIER * price).any():
