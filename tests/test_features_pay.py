@@ -56,3 +56,10 @@ def test_second_order_corrections_carry_a_fit_round_a_narrow_ring():
     result = no.least_squares(lambda x: [1e3 * (x @ x - 1), x[0] - 1, x[1]], [-0.8, 0.6])
     assert result.success and result.ncalls < 250
     assert_allclose(result.x, [1, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("method", [no.bfgs, no.lbfgs])
+def test_a_singular_zero_ends_once_f_has_lost_its_digits(method):
+    """To hold x to the usual tolerance there takes 44 calls or more."""
+    result = method(lambda x: x**4 @ [1, 3], [3.0, -1.0], jac=lambda x: 4 * x**3 * [1, 3])
+    assert result.success and result.fun < 1e-12 and result.nfev < 40

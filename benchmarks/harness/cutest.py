@@ -1,6 +1,6 @@
-"""Two disjoint lists of CUTEst problems with 2 to 20 variables, and their best known values.
+"""Three disjoint lists of CUTEst problems with 2 to 20 variables, and their best known values.
 
-Both were used to choose the methods' constants, so neither is a held-out test.
+The methods' constants were chosen on a and b. List c is held out: tune nothing on it.
 """
 
 import csv
@@ -10,7 +10,7 @@ from pathlib import Path
 from . import s2mpj
 from .problem import Problem
 
-LISTS = ("a", "b")
+LISTS = ("a", "b", "c")
 
 
 def path(list_name: str) -> Path:

@@ -1,6 +1,6 @@
-"""Pick list b: `python -m benchmarks.harness.cutest_pick` prints its table.
+"""Pick list b or c: `python -m benchmarks.harness.cutest_pick LIST` prints its table.
 
-S2MPJ's small problems that are not on the main list are taken in a seeded order, if they are quick
+S2MPJ's small problems that are on no earlier list are taken in a seeded order, if they are quick
 to evaluate and have a minimum away from the start. The search for a best value is capped in CPU
 time, so another machine may pick slightly differently.
 """
@@ -10,6 +10,7 @@ import csv
 import dataclasses
 import math
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterator
 
@@ -22,8 +23,12 @@ from .problem import FEASIBLE, Array, Problem
 from .run import cpu_cap, quiet
 from .stationarity import Descent, clearly_not_stationary
 
-SEED = 1
-QUOTAS = {"unconstrained": 60, "bounds": 30, "linear": 35, "nonlinear": 50}
+# Of the restarts, and of each list's order.
+SEED, SEEDS = 1, {"b": 1, "c": 2}
+QUOTAS = {
+    "b": {"unconstrained": 60, "bounds": 30, "linear": 35, "nonlinear": 50},
+    "c": {"unconstrained": 25, "bounds": 15, "linear": 15, "nonlinear": 25},
+}
 MOST_VARIABLES, MOST_CONSTRAINTS = 20, 50
 # Elements and groups together: about half a millisecond a call.
 MOST_TERMS = 200
@@ -39,14 +44,16 @@ SECONDS_A_SEARCH = 0.5
 FAR = 1e8
 
 
-def main() -> None:
-    picked: dict[str, list[dict[str, str]]] = {kind: [] for kind in QUOTAS}
+def main(list_name: str) -> None:
+    quotas, before = QUOTAS[list_name], cutest.LISTS[: cutest.LISTS.index(list_name)]
+    earlier = [row for name in before for row in cutest.rows(name)]
+    picked: dict[str, list[dict[str, str]]] = {kind: [] for kind in quotas}
     families: Counter[tuple[str, str]] = Counter()
-    known = {_fingerprint(row) for row in cutest.rows("a")}
-    for name, m in _candidates():
+    known = {_fingerprint(row) for row in earlier}
+    for name, m in _candidates({row["name"] for row in earlier}, SEEDS[list_name]):
         problem = s2mpj.load(name, math.nan)
         kind, family = problem.kind, (problem.kind, _family(name))
-        if len(picked[kind]) == QUOTAS[kind] or families[family] == MOST_OF_A_FAMILY:
+        if len(picked[kind]) == quotas[kind] or families[family] == MOST_OF_A_FAMILY:
             continue
         if (f_best := best_value(problem)) is None:
             continue
@@ -66,12 +73,11 @@ def _fingerprint(row: dict[str, str]) -> tuple[object, ...]:
     return row["class"], row["n"], row["m"], row["f0"], round(float(row["f_best"]), 6)
 
 
-def _candidates() -> Iterator[tuple[str, int]]:
+def _candidates(taken: set[str], seed: int) -> Iterator[tuple[str, int]]:
     """The names of the eligible problems, with their numbers of constraints."""
-    taken = {row["name"] for row in cutest.rows("a")}
     with (s2mpj.folder() / "probinfo_python.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
-    for place in np.random.default_rng(SEED).permutation(len(rows)):
+    for place in np.random.default_rng(seed).permutation(len(rows)):
         row = rows[place]
         name = row["problem_name"]
         small = 2 <= int(row["dim"]) <= MOST_VARIABLES and int(row["mcon"]) <= MOST_CONSTRAINTS
@@ -143,4 +149,4 @@ def _hessian(problem: Problem, x: Array) -> Array:
 
 if __name__ == "__main__":
     with quiet():
-        main()
+        main(sys.argv[1])

@@ -75,7 +75,7 @@ def contest(title: str, cases: Sequence[Case], methods: Sequence[Any], order: in
             except (ValueError, np.linalg.LinAlgError):  # a peer has met an overflow
                 continue
             seconds[i, j], values[i, j] = time.process_time() - began, result.fun
-            calls[i, j] = result.nfev + sum(result[key] for key in ("njev", "nhev")[:order])
+            calls[i, j] = result.nfev + sum(result.get(key, 0) for key in ("njev", "nhev")[:order])
     best = values.min(axis=0)
     solved = values <= best + TAU * (np.array([case.fun(case.x0) for case in cases]) - best)
     common = solved.all(axis=0)
@@ -108,7 +108,7 @@ def main(argv: Sequence[str]) -> None:
     warnings.simplefilter("ignore")
     if "hessian" in parts:
         cases = [Case(p.fun, p.gradient, p.x0) for p in more_wild.problems()]
-        methods = [no.newton, no.trust_region, "trust-exact"]
+        methods = [no.auto, no.bfgs, no.newton, no.trust_region, "trust-exact"]
         contest("Moré-Wild with a Hessian", cases, methods, order=2)
     if "values" in parts:
         for n in (5, 10, 20, 30, 50):

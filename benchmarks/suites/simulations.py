@@ -61,7 +61,7 @@ def main(argv: Sequence[str]) -> None:
     parser = command.new_parser("simulations", __doc__)
     add = parser.add_argument
     add("part", choices=["constraints", "residuals"])
-    add("--list", choices=cutest.LISTS, default="main", help="of CUTEst problems")
+    add("--list", choices=cutest.LISTS, default="a", help="of CUTEst problems")
     add("--noise", type=float, default=0.0, help="its standard deviation")
     add("--seed", type=int, default=0, help="of the noise")
     add("--tau", type=float, action="append", help="may be repeated; default: 1e-3 and 1e-5")

@@ -54,7 +54,6 @@ ON_STALL: Checks = (
     curvature_is_smooth,
     first_order.smaller_gradient,
     *_ELSEWHERE,
-    first_order.gradient_components,
     nonsmooth_minimum,
 )
 

@@ -6,6 +6,7 @@ from .._arrays import Array, max_norm
 from .._steps.line import Trial, between, parabola_minimum
 from . import messages
 from .candidate import Candidate, Finding, Resume
+from .tolerances import VANISHED
 
 # A search grows by this factor, often enough to reach the distance at which f counts as unbounded.
 GROWTH, MOST_TRIALS = 4.0, 60
@@ -14,6 +15,8 @@ ELSEWHERE = 1e-4
 # A variable without effect is tried at these multiples of itself, the likeliest first.
 PLATEAU_FACTORS = np.array([0.3, 0.1, 10.0, 1e-2, 100.0, 1e-3, 1e-4, 1e-6])
 MOST_PLATEAUS = 4
+# A share of the run's whole way: well beyond a singular minimum, where f rises again.
+FURTHER = 0.1
 
 
 def lower_along(candidate: Candidate, step: Array, slope: float = 0.0) -> Resume | None:
@@ -60,7 +63,11 @@ def plateau(candidate: Candidate) -> Finding:
 
     A rate that is far too high, say, makes its exponential vanish, and with it every slope.
     """
-    if candidate.flat is None or not candidate.flat.size:
+    is_flat = candidate.flat is not None and candidate.flat.size > 0
+    if (is_flat or candidate.test.is_singular) and _is_endless(candidate):
+        candidate.remarks.append(messages.AT_INFINITY)
+        return None
+    if candidate.flat is None or not is_flat:
         return None
     x = candidate.point.x
     # The share of each axis that lies in the flat subspace.
@@ -76,3 +83,12 @@ def plateau(candidate: Candidate) -> Finding:
         messages.flat(map(index, np.flatnonzero(shares > shares.max() / 100).tolist()))
     )
     return None
+
+
+def _is_endless(candidate: Candidate) -> bool:
+    """Whether f has vanished, and still falls on the line from the start."""
+    point = candidate.point
+    onward = FURTHER * (point.x - candidate.gate.x0)
+    if not 0 < point.value <= VANISHED * candidate.test.depth(point.value):
+        return False
+    return candidate.room(onward) >= 1 and bool(candidate.probe(onward[None]).changes[0] < 0)

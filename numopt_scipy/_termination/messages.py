@@ -7,7 +7,7 @@ from .._core.stop import Iterate, Status, Stop
 # Of the variables without effect, this many are named.
 MOST_NAMED = 5
 
-AT_INFINITY = "; f still falls as x grows, so the minimum seems to lie at infinity"
+AT_INFINITY = "f still falls further out, so the minimum seems to lie at infinity."
 POOR_FIT = "The fit may be poor"
 NOT_SMOOTH = (
     "f may have a kink or the edge of its domain here: try `interpolation_newton`, or give bounds."

@@ -17,6 +17,7 @@ from .._derivatives.stencil import Stencil, parabola
 from . import messages
 from .candidate import Candidate, Finding, Resume
 from .checks import along_newton_step, lower_along
+from .tolerances import VANISHED
 
 # A model of this many directions takes 1,325 values.
 MOST_DIRECTIONS = 50
@@ -24,6 +25,8 @@ MOST_DIRECTIONS = 50
 FIRST_LENGTH = 1e-4
 # A round lengthens a direction by this factor at most; so many rounds reach any unit.
 MOST_WIDENING, MOST_ROUNDS = 100.0, 8
+# Where f has vanished its rounding has too, and any wrinkle counts. Two rounds reach the size of x.
+ROUNDS_AT_ZERO = 2
 # No node moves a variable further than this share of its reach, which keeps its sign.
 LONGEST = 0.9
 # The test of the model's shape goes this many times as far as its nodes. A second difference
@@ -59,7 +62,7 @@ def quadratic_minimum(
     if not len(directions):
         return messages.decrease_within(0.0, candidate.negligible)
     value = candidate.point.value
-    variation = candidate.test.variation(value)
+    variation, depth = candidate.test.variation(value), candidate.test.depth(value)
     length = math.sqrt(candidate.resolution / variation) if variation else 0.0
     directions = min(max(length, first), 0.1) * directions
     has_narrowed = False
@@ -77,7 +80,8 @@ def quadratic_minimum(
         if finding is None and candidate.measure_noise():
             continue
         # What has been too wide once would be so again, as where f is level up to a wall.
-        factors = np.ones(len(model.slopes)) if has_narrowed else _widening(candidate, model, clear)
+        is_final = has_narrowed or (attempt >= ROUNDS_AT_ZERO and abs(value) < VANISHED * depth)
+        factors = np.ones(len(model.slopes)) if is_final else _widening(candidate, model, clear)
         if finding is None:
             if _shows_kink(candidate, model, clear):
                 return None

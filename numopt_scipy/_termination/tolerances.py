@@ -69,6 +69,8 @@ class StoppingTest:
         self._gate, self.tolerances = gate, tolerances
         self.by_default = tolerances == NO_TOLERANCES
         self.iterations = -1
+        #: A point has passed because f has vanished, though x still moves.
+        self.is_singular = False
         self._highest, self._lowest, self._implied = -np.inf, np.inf, 0.0
         if gate.settings.resumed is not None and math.isfinite(gate.first_value):
             self._highest = gate.first_value  # the fall that the journal has seen
@@ -171,11 +173,8 @@ class StoppingTest:
             return messages.step_within(change, ZERO_XTOL)
         if abs(point.value) > limit:
             return None
-        if change <= SINGULAR_XTOL:
-            return messages.vanished(point.value, limit)
         values = np.array(self._recent)[::-STEADY]
-        falls = values[1:] / values[:-1]
         # A valley after a wild start may lead outwards too, but there f does not fall steadily.
-        if relative_step @ (point.x / size) > 0 and (falls > 10).all():
-            return messages.vanished(point.value, limit) + messages.AT_INFINITY
-        return None
+        is_steady = relative_step @ (point.x / size) > 0 and (values[1:] > 10 * values[:-1]).all()
+        self.is_singular = bool(change <= SINGULAR_XTOL or is_steady)
+        return messages.vanished(point.value, limit) if self.is_singular else None

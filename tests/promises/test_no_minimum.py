@@ -25,6 +25,15 @@ EXAMPLES = {
     "oblique_saddle": example(
         saddle, [3, 3], [1.5, 0.5], FAST | FIRST_ORDER | DIRECT, norm=2, jac=complex_step(saddle)
     ),
+    # Too many directions to probe them all: only the variables' moving alike gives it away.
+    "saddle_among_many_equal_variables": example(
+        lambda x: (x.mean() - 2) ** 2 + (x.var() - 1) ** 2,
+        np.ones(12),
+        None,
+        {"auto", "bfgs", "lbfgs"},
+        least=0.0,
+        jac=lambda x: (2 * (x.mean() - 2) + 4 * (x.var() - 1) * (x - x.mean())) / x.size,
+    ),
     "plateau": example(saturation, [1, 1], [210, 0.55], (), norm=2, jac=complex_step(saturation)),
     "rate_that_starts_on_a_plateau": example(decay, [1, 1000], [3, 0.5], FITTING, norm=2),
     "rounded_variables": example(
