@@ -6,6 +6,7 @@ from typing import Any
 import scipy
 from numpy.lib import NumpyVersion
 
+from .._adapter.barrier import barrier, prefers_barrier
 from .._adapter.constrained import sqp, zettl
 from .._adapter.gradient import bfgs, lbfgs, newton, trust_region
 from .._adapter.interpolation import interpolation_newton
@@ -39,6 +40,7 @@ def default_methods(problem: Problem) -> list[str | Callable[..., Any]]:
         (lbfgs, not constrained),
         (zettl, constrained and linear),
         (sqp, constrained),
+        (barrier, prefers_barrier(problem, n)),
         ("trust-ncg", has_hessian and has_gradient and free),
         ("BFGS", dense and free),
         ("L-BFGS-B", not constrained),

@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import LinearConstraint, OptimizeResult, minimize, rosen, rosen_der, rosen_hess
 
 import numopt_scipy as no
@@ -62,6 +63,12 @@ def test_every_method_of_the_default_line_up_applies(arguments):
     table = no.compare(rosen, [0.4, 0.1], maxfev=60, **arguments)
     assert len(table) >= 3
     assert all(np.isfinite(row.value) for row in table), table
+
+
+def test_barrier_is_compared_where_auto_would_choose_it():
+    rows = LinearConstraint(sparse.eye_array(150, format="csr"), lb=1)
+    arguments = {"jac": lambda x: 2 * x, "constraints": rows, "maxfev": 1}
+    assert "barrier" in [row.method for row in no.compare(lambda x: x @ x, [2] * 150, **arguments)]
 
 
 def test_args_and_paired_gradients_and_the_complex_step():
