@@ -48,6 +48,11 @@ class Starts:
         axis = self._axes[0]
         return [float(np.median(axis)), 1 / float(np.abs(axis).max()), float(np.ptp(axis)) / 3]
 
+    def suggestions(self) -> list[float]:
+        """What the latest residuals point to: their extremes, and their frequency in 3 forms."""
+        places = self._samples.coordinates[0][self._features[-2:]]
+        return [*places.tolist(), *_forms(self._frequencies[-1])]
+
     def draw(self, index: int) -> float:
         """A value for this parameter, within its bounds."""
         lower, upper = self._box.lower[index], self._box.upper[index]
@@ -93,8 +98,7 @@ class Starts:
         return self._sign() / self._width(axis) ** (2 if self.random.random() < 0.15 else 1)
 
     def _period(self, axis: Array) -> float:
-        frequency = self.random.choice(self._frequencies)
-        return float(self.random.choice([frequency, 2 * math.pi * frequency, 1 / frequency]))
+        return float(self.random.choice(_forms(self.random.choice(self._frequencies))))
 
     def _number(self, axis: Array) -> float:
         return self._sign() * self._between(0.2, 5)
@@ -107,3 +111,7 @@ class Starts:
     def _level(self, axis: Array) -> float:
         """For an amplitude or an offset in which the model is not linear."""
         return float(self.random.choice(self._samples.values) * self._between(0.7, 1.4))
+
+
+def _forms(frequency: float) -> list[float]:
+    return [frequency, 2 * math.pi * frequency, 1 / frequency]
