@@ -23,7 +23,7 @@ INTERPOLATION_NEWTON = Recipe(
     InterpolationOptions,
     interpolation.interpolation_newton,
     order=0,
-    constraints="linear",
+    constraints="nonlinear",
     tol_sets=("xtol",),
 )
 

@@ -161,6 +161,11 @@ class Constraints:
         if found:
             self.noise[rows] = np.interp(rows, sample, found / levels[sample])
 
+    def set_noise(self, x: Array, rows: Mask, deviations: Array) -> None:
+        """Take the noise of these rows from a method that has measured it together with f's."""
+        levels = (self.reach(x) + self._side)[rows]
+        self.noise[rows] = deviations / np.where(levels > 0, levels, np.inf)
+
     def misses(self, values: Array) -> Array:
         """The amount by which each row misses its sides; infinite where it is not defined."""
         defined = np.isfinite(values)

@@ -85,15 +85,20 @@ class Gate(ABC):
         """What a relative change of each variable is relative to, at x."""
         return self.scale.at(x)
 
-    def evaluate(self, points: Iterable[Array]) -> list[Any]:
+    def evaluate(self, points: Iterable[Array], rows: list[Array] | None = None) -> list[Any]:
         """What the user's function returns at a batch of points, which may run in parallel.
 
         The caller must not change a point afterwards. A limit ends the run by raising `Halt`.
+        If there is a list `rows`, the constraints are called with it, and their values appended.
         """
         before, results = self.best, []
         refusals: list[Halt] = []
-        for full, result in self.evaluator.map(self.problem.fun, self._admit(points, refusals)):
-            self._record(self.variables.restrict(full), result)
+        admitted = self._admit(points, refusals)
+        for full, result in self.evaluator.map(self.problem.fun, admitted, rows is not None):
+            x = self.variables.restrict(full)
+            if rows is not None:
+                rows.append(self.constraints.values(x))
+            self._record(x, result)
             results.append(result)
             if self.progress is not None:
                 self._show(self.progress)

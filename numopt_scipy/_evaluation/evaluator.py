@@ -5,11 +5,13 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from .._arrays import Array
 from .call import Call, CalledProblem
 from .functions import UserFunction
+from .joint import JointFunction, JointResult, can_send
 from .workers import InProcess, Workers, read_workers
 
 if TYPE_CHECKING:
@@ -36,7 +38,9 @@ class Evaluator:
             from . import journal as module  # most runs have none, and need not wait for it
 
             self.journal = module.Journal(journal, problem)
-        self._is_open = False
+        self._is_open, self._pool = False, workers
+        # Values of constraints that workers have returned, by name and point.
+        self._waiting: dict[tuple[str, bytes], Array] = {}
 
     def opened(self) -> ExitStack:
         """Hold the journal and the workers for a `with` block. Of nested ones the outer counts."""
@@ -55,24 +59,30 @@ class Evaluator:
     def call(self, function: UserFunction, x: Array, *vectors: Array) -> Any:
         """One call in this process, unless the journal has its result."""
         if self.journal is None or not self._is_open:
-            return function(x, *vectors) if vectors else function(x)
+            return self._result(function, x, vectors) if vectors or self._waiting else function(x)
         call = Call(function.name, x, vectors)
         if not self.journal.replay(call):
             if self.journal.is_ahead and function.name == self._problem.fun.name:
                 self.journal.leave()
-            self.journal.append(call.finish(function(x, *vectors)))
+            self.journal.append(call.finish(self._result(function, x, vectors)))
         function.first.note(x, call.result)
         return call.result
 
     def routed(self, function: UserFunction | None) -> UserFunction | None:
         """A constraint's function with its calls journalled: it often runs `fun`'s simulation."""
-        if self.journal is None or function is None:
+        if function is None or (self.journal is None and self._workers is None):
             return function
         parts = {part.name: getattr(function, part.name) for part in fields(function)}
         return _Routed(**parts, plain=function, evaluator=self)
 
-    def map(self, function: UserFunction, points: Iterable[Array]) -> Iterator[tuple[Array, Any]]:
-        """Each point with its result, in order. `points` is read lazily: it can be huge."""
+    def map(
+        self, function: UserFunction, points: Iterable[Array], with_constraints: bool = False
+    ) -> Iterator[tuple[Array, Any]]:
+        """Each point with its result, in order. `points` is read lazily: it can be huge.
+
+        `with_constraints` says that the caller will ask for those next. A worker then calls them
+        right after the function, and `call` finds their results.
+        """
         workers = self._workers if self._is_open else None
         if workers is not None and self._problem.jac is not None:
             # `jac` runs here, and often uses what `fun` has just worked out at the same point.
@@ -84,12 +94,22 @@ class Evaluator:
             for x in points:
                 yield x, self.call(function, x)
             return
+        if with_constraints and workers is not None and self._can_send_constraints:
+            function = JointFunction.of(function, self._problem.constraints)
         workers = workers or InProcess()
         points, width = iter(points), workers.width or 1
         held = width * max(1, MOST_ENTRIES_HELD // (width * self._problem.x0.size))
         for x in points:
             part = itertools.chain([x], itertools.islice(points, held - 1))
             yield from self._share_out(workers, function, part)
+
+    def _result(self, function: UserFunction, x: Array, vectors: tuple[Array, ...]) -> Any:
+        found = self._waiting.pop((function.name, x.tobytes()), None) if self._waiting else None
+        return function(x, *vectors) if found is None else found
+
+    @cached_property
+    def _can_send_constraints(self) -> bool:
+        return can_send(self._pool, self._problem.fun, self._problem.constraints)
 
     def _share_out(
         self, workers: Workers, function: UserFunction, points: Iterable[Array]
@@ -120,6 +140,9 @@ class Evaluator:
 
         try:
             for call in workers.run(function, unanswered()):
+                if isinstance(joint := call.result, JointResult):
+                    call.result = joint.value
+                    self._waiting |= {(name, call.x.tobytes()): rows for name, rows in joint.rows}
                 if journal is not None:
                     journal.append(call)
                 yield from answered()

@@ -55,7 +55,7 @@ class Workers(ABC):
             yield from self._run(function, calls)
         except (pickle.PickleError, AttributeError, TypeError) as error:
             # Many pools need no pickle, so only a failure that ours repeats is put down to it.
-            fault = _pickling_fault(function)
+            fault = pickling_fault(function)
             if fault is not None and repr(fault) in (repr(error), repr(error.__cause__)):
                 raise _unpicklable(function, fault) from error
             raise
@@ -74,7 +74,7 @@ def read_workers(
     if workers is None or (count := process_count(workers)) == 1:
         return None
     if count is not None:
-        if fault := _pickling_fault(function):
+        if fault := pickling_fault(function):
             raise _unpicklable(function, fault)
         return _Processes(count, journalled)
     if isinstance(workers, Executor):
@@ -231,7 +231,7 @@ def next_of(items: "queue.SimpleQueue[Item]") -> Item:
             continue
 
 
-def _pickling_fault(function: UserFunction) -> Exception | None:
+def pickling_fault(function: UserFunction) -> Exception | None:
     try:
         pickle.dumps(function)
     except Exception as fault:  # a class's own __reduce__ may raise anything

@@ -29,6 +29,7 @@ from ..._interpolation.merit import MeritFunction
 from ..._interpolation.termination import InterpolationRun
 from ..._termination import messages
 from ..._termination.tolerances import Tolerances
+from .constraints import PenaltyFunction
 
 # An iteration takes of the order of n^3 operations, and a run at least n iterations.
 MOST_INTERPOLATED = 200
@@ -44,7 +45,8 @@ def interpolation_newton(
     start = polyhedron.start()
     if isinstance(start, Stop):
         return start
-    merit = MeritFunction(objective, tolerances)
+    kind = MeritFunction if objective.constraints.linear.all() else PenaltyFunction
+    merit = kind(objective, tolerances)
     builder = ModelBuilder(merit, start, first_steps(objective, start.x, initial_trust_radius))
     details = partial(_details, builder, polyhedron)
     yield Iterate(start.x, start.value, details=details)

@@ -1,0 +1,308 @@
+"""Nonlinear constraints l <= c(x) <= u, whose quadratics come from the same points as that of f.
+
+Steps are judged by the exact penalty function
+
+    φ(x) = f(x) + μ |W v(x)|,
+
+where v is the violation of each row, and W divides it by the row's reach. The step is the
+composite one of Byrd and Omojokun (Nocedal and Wright, section 18.5), as in Ragonneau and Zhang's
+COBYQA (2022). With the models' Jacobian J, and the Hessian H of their Lagrangian:
+
+    n = argmin |W v(c + J n)|   with |n| <= 0.8,
+    s = argmin g's + s'Hs/2     with |s| <= 1, and no row of c + J s further out than at n.
+
+A second-order correction then bends s along the models of the constraints, and costs no call.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import EPS, Array, Mask, max_norm, norm2
+from ..._core.gate import Gate
+from ..._core.noise import estimate_noise
+from ..._core.stop import Iterate, Status, Stop
+from ..._geometry.polyhedron import no_feasible_point
+from ..._interpolation.ellipsoid import Ellipsoid
+from ..._interpolation.merit import MeritFunction, Subproblem
+from ..._interpolation.model import InterpolationModel, squares
+from ..._steps.half_spaces import HalfSpaces
+from ..._steps.trust_subproblem import model_change
+from ..._termination.tolerances import Tolerances
+
+# The share of the radius that the normal step may take (Nocedal and Wright, section 18.5).
+NORMAL_SHARE = 0.8
+# The penalty parameter is this many times what the multipliers and the step ask for.
+PENALTY_MARGIN = 1.5
+# A row's weight follows its reach once that has changed by this factor, so φ seldom changes.
+REWEIGHTING = 4.0
+# Gauss-Newton steps in a correction, and halvings of a step that the models themselves reject.
+CORRECTIONS, MOST_HALVINGS = 2, 4
+# Rows count as dependent, and a step as on a row, to this share: the root of the normal step's
+# ridge, whose equations square their condition.
+DEPENDENT_ROWS = 1e-6
+
+
+class LinearisedRows(NamedTuple):
+    """`lower <= matrix @ s <= upper`, which need not hold at 0."""
+
+    matrix: Array
+    lower: Array
+    upper: Array
+
+    def violation(self, changes: Array) -> Array:
+        return changes - np.minimum(np.maximum(changes, self.lower), self.upper)
+
+    def widened(self, changes: Array) -> "LinearisedRows":
+        """With sides that admit these changes."""
+        lower, upper = np.minimum(self.lower, changes), np.maximum(self.upper, changes)
+        return self._replace(lower=lower, upper=upper)
+
+    def joined(self, sides: HalfSpaces, rows: Mask) -> HalfSpaces:
+        """These rows, and the sides, as half-spaces."""
+        above, below = rows & (self.upper < np.inf), rows & (self.lower > -np.inf)
+        normals = np.concatenate([sides.normals, self.matrix[above], -self.matrix[below]])
+        limits = np.concatenate([sides.distances, self.upper[above], -self.lower[below]])
+        return HalfSpaces.scaled(normals, limits)
+
+
+def normal_step(rows: LinearisedRows, sides: HalfSpaces, radius: float) -> Array:
+    """The shortest step of least violation, on which no inequality that holds is given up."""
+    step = np.zeros(rows.matrix.shape[1])
+    targets = -rows.violation(np.zeros(rows.lower.size))
+    is_equality = rows.lower == rows.upper
+    is_soft = is_equality | (targets != 0)
+    while targets[is_soft].any():
+        soft = rows.matrix[is_soft]
+        gram = soft.T @ soft
+        gram += DEPENDENT_ROWS**2 * gram.trace() * np.eye(step.size)
+        hard = rows.joined(sides, ~is_soft)
+        step = hard.best_step(-targets[is_soft] @ soft, gram, radius, step)
+        # An inequality that has come to hold need not be pulled back to its side.
+        holds = is_soft & ~is_equality & (rows.violation(rows.matrix @ step) == 0)
+        if not holds.any():
+            break
+        is_soft &= ~holds
+    return step
+
+
+def tangential_step(
+    gradient: Array, hessian: Array, rows: LinearisedRows, sides: HalfSpaces, normal: Array, radius: float
+) -> Array:
+    """The model's minimum where no row is further out than after the `normal` step."""
+    is_equality = rows.lower == rows.upper
+    cuts = rows.widened(rows.matrix @ normal).joined(sides, ~is_equality)
+    if not is_equality.any():
+        return cuts.best_step(gradient, hessian, radius, normal)
+    equalities = HalfSpaces.scaled(rows.matrix[is_equality], rows.lower[is_equality]).normals
+    _, singular, axes = np.linalg.svd(equalities)
+    basis = axes[np.count_nonzero(singular > DEPENDENT_ROWS) :].T
+    if not basis.size:
+        return normal
+    foot = normal - basis @ (start := normal @ basis)
+    varies = squares(cuts.normals @ basis) > DEPENDENT_ROWS**2
+    cuts = HalfSpaces.scaled(cuts.normals[varies] @ basis, (cuts.distances - cuts.normals @ foot)[varies])
+    slope, room = (gradient + hessian @ foot) @ basis, np.sqrt(radius**2 - foot @ foot)
+    return np.asarray(foot + basis @ cuts.best_step(slope, basis.T @ hessian @ basis, room, start))
+
+
+class CompositeSubproblem(Subproblem):
+    """The rows are in the units of W, and shifted so that the centre is at 0."""
+
+    def __init__(
+        self, merit: "PenaltyFunction", model: InterpolationModel, sides: HalfSpaces, outputs: Array
+    ) -> None:
+        self.model, self.sides, self._weights = model, sides, merit.row_weights
+        lower, upper = (self._weights * (side - outputs[1:]) for side in (merit.lower, merit.upper))
+        self._rows = LinearisedRows(self._weights[:, None] * model.jacobian[1:], lower, upper)
+        self.violation = norm2(self._rows.violation(np.zeros(lower.size)))
+        # The working set of the last step gives the multipliers, unless this step has another.
+        normal = normal_step(self._rows, sides, NORMAL_SHARE)
+        for _ in range(2):
+            self._estimate_multipliers(merit.held, merit.held_sides)
+            step = tangential_step(model.jacobian[0], self.hessian, self._rows, sides, normal, 1.0)
+            before = merit.held, merit.held_sides
+            merit.held, merit.held_sides = self._held(step), sides.gaps(step) <= DEPENDENT_ROWS
+            if all(map(np.array_equal, before, (merit.held, merit.held_sides))):
+                break
+        self._linear_step = step
+        #: How much of the violation the linearised constraints can remove.
+        self.removed = self.violation - norm2(self._rows.violation(self._rows.matrix @ step))
+        rise = model_change(model.jacobian[0], self.hessian, step)
+        self.parameter = merit.update_parameter(self.multipliers, rise, self.removed, outputs[0])
+        pressing = self.parameter * np.abs(self._rows.matrix[merit.held != 0]).max(initial=0.0)
+        self.variation = max(max_norm(model.jacobian[0]), pressing) + max_norm(self.hessian.ravel())
+
+    def step(self, radius: float = 1.0) -> Array:
+        step = self._linear_step if radius == 1 else self._composite_step(radius)
+        for _ in range(MOST_HALVINGS):
+            if self.decrease(best := self._corrected(step)) > 0 or not step.any():
+                break
+            step = self._composite_step(norm2(step) / 2)
+        return best
+
+    def decrease(self, step: Array) -> float:
+        changes = self.model.changes(step)
+        left = norm2(self._rows.violation(self._weights * changes[1:]))
+        return self.parameter * (self.violation - left) - float(changes[0])
+
+    def _composite_step(self, radius: float) -> Array:
+        rows, sides = self._rows, self.sides
+        normal = normal_step(rows, sides, NORMAL_SHARE * radius)
+        return tangential_step(self.model.jacobian[0], self.hessian, rows, sides, normal, radius)
+
+    def _corrected(self, step: Array) -> Array:
+        """Gauss-Newton steps give the quadratic rows the values that the linear ones had."""
+        model, planned, is_held = self.model, self._rows.matrix @ step, self._held(step) != 0
+        _, lower, upper = self._rows.widened(planned)
+        lower, upper = np.where(is_held, planned, lower), np.where(is_held, planned, upper)
+        steps, reach = [step], norm2(step) / 2
+        for _ in range(CORRECTIONS if reach else 0):
+            changes = self._weights * model.changes(step)[1:]
+            jacobian = self._rows.matrix + self._weights[:, None] * (model.hessians[1:] @ step)
+            rows = LinearisedRows(jacobian, lower - changes, upper - changes)
+            sides = HalfSpaces(self.sides.normals, self.sides.gaps(step))
+            steps.append(step := step + normal_step(rows, sides, reach))
+        return max(steps, key=self.decrease)
+
+    def _held(self, step: Array) -> Array:
+        """1 for a row at or beyond its upper side after a step, -1 for the lower, and else 0."""
+        matrix, lower, upper = self._rows
+        changes, margin = matrix @ step, DEPENDENT_ROWS * np.sqrt(squares(matrix) * (step @ step))
+        signs = np.where(changes >= upper - margin, 1.0, -1.0 * (changes <= lower + margin))
+        return np.where(lower == upper, 1.0, signs)
+
+    def _estimate_multipliers(self, held: Array, held_sides: Mask | None) -> None:
+        """By least squares; that of an inequality with the wrong sign is zero."""
+        matrix, lower, upper = self._rows
+        normals, self.multipliers = matrix[held != 0], np.zeros(held.size)
+        if count := len(normals):
+            if held_sides is not None and held_sides.size == self.sides.distances.size:
+                size = np.abs(normals).max()
+                normals = np.concatenate([normals, size * self.sides.normals[held_sides]])
+            found = np.linalg.lstsq(normals.T, -self.model.jacobian[0], rcond=DEPENDENT_ROWS)[0]
+            self.multipliers[held != 0] = found[:count]
+            self.multipliers[(lower < upper) & (self.multipliers * held < 0)] = 0.0
+        weights = np.append(1.0, self.multipliers * self._weights)
+        self.gradient = weights @ self.model.jacobian
+        self.hessian = np.einsum("i,ijk->jk", weights, self.model.hessians)
+
+
+class PenaltyFunction(MeritFunction):
+    """The outputs are f and the nonlinear rows."""
+
+    def __init__(self, gate: Gate, tolerances: Tolerances) -> None:
+        super().__init__(gate, tolerances)
+        self._constraints = constraints = gate.constraints
+        self._rows = ~constraints.linear
+        self.lower, self.upper = constraints.lower[self._rows], constraints.upper[self._rows]
+        #: W and μ. Until the first model there is no penalty, and the centre stays at the start.
+        self.row_weights, self.parameter = np.zeros(self.lower.size), 0.0
+        #: The working set of the last step: see `CompositeSubproblem`.
+        self.held, self.held_sides = 1.0 * (self.lower == self.upper), None
+        self._multipliers, self._row_noise = np.zeros((2, self.lower.size))
+
+    def evaluate(self, points: Array) -> Array:
+        rows: list[Array] = []
+        values = list(map(self.gate.merit, self.gate.evaluate(points, rows)))
+        return np.column_stack([values, np.array(rows)[:, self._rows]])
+
+    def outputs_at(self, point: Iterate) -> Array:
+        outputs = np.append(point.value, self._constraints.values(point.x)[self._rows])
+        return outputs
+
+    def prior_points(self) -> list[tuple[Array, Array]]:
+        return []
+
+    def values(self, outputs: Array) -> Array:
+        if not self.parameter:
+            return np.zeros(len(outputs))
+        return outputs[:, 0] + self.parameter * np.sqrt(squares(self.row_weights * self._misses(outputs)))
+
+    def weights(self, outputs: Array) -> Array:
+        return np.append(1.0, self._multipliers)
+
+    def curvature(self, hessians: Array) -> float:
+        return max_norm(np.abs(hessians).max(axis=(1, 2)) * self._sensitivities())
+
+    def noise(self, x: Array, outputs: Array) -> float:
+        rows = np.maximum(self._row_noise, EPS * np.abs(outputs[1:]))
+        return norm2(self._sensitivities() * np.append(super().noise(x, outputs), rows))
+
+    def measure_noise(self, x: Array, outputs: Array, line: Callable[[Array], Array]) -> None:
+        @cache
+        def section(lengths: tuple[float, ...]) -> Array:
+            return self.evaluate(line(np.array(lengths)))
+
+        self.gate.noise.measure(lambda t: section(tuple(t))[:, 0], outputs[0])
+        self._row_noise = np.array(
+            [
+                estimate_noise(lambda t, i=i: section(tuple(t))[:, i], outputs[i])
+                for i in range(1, outputs.size)
+            ]
+        )
+
+    def subproblem(
+        self, model: InterpolationModel, sides: HalfSpaces, x: Array, outputs: Array, region: Ellipsoid
+    ) -> Subproblem:
+        constraints, slopes = self._constraints, model.jacobian[1:] @ region.inverse
+        jacobian = constraints.jacobian.copy()
+        jacobian[self._rows] = slopes
+        constraints.observe(jacobian)
+        constraints.set_noise(x, self._rows, self._row_noise)
+        reach = np.sqrt(squares(slopes * self.gate.scale.at(x))) + self._misses(outputs)
+        drift = reach * self.row_weights
+        is_stale = (reach > 0) & ((drift > REWEIGHTING) | (drift < 1 / REWEIGHTING))
+        self.row_weights = np.where(is_stale, 1 / reach, self.row_weights)
+        if not self.parameter:  # at first a row is worth as much as f
+            self.parameter = norm2(model.jacobian[0] @ region.inverse * self.gate.scale.at(x)) or 1.0
+        subproblem = CompositeSubproblem(self, model, sides, outputs)
+        self._multipliers = subproblem.multipliers * self.row_weights
+        return subproblem
+
+    def update_parameter(self, multipliers: Array, rise: float, removed: float, value: float) -> float:
+        """It outweighs the multipliers, and what f rises by to remove some violation.
+
+        As in Powell's rule (1978), it falls half-way to what is needed.
+        """
+        needed = norm2(multipliers)
+        if removed > 0:
+            needed = max(needed, rise / removed)
+        needed *= PENALTY_MARGIN
+        if needed > 0:
+            self.parameter = max(needed, (self.parameter + needed) / 2)
+        return self.parameter
+
+    def least_decrease(self, x: Array, outputs: Array) -> float:
+        """While the centre is infeasible, every step counts."""
+        return 0.0 if self._constraints.infeasibility(x) else super().least_decrease(x, outputs)
+
+    def negligible(self, x: Array, outputs: Array, subproblem: Subproblem) -> float:
+        """Nothing is, while a step can remove much of the violation."""
+        assert isinstance(subproblem, CompositeSubproblem)
+        if self._constraints.infeasibility(x) and subproblem.removed > subproblem.violation / 10:
+            return 0.0
+        owed = self.parameter * subproblem.violation
+        if self._constraints.infeasibility(x):
+            owed *= DEPENDENT_ROWS**2 * 100
+        return super().negligible(x, outputs, subproblem) + 2 * owed
+
+    def verdict(self, stop: Stop, centre: Iterate) -> Stop:
+        constraints, gate = self._constraints, self.gate
+        if not constraints.infeasibility(centre.x):
+            return Stop(stop.status, stop.message, centre)
+        best = gate.best
+        if best is not None and not constraints.infeasibility(best.x):
+            return Stop(Status.STALLED, "Stalled at a point that violates the constraints; x is the best feasible point seen. Start again from there.")
+        misses = constraints.misses(constraints.values(centre.x)) > constraints.allowance(centre.x)
+        return no_feasible_point(gate, centre, np.flatnonzero(misses).tolist(), ", or start elsewhere")
+
+    def _misses(self, outputs: Array) -> Array:
+        rows = outputs[..., 1:]
+        return np.maximum(np.maximum(self.lower - rows, rows - self.upper), 0.0)
+
+    def _sensitivities(self) -> Array:
+        """By how much each output can change the merit near the centre."""
+        return np.append(1.0, self.parameter * self.row_weights * np.abs(self.held))
