@@ -1,7 +1,7 @@
 """Costly simulations with several outputs: the distinct points until a problem is solved.
 
   python -m benchmarks simulations constraints
-  python -m benchmarks simulations constraints --noise 1e-6 --list validation
+  python -m benchmarks simulations constraints --noise 1e-6 --list b
   python -m benchmarks simulations residuals --noise 1e-3 --details
 
 constraints  `interpolation_newton` and COBYQA on the CUTEst problems with nonlinear constraints,
