@@ -19,6 +19,7 @@ _HOMES = {
     "._adapter.divided_differences": ("divided_difference_newton", "stationary_point"),
     "._adapter.fitting.curve_fit": ("curve_fit",),
     "._adapter.fitting.least_squares": ("least_squares",),
+    "._adapter.fitting.interpolation": ("interpolation_gauss_newton",),
     "._adapter.fitting.methods": ("gauss_newton", "levenberg_marquardt", "madsen"),
     "._adapter.front_door": ("minimize",),
     "._adapter.gradient": (
@@ -58,6 +59,7 @@ if _typing.TYPE_CHECKING:
     from ._adapter.direct_search import coordinate_search, hooke_jeeves
     from ._adapter.divided_differences import divided_difference_newton, stationary_point
     from ._adapter.fitting.curve_fit import curve_fit
+    from ._adapter.fitting.interpolation import interpolation_gauss_newton
     from ._adapter.fitting.least_squares import least_squares
     from ._adapter.fitting.methods import gauss_newton, levenberg_marquardt, madsen
     from ._adapter.front_door import minimize
@@ -122,6 +124,7 @@ __all__ = [
     "golden_section",
     "hooke_jeeves",
     "interior_point",
+    "interpolation_gauss_newton",
     "interpolation_newton",
     "karmarkar",
     "lbfgs",

@@ -119,7 +119,8 @@ class ModelBuilder:
             region.hessians = np.zeros_like(region.hessians)
             return None
         region.hessians = model.hessians
-        subproblem = self.merit.subproblem(model, self.sides(), self.x, self.outputs, region)
+        smoothed = self.outputs + model.offsets if self.is_noisy else self.outputs
+        subproblem = self.merit.subproblem(model, self.sides(), self.x, smoothed, region)
         self.value = float(self.merit.values(self.outputs[None])[0])
         self.latest = subproblem, self.x, region.inverse
         # An outlier cannot be told on a plateau, or in noise.

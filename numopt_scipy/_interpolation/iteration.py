@@ -104,7 +104,9 @@ class TrustRegionIteration:
         is_idle = predicted <= self.builder.merit.least_decrease(
             self.builder.x, self.builder.outputs
         )
-        is_short = length < SHORT_STEP
+        is_short = length < SHORT_STEP and (
+            self.missed > 0 or not subproblem.is_decisive(predicted)
+        )
         # A batch carries its own geometry steps, and need not spend a round on one after a failure.
         has_failed = self.missed > 0 and self.builder.batch_size == 1
         if (is_idle or is_short or has_failed) and self._is_badly_poised(subproblem, step):
@@ -119,7 +121,8 @@ class TrustRegionIteration:
         if not self.missed:
             self._geometry_steps = 0
             ending = self._resize(subproblem, trial.length, factor)
-            if not (ending and trial.length <= SHORT_STEP):
+            # A step that gains far more than predicted shows that the curvature is overestimated.
+            if not (ending and trial.length <= SHORT_STEP and trial.ratio < RADIUS_RULE.grow):
                 return None
             return ending if CONTRACTION * predicted <= self.final.negligible(subproblem) else None
         if ending := self._diagnose(subproblem, trial):

@@ -29,6 +29,10 @@ class Subproblem:
         #: About how much it changes across the region.
         self.variation = max_norm(gradient) + max_norm(hessian.ravel())
 
+    def is_decisive(self, predicted: float) -> bool:
+        """Whether a step that predicts this is worth its call, however the points are poised."""
+        return False
+
     def step(self, radius: float = 1.0) -> Array:
         return self.sides.best_step(self.gradient, self.hessian, radius)
 
@@ -39,6 +43,7 @@ class Subproblem:
 class MeritFunction:
     def __init__(self, gate: Gate, tolerances: Tolerances) -> None:
         self.gate, self.test = gate, StoppingTest(gate, tolerances)
+        self.noise_model = gate.noise
 
     def evaluate(self, points: Array) -> Array:
         """The outputs at a batch of points, a row each."""
@@ -76,7 +81,7 @@ class MeritFunction:
 
     def noise(self, x: Array, outputs: Array) -> float:
         """The standard deviation of the merit."""
-        return self.gate.noise.level(self.objective(outputs))
+        return self.noise_model.level(self.objective(outputs))
 
     def least_decrease(self, x: Array, outputs: Array) -> float:
         """The predicted decrease at which a step is not worth its call."""
@@ -84,7 +89,7 @@ class MeritFunction:
 
     def measure_noise(self, x: Array, outputs: Array, line: Callable[[Array], Array]) -> None:
         """On the points `line(lengths)`; see `estimate_noise`."""
-        self.gate.noise.measure(lambda t: self.gate.values(line(t)), self.objective(outputs))
+        self.noise_model.measure(lambda t: self.gate.values(line(t)), self.objective(outputs))
 
     def subproblem(
         self,

@@ -109,13 +109,16 @@ class InterpolationRun:
         builder.is_noisy = self._is_loud()
         if not (builder.is_noisy or self._has_gained(Ending.NOISE)):
             return self._verify(messages.no_step_beats_noise(builder.noise))
-        self._reopen(SHRUNK, keeps_curvature=builder.gate.noise.is_given)
+        self._reopen(SHRUNK, keeps_curvature=self._merit.noise_model.is_given)
         return None
 
     def _verify(
         self, reason: str | None, predicted: float = 0.0, is_smooth: bool = True
     ) -> Stop | None:
         builder, best = self._builder, self._builder.gate.best
+        if builder.is_noisy:
+            lowest = self._merit.values(builder.sample.outputs).argmin()
+            builder.move_to(builder.sample.points[lowest], builder.sample.outputs[lowest])
         if best is not None and best.value < builder.value == builder.centre.value:
             builder.move_to(best.x, self._merit.outputs_at(best))  # it is the one to be returned
         candidate = InterpolationCandidate(

@@ -1,11 +1,11 @@
-"""Products and eigenvalues by SciPy's BLAS, for loops that also need its triangular solvers.
+"""Products and factorisations by SciPy's BLAS, for loops that also need its triangular solvers.
 
 NumPy's wheels bring another BLAS, and its threads and SciPy's would wait for each other.
 """
 
 import numpy as np
 from scipy.linalg.blas import dgemm
-from scipy.linalg.lapack import dsyevd
+from scipy.linalg.lapack import dgeqrf, dorgqr, dsyevd
 
 from .._arrays import Array
 
@@ -17,6 +17,16 @@ def product(left: Array, right: Array) -> Array:
     if left.size * right.shape[1] < SERIAL_PRODUCT:
         return left @ right
     return np.asarray(dgemm(1.0, right.T, left.T)).T
+
+
+def complete_qr(columns: Array) -> tuple[Array, Array]:
+    """A square Q, and a matrix with R in its upper triangle. There are no more columns than rows."""
+    n, count = columns.shape
+    if not count:
+        return np.eye(n), np.empty((0, 0))
+    reflectors = np.zeros((n, n), order="F")
+    reflectors[:, :count], factors, *_ = dgeqrf(columns)
+    return dorgqr(reflectors, factors)[0], reflectors[:count, :count]
 
 
 def eigenpairs(matrix: Array) -> tuple[Array, Array]:

@@ -8,16 +8,18 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg.lapack import dgeqp3, dtrtrs
 
 from .._arrays import Array
-from .dense import eigenpairs
+from .dense import complete_qr, eigenpairs, product
 from .trust_subproblem import exact_step, model_change
 
 # A side this close, or at this angle to a step, touches it.
 TOUCHING = 1e-11
 # Sides at a smaller angle to the others are held only once they block a step.
 INDEPENDENT = 1e-6
+# The secular equation is solved to this, which leaves the step on the boundary all the same.
+ROUGHLY = 1e-7
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class HalfSpaces:
         `start`, by default 0, must be feasible.
         """
         if not (self.distances.size and (near := self.distances < radius).any()):
-            return exact_step(gradient, hessian, radius)
+            return exact_step(gradient, hessian, radius, ROUGHLY)
         sides = HalfSpaces(self.normals[near], self.distances[near] / radius)
         unit = max(np.abs(gradient).max(), radius * np.abs(hessian).max()) or 1.0
         gradient, hessian = gradient / unit, hessian * (radius / unit)
@@ -95,7 +97,7 @@ class HalfSpaces:
         best, lowest = step, model_change(gradient, hessian, step)
         held, released = self._pressed(gradient + hessian @ step, step), set[int]()
         for _ in range(3 * (gradient.size + self.distances.size)):
-            basis, triangle = np.linalg.qr(self.normals[held].T, mode="complete")
+            basis, triangle = complete_qr(self.normals[held].T)
             across, face = basis[:, : len(held)], basis[:, len(held) :]
             move = _face_minimum(gradient, hessian, face, step) - step
             length, blocker = self._obstacle(step, move, held)
@@ -113,7 +115,7 @@ class HalfSpaces:
             free = step @ face
             if step @ step > 1 - INDEPENDENT and free @ free > TOUCHING:  # the ball pushes too
                 slope = slope - step * min(0.0, float((slope @ face) @ free / (free @ free)))
-            multipliers = solve_triangular(triangle[: len(held)], -slope @ across)
+            multipliers = dtrtrs(triangle, -slope @ across)[0]
             worst = int(np.argmin(multipliers))
             if multipliers[worst] >= -TOUCHING * np.abs(slope).max():
                 return best, change <= lowest
@@ -126,8 +128,8 @@ class HalfSpaces:
         """Independent sides through `step` that steepest descent would cross."""
         rows = np.flatnonzero((self.gaps(step) <= TOUCHING) & (self.normals @ gradient < 0))
         if rows.size > 1:
-            triangle, order = qr(self.normals[rows].T, mode="r", pivoting=True)
-            rows = rows[order[: np.count_nonzero(np.abs(triangle.diagonal()) > INDEPENDENT)]]
+            triangle, order, *_ = dgeqp3(self.normals[rows].T)
+            rows = rows[order[: np.count_nonzero(np.abs(triangle.diagonal()) > INDEPENDENT)] - 1]
         return [int(row) for row in rows]
 
     def _obstacle(self, step: Array, move: Array, held: list[int]) -> tuple[float, int | None]:
@@ -148,4 +150,5 @@ def _face_minimum(gradient: Array, hessian: Array, face: Array, step: Array) -> 
     if room <= 0 or not face.size:
         return step
     slope = (gradient + hessian @ foot) @ face
-    return np.asarray(foot + face @ exact_step(slope, face.T @ hessian @ face, math.sqrt(room)))
+    reduced = product(face.T, product(hessian, face))
+    return np.asarray(foot + face @ exact_step(slope, reduced, math.sqrt(room), ROUGHLY))

@@ -14,10 +14,11 @@ from .._arrays import EPS, Array, max_norm
 
 # From the left of the root the iterates rise to it, in about a dozen steps at worst.
 MOST_NEWTON_STEPS = 60
+SECULAR_RTOL = 1e-12
 
 
 def solve_secular(
-    gradient: Array, diagonal: Array, radius: float, rtol: float = 1e-12
+    gradient: Array, diagonal: Array, radius: float, rtol: float = SECULAR_RTOL
 ) -> tuple[Array, float]:
     """The global minimiser and its shift. On the boundary, |s| meets the radius to `rtol`."""
     if radius == math.inf:

@@ -15,24 +15,26 @@ from .._arrays import Array, Mask, Operator
 from .._core.box import Box
 from .dense import eigenpairs
 from .face_walk import walk_faces
-from .secular import solve_secular
+from .secular import SECULAR_RTOL, solve_secular
 
 
 def model_change(gradient: Array, hessian: Operator, step: Array) -> float:
     return float(step @ (gradient + 0.5 * (hessian @ step)))
 
 
-def exact_step(gradient: Array, hessian: Array, radius: float) -> Array:
+def exact_step(gradient: Array, hessian: Array, radius: float, rtol: float = SECULAR_RTOL) -> Array:
     """The global minimiser, for any symmetric matrix."""
-    return _exact_step(gradient, hessian, radius)[0]
+    return _exact_step(gradient, hessian, radius, rtol)[0]
 
 
-def _exact_step(gradient: Array, hessian: Array, radius: float) -> tuple[Array, float]:
+def _exact_step(
+    gradient: Array, hessian: Array, radius: float, rtol: float = SECULAR_RTOL
+) -> tuple[Array, float]:
     _, newton, failed = dposv(hessian, -gradient)
     if not failed and newton @ newton <= radius * radius:
         return np.asarray(newton), 0.0
     values, vectors = eigenpairs(hessian)
-    step, shift = solve_secular(gradient @ vectors, values, radius)
+    step, shift = solve_secular(gradient @ vectors, values, radius, rtol)
     return vectors @ step, shift
 
 

@@ -83,6 +83,14 @@ def undefined_nearby(at: Iterate | None = None) -> Stop:
     )
 
 
+def left_feasible_set() -> Stop:
+    return Stop(
+        Status.STALLED,
+        "Stalled where the constraints do not hold. x is the best feasible point seen, and may be "
+        "no minimum: start again from there.",
+    )
+
+
 def gradient_within(norm: float, gtol: float) -> str:
     return f"the gradient norm is {norm:.1e} (gtol {gtol:g})"
 

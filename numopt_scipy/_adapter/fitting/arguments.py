@@ -58,6 +58,7 @@ class FitOptions(TypedDict, total=False):
     kwargs: Mapping[str, Any] | None
     callback: Callable[..., Any] | None
     workers: Any
+    batch_size: int | None
     norm: float
     maxfev: float | None
     maxtime: float | None
@@ -223,7 +224,12 @@ def _read_settings(options: Mapping[str, Any], size: int) -> Settings:
         settings["x_scale"] = per_variable("x_scale", scale)
     if "diff_step" in given:
         settings["finite_diff_rel_step"] = per_variable("diff_step", given["diff_step"])
-    for name, check in (("maxfev", checks.limit(1)), ("maxtime", checks.non_negative)):
+    limits = (
+        ("maxfev", checks.limit(1)),
+        ("maxtime", checks.non_negative),
+        ("batch_size", checks.whole(1)),
+    )
+    for name, check in limits:
         if name in given:
             settings[name] = check(name, given[name])
     if (verbose := given.get("verbose", 0)) not in (0, 1, 2):

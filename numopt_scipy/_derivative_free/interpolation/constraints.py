@@ -14,8 +14,9 @@ COBYQA (2022). With the models' Jacobian J, and the Hessian H of their Lagrangia
 A second-order correction then bends s along the models of the constraints, and costs no call.
 """
 
+import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +24,15 @@ import numpy as np
 from ..._arrays import EPS, Array, Mask, max_norm, norm2
 from ..._core.gate import Gate
 from ..._core.noise import estimate_noise
-from ..._core.stop import Iterate, Status, Stop
+from ..._core.stop import Iterate, Stop
 from ..._geometry.polyhedron import no_feasible_point
 from ..._interpolation.ellipsoid import Ellipsoid
 from ..._interpolation.merit import MeritFunction, Subproblem
 from ..._interpolation.model import InterpolationModel, squares
 from ..._steps.half_spaces import HalfSpaces
 from ..._steps.trust_subproblem import model_change
-from ..._termination.tolerances import Tolerances
+from ..._termination import messages
+from ..._termination.tolerances import FTOL, Tolerances
 
 # The share of the radius that the normal step may take (Nocedal and Wright, section 18.5).
 NORMAL_SHARE = 0.8
@@ -38,6 +40,9 @@ NORMAL_SHARE = 0.8
 PENALTY_MARGIN = 1.5
 # A row's weight follows its reach once that has changed by this factor, so φ seldom changes.
 REWEIGHTING = 4.0
+# Far from the feasible set φ may fall without end. So beyond this share of the rows' reach no step
+# may add to the violation by the models, and φ is not relaxed when one has.
+FUNNEL = 0.03
 # Gauss-Newton steps in a correction, and halvings of a step that the models themselves reject.
 CORRECTIONS, MOST_HALVINGS = 2, 4
 # Rows count as dependent, and a step as on a row, to this share: the root of the normal step's
@@ -56,9 +61,12 @@ class LinearisedRows(NamedTuple):
         return changes - np.minimum(np.maximum(changes, self.lower), self.upper)
 
     def widened(self, changes: Array) -> "LinearisedRows":
-        """With sides that admit these changes."""
+        """With sides that admit these changes. An equality is moved to its own."""
         lower, upper = np.minimum(self.lower, changes), np.maximum(self.upper, changes)
-        return self._replace(lower=lower, upper=upper)
+        is_equality = self.lower == self.upper
+        return self._replace(
+            lower=np.where(is_equality, changes, lower), upper=np.where(is_equality, changes, upper)
+        )
 
     def joined(self, sides: HalfSpaces, rows: Mask) -> HalfSpaces:
         """These rows, and the sides, as half-spaces."""
@@ -89,23 +97,33 @@ def normal_step(rows: LinearisedRows, sides: HalfSpaces, radius: float) -> Array
 
 
 def tangential_step(
-    gradient: Array, hessian: Array, rows: LinearisedRows, sides: HalfSpaces, normal: Array, radius: float
+    gradient: Array,
+    hessian: Array,
+    rows: LinearisedRows,
+    sides: HalfSpaces,
+    start: Array,
+    radius: float,
 ) -> Array:
-    """The model's minimum where no row is further out than after the `normal` step."""
+    """The minimum of g's + s'Hs/2 within rows that hold at the `start`."""
     is_equality = rows.lower == rows.upper
-    cuts = rows.widened(rows.matrix @ normal).joined(sides, ~is_equality)
+    cuts = rows.joined(sides, ~is_equality)
     if not is_equality.any():
-        return cuts.best_step(gradient, hessian, radius, normal)
+        return cuts.best_step(gradient, hessian, radius, start)
     equalities = HalfSpaces.scaled(rows.matrix[is_equality], rows.lower[is_equality]).normals
     _, singular, axes = np.linalg.svd(equalities)
     basis = axes[np.count_nonzero(singular > DEPENDENT_ROWS) :].T
     if not basis.size:
-        return normal
-    foot = normal - basis @ (start := normal @ basis)
+        return start
+    foot = start - basis @ (along := start @ basis)
     varies = squares(cuts.normals @ basis) > DEPENDENT_ROWS**2
-    cuts = HalfSpaces.scaled(cuts.normals[varies] @ basis, (cuts.distances - cuts.normals @ foot)[varies])
-    slope, room = (gradient + hessian @ foot) @ basis, np.sqrt(radius**2 - foot @ foot)
-    return np.asarray(foot + basis @ cuts.best_step(slope, basis.T @ hessian @ basis, room, start))
+    cuts = HalfSpaces.scaled(
+        cuts.normals[varies] @ basis, (cuts.distances - cuts.normals @ foot)[varies]
+    )
+    slope, room = (
+        (gradient + hessian @ foot) @ basis,
+        math.sqrt(max(radius**2 - foot @ foot, EPS * radius**2)),
+    )
+    return np.asarray(foot + basis @ cuts.best_step(slope, basis.T @ hessian @ basis, room, along))
 
 
 class CompositeSubproblem(Subproblem):
@@ -119,10 +137,11 @@ class CompositeSubproblem(Subproblem):
         self._rows = LinearisedRows(self._weights[:, None] * model.jacobian[1:], lower, upper)
         self.violation = norm2(self._rows.violation(np.zeros(lower.size)))
         # The working set of the last step gives the multipliers, unless this step has another.
-        normal = normal_step(self._rows, sides, NORMAL_SHARE)
+        step = normal = normal_step(self._rows, sides, NORMAL_SHARE)
+        rows = self._rows.widened(self._rows.matrix @ normal)
         for _ in range(2):
             self._estimate_multipliers(merit.held, merit.held_sides)
-            step = tangential_step(model.jacobian[0], self.hessian, self._rows, sides, normal, 1.0)
+            step = tangential_step(model.jacobian[0], self.hessian, rows, sides, step, 1.0)
             before = merit.held, merit.held_sides
             merit.held, merit.held_sides = self._held(step), sides.gaps(step) <= DEPENDENT_ROWS
             if all(map(np.array_equal, before, (merit.held, merit.held_sides))):
@@ -131,33 +150,37 @@ class CompositeSubproblem(Subproblem):
         #: How much of the violation the linearised constraints can remove.
         self.removed = self.violation - norm2(self._rows.violation(self._rows.matrix @ step))
         rise = model_change(model.jacobian[0], self.hessian, step)
-        self.parameter = merit.update_parameter(self.multipliers, rise, self.removed, outputs[0])
+        self.parameter = merit.update_parameter(self.multipliers, rise, self.removed)
         pressing = self.parameter * np.abs(self._rows.matrix[merit.held != 0]).max(initial=0.0)
         self.variation = max(max_norm(model.jacobian[0]), pressing) + max_norm(self.hessian.ravel())
 
     def step(self, radius: float = 1.0) -> Array:
         step = self._linear_step if radius == 1 else self._composite_step(radius)
         for _ in range(MOST_HALVINGS):
-            if self.decrease(best := self._corrected(step)) > 0 or not step.any():
+            best = self._corrected(step)
+            is_within = self._violation_after(best) <= max(self.violation, FUNNEL)
+            if (is_within and self.decrease(best) > 0) or not step.any():
                 break
             step = self._composite_step(norm2(step) / 2)
         return best
 
     def decrease(self, step: Array) -> float:
-        changes = self.model.changes(step)
-        left = norm2(self._rows.violation(self._weights * changes[1:]))
-        return self.parameter * (self.violation - left) - float(changes[0])
+        removed = self.violation - self._violation_after(step)
+        return self.parameter * removed - float(self.model.changes(step)[0])
+
+    def _violation_after(self, step: Array) -> float:
+        return norm2(self._rows.violation(self._weights * self.model.changes(step)[1:]))
 
     def _composite_step(self, radius: float) -> Array:
         rows, sides = self._rows, self.sides
         normal = normal_step(rows, sides, NORMAL_SHARE * radius)
+        rows = rows.widened(rows.matrix @ normal)
         return tangential_step(self.model.jacobian[0], self.hessian, rows, sides, normal, radius)
 
     def _corrected(self, step: Array) -> Array:
         """Gauss-Newton steps give the quadratic rows the values that the linear ones had."""
         model, planned, is_held = self.model, self._rows.matrix @ step, self._held(step) != 0
-        _, lower, upper = self._rows.widened(planned)
-        lower, upper = np.where(is_held, planned, lower), np.where(is_held, planned, upper)
+        lower, upper = (np.where(is_held, planned, side) for side in self._rows[1:])
         steps, reach = [step], norm2(step) / 2
         for _ in range(CORRECTIONS if reach else 0):
             changes = self._weights * model.changes(step)[1:]
@@ -174,12 +197,12 @@ class CompositeSubproblem(Subproblem):
         signs = np.where(changes >= upper - margin, 1.0, -1.0 * (changes <= lower + margin))
         return np.where(lower == upper, 1.0, signs)
 
-    def _estimate_multipliers(self, held: Array, held_sides: Mask | None) -> None:
+    def _estimate_multipliers(self, held: Array, held_sides: Mask) -> None:
         """By least squares; that of an inequality with the wrong sign is zero."""
         matrix, lower, upper = self._rows
         normals, self.multipliers = matrix[held != 0], np.zeros(held.size)
         if count := len(normals):
-            if held_sides is not None and held_sides.size == self.sides.distances.size:
+            if held_sides.size == self.sides.distances.size:
                 size = np.abs(normals).max()
                 normals = np.concatenate([normals, size * self.sides.normals[held_sides]])
             found = np.linalg.lstsq(normals.T, -self.model.jacobian[0], rcond=DEPENDENT_ROWS)[0]
@@ -201,8 +224,9 @@ class PenaltyFunction(MeritFunction):
         #: W and μ. Until the first model there is no penalty, and the centre stays at the start.
         self.row_weights, self.parameter = np.zeros(self.lower.size), 0.0
         #: The working set of the last step: see `CompositeSubproblem`.
-        self.held, self.held_sides = 1.0 * (self.lower == self.upper), None
-        self._multipliers, self._row_noise = np.zeros((2, self.lower.size))
+        self.held, self.held_sides = 1.0 * (self.lower == self.upper), np.zeros(0, bool)
+        self._multipliers, self._row_noise, self._least_misses = np.zeros((3, self.lower.size))
+        self._may_relax = True
 
     def evaluate(self, points: Array) -> Array:
         rows: list[Array] = []
@@ -210,8 +234,7 @@ class PenaltyFunction(MeritFunction):
         return np.column_stack([values, np.array(rows)[:, self._rows]])
 
     def outputs_at(self, point: Iterate) -> Array:
-        outputs = np.append(point.value, self._constraints.values(point.x)[self._rows])
-        return outputs
+        return np.append(point.value, self._constraints.values(point.x)[self._rows])
 
     def prior_points(self) -> list[tuple[Array, Array]]:
         return []
@@ -219,7 +242,9 @@ class PenaltyFunction(MeritFunction):
     def values(self, outputs: Array) -> Array:
         if not self.parameter:
             return np.zeros(len(outputs))
-        return outputs[:, 0] + self.parameter * np.sqrt(squares(self.row_weights * self._misses(outputs)))
+        return outputs[:, 0] + self.parameter * np.sqrt(
+            squares(self.row_weights * self._misses(outputs))
+        )
 
     def weights(self, outputs: Array) -> Array:
         return np.append(1.0, self._multipliers)
@@ -236,16 +261,20 @@ class PenaltyFunction(MeritFunction):
         def section(lengths: tuple[float, ...]) -> Array:
             return self.evaluate(line(np.array(lengths)))
 
-        self.gate.noise.measure(lambda t: section(tuple(t))[:, 0], outputs[0])
-        self._row_noise = np.array(
-            [
-                estimate_noise(lambda t, i=i: section(tuple(t))[:, i], outputs[i])
-                for i in range(1, outputs.size)
-            ]
-        )
+        def along(output: int, lengths: Array) -> Array:
+            return section(tuple(lengths))[:, output]
+
+        self.noise_model.measure(partial(along, 0), outputs[0])
+        rows = range(1, outputs.size)
+        self._row_noise = np.array([estimate_noise(partial(along, i), outputs[i]) for i in rows])
 
     def subproblem(
-        self, model: InterpolationModel, sides: HalfSpaces, x: Array, outputs: Array, region: Ellipsoid
+        self,
+        model: InterpolationModel,
+        sides: HalfSpaces,
+        x: Array,
+        outputs: Array,
+        region: Ellipsoid,
     ) -> Subproblem:
         constraints, slopes = self._constraints, model.jacobian[1:] @ region.inverse
         jacobian = constraints.jacobian.copy()
@@ -254,15 +283,25 @@ class PenaltyFunction(MeritFunction):
         constraints.set_noise(x, self._rows, self._row_noise)
         reach = np.sqrt(squares(slopes * self.gate.scale.at(x))) + self._misses(outputs)
         drift = reach * self.row_weights
-        is_stale = (reach > 0) & ((drift > REWEIGHTING) | (drift < 1 / REWEIGHTING))
+        misses, weights = self._misses(outputs), self.row_weights
+        self._may_relax = norm2(weights * misses) <= max(
+            FUNNEL, norm2(weights * self._least_misses)
+        )
+        if self._may_relax:
+            self._least_misses = misses
+        is_stale = (reach > 0) & (
+            (self._may_relax & (drift > REWEIGHTING)) | (drift < 1 / REWEIGHTING)
+        )
         self.row_weights = np.where(is_stale, 1 / reach, self.row_weights)
         if not self.parameter:  # at first a row is worth as much as f
-            self.parameter = norm2(model.jacobian[0] @ region.inverse * self.gate.scale.at(x)) or 1.0
+            self.parameter = (
+                norm2(model.jacobian[0] @ region.inverse * self.gate.scale.at(x)) or 1.0
+            )
         subproblem = CompositeSubproblem(self, model, sides, outputs)
         self._multipliers = subproblem.multipliers * self.row_weights
         return subproblem
 
-    def update_parameter(self, multipliers: Array, rise: float, removed: float, value: float) -> float:
+    def update_parameter(self, multipliers: Array, rise: float, removed: float) -> float:
         """It outweighs the multipliers, and what f rises by to remove some violation.
 
         As in Powell's rule (1978), it falls half-way to what is needed.
@@ -271,7 +310,7 @@ class PenaltyFunction(MeritFunction):
         if removed > 0:
             needed = max(needed, rise / removed)
         needed *= PENALTY_MARGIN
-        if needed > 0:
+        if needed > (0 if self._may_relax else self.parameter):
             self.parameter = max(needed, (self.parameter + needed) / 2)
         return self.parameter
 
@@ -280,24 +319,25 @@ class PenaltyFunction(MeritFunction):
         return 0.0 if self._constraints.infeasibility(x) else super().least_decrease(x, outputs)
 
     def negligible(self, x: Array, outputs: Array, subproblem: Subproblem) -> float:
-        """Nothing is, while a step can remove much of the violation."""
+        """At an infeasible centre nothing is, unless the violation can hardly fall."""
         assert isinstance(subproblem, CompositeSubproblem)
-        if self._constraints.infeasibility(x) and subproblem.removed > subproblem.violation / 10:
-            return 0.0
-        owed = self.parameter * subproblem.violation
-        if self._constraints.infeasibility(x):
-            owed *= DEPENDENT_ROWS**2 * 100
-        return super().negligible(x, outputs, subproblem) + 2 * owed
+        negligible = super().negligible(x, outputs, subproblem)
+        penalty = self.parameter * subproblem.violation
+        if not self._constraints.infeasibility(x):
+            return negligible + 2 * penalty  # f may fall by as much as the penalty does
+        is_stationary = subproblem.removed <= FTOL**0.5 * subproblem.violation
+        return max(negligible, FTOL * penalty) if is_stationary else 0.0
 
     def verdict(self, stop: Stop, centre: Iterate) -> Stop:
-        constraints, gate = self._constraints, self.gate
+        """The centre is the answer: points that are lower only use up the rows' tolerance."""
+        constraints, best = self._constraints, self.gate.best
         if not constraints.infeasibility(centre.x):
             return Stop(stop.status, stop.message, centre)
-        best = gate.best
         if best is not None and not constraints.infeasibility(best.x):
-            return Stop(Status.STALLED, "Stalled at a point that violates the constraints; x is the best feasible point seen. Start again from there.")
+            return messages.left_feasible_set()
         misses = constraints.misses(constraints.values(centre.x)) > constraints.allowance(centre.x)
-        return no_feasible_point(gate, centre, np.flatnonzero(misses).tolist(), ", or start elsewhere")
+        rows = np.flatnonzero(misses).tolist()
+        return no_feasible_point(self.gate, centre, rows, ", or start elsewhere")
 
     def _misses(self, outputs: Array) -> Array:
         rows = outputs[..., 1:]

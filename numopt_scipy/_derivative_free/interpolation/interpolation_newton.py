@@ -13,6 +13,7 @@ Schmidt and Vetters (1970) replace f by an interpolating quadratic on a fresh gr
 Powell's NEWUOA (2006), the points are those of earlier steps.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -58,15 +59,19 @@ def interpolation_newton(
             next(rounds)
         except StopIteration as end:
             verdict: Stop = end.value
+            if (at := verdict.at) is not None:
+                verdict = replace(verdict, at=replace(at, details=partial(details, at.x)))
             return verdict
         best = objective.best or start
         yield Iterate(best.x, best.value, details=details)
 
 
-def _details(builder: ModelBuilder, polyhedron: Polyhedron) -> dict[str, Any]:
+def _details(
+    builder: ModelBuilder, polyhedron: Polyhedron, x: Array | None = None
+) -> dict[str, Any]:
     """The further fields of the result. They come from the last model, and cost no call."""
     gate, rows = builder.gate, polyhedron.rows
-    x = gate.best.x if gate.best else builder.x
+    x = (gate.best or builder.centre).x if x is None else x
     jacobian = builder.jacobian(x)
     gradient = None if jacobian is None else jacobian[0]
     # f was never called off the linear equalities, so its slopes across them are not known.
