@@ -20,7 +20,7 @@ def product(left: Array, right: Array) -> Array:
 
 
 def complete_qr(columns: Array) -> tuple[Array, Array]:
-    """A square Q, and a matrix with R in its upper triangle. There are no more columns than rows."""
+    """A square Q, and R in an upper triangle. There are no more columns than rows."""
     n, count = columns.shape
     if not count:
         return np.eye(n), np.empty((0, 0))

@@ -7,13 +7,22 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from numopt_scipy import curve_fit, gauss_newton, least_squares, levenberg_marquardt, madsen
+from numopt_scipy import (
+    curve_fit,
+    gauss_newton,
+    interpolation_gauss_newton,
+    least_squares,
+    levenberg_marquardt,
+    madsen,
+)
 
 from .examples import CURVE, DATA, Recorded, T, decay, misfit
 
 START = np.array([2.0, 1.0, 1.0])
 CASES = [(levenberg_marquardt, 2)] + [
-    (method, norm) for method in (madsen, gauss_newton) for norm in (1, 2, np.inf)
+    (method, norm)
+    for method in (madsen, gauss_newton, interpolation_gauss_newton)
+    for norm in (1, 2, np.inf)
 ]
 
 

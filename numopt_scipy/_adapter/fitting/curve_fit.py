@@ -22,7 +22,13 @@ from ..patch import scipy_original
 from ..warn import warn
 from .arguments import NO_BOUNDS, read_norm, read_sides, real_options
 from .curve_data import read_curve, settle_dates
-from .least_squares import Method, chosen_method, require_scipy_keywords, without_defaults
+from .least_squares import (
+    OUR_KEYWORDS,
+    Method,
+    chosen_method,
+    require_scipy_keywords,
+    without_defaults,
+)
 
 # Taken for the columns of a Jacobian from a method that does not say how accurate they are.
 UNKNOWN_ERROR = math.sqrt(EPS)
@@ -119,7 +125,7 @@ def curve_fit(
     """
     kwargs |= {"norm": norm, "maxtime": maxtime, "journal": journal}
     if isinstance(method, str):
-        require_scipy_keywords(method, kwargs, ("maxtime", "journal"))
+        require_scipy_keywords(method, kwargs, OUR_KEYWORDS)
         given = f, xdata, ydata, p0, sigma, absolute_sigma, check_finite, bounds, method, jac
         original = scipy_original("curve_fit")
         return tuple(original(*given, full_output=full_output, nan_policy=nan_policy, **kwargs))
@@ -134,7 +140,7 @@ def curve_fit(
         kwargs["bounds"] = box.lower, box.upper
     keywords = without_defaults(_translate(kwargs, probes))
     keywords = real_options(keywords) if curve.is_complex else keywords
-    result = chosen_method(method, keywords, "curve_fit")(curve, start, **keywords)
+    result = chosen_method(method, "curve_fit")(curve, start, **keywords)
     if not result["success"]:
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         error.add_note(f"The best parameters so far are {np.asarray(result.x).tolist()}.")

@@ -13,7 +13,9 @@ from .. import checks
 from ..families import refuse_other_family
 from ..patch import scipy_original
 from .arguments import NO_BOUNDS, read_norm
-from .methods import levenberg_marquardt, madsen
+from .default import default_fit
+
+OUR_KEYWORDS = "maxtime", "journal", "batch_size", "noise", "initial_trust_radius"
 
 Method = str | Callable[..., OptimizeResult] | None
 
@@ -45,6 +47,9 @@ def least_squares(
     maxfev: float | None = None,
     maxtime: float | None = None,
     journal: str | os.PathLike[str] | None = None,
+    batch_size: int | None = None,
+    noise: float | None = None,
+    initial_trust_radius: float | None = None,
 ) -> OptimizeResult:
     """Minimise the 1-, 2- or maximum norm of residuals; a drop-in for SciPy's `least_squares`.
 
@@ -92,13 +97,18 @@ def least_squares(
         ``callback(x)`` or ``callback(intermediate_result)``, after each iteration. It stops the
         fit by raising StopIteration.
     workers : int, map-like callable or Executor, optional
-        Where differences are evaluated. It does not change the result.
+        Where batches of points are evaluated. It does not change the result of a named method.
     norm : {2, 1, inf}
         Minimise the sum of squares, the sum of magnitudes, or the largest magnitude.
     maxfev, maxtime : float, optional
         Exact limits on all calls of `fun`, differences included, and on the seconds.
     journal : path, optional
         A file that records each evaluation, so that the same call resumes the fit.
+    batch_size, noise, initial_trust_radius : optional
+        How many calls can run at once, by default the size of the pool; and see
+        `interpolation_gauss_newton`. That is the default method if nothing is said about the
+        Jacobian and one of these, `workers`, `journal` or a `maxfev` of at most 100 (n + 1) is
+        given. It also takes over when differences meet heavy noise.
 
     Returns
     -------
@@ -118,21 +128,14 @@ def least_squares(
     del given["fun"], given["x0"], given["method"]
     keywords = without_defaults(given)
     if isinstance(method, str):
-        require_scipy_keywords(method, keywords, ("maxfev", "maxtime", "journal"))
+        require_scipy_keywords(method, keywords, ("maxfev", *OUR_KEYWORDS))
         return scipy_original("least_squares")(fun, x0, method=method, **keywords)
-    return chosen_method(method, keywords, "least_squares")(fun, x0, **keywords)
+    return chosen_method(method, "least_squares")(fun, x0, **keywords)
 
 
-def default_method(keywords: Mapping[str, Any]) -> Callable[..., OptimizeResult]:
-    """The method for the keywords that differ from their defaults."""
-    return levenberg_marquardt if read_norm(keywords.get("norm", 2)) == 2 else madsen
-
-
-def chosen_method(
-    method: Any, keywords: Mapping[str, Any], entry_point: str
-) -> Callable[..., OptimizeResult]:
+def chosen_method(method: Any, entry_point: str) -> Callable[..., OptimizeResult]:
     if method is None:
-        return default_method(keywords)
+        return default_fit
     if not callable(method):
         raise checks.refuse("method", "a callable, the name of SciPy's method, or None", method)
     refuse_other_family(method, "least_squares", entry_point)

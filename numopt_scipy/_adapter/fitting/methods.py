@@ -85,7 +85,7 @@ def levenberg_marquardt(
             f"`levenberg_marquardt` fits in the 2-norm only, but `norm` is {norm:g}. "
             "Use `madsen` or `gauss_newton`."
         )
-    steps = _configure(LevenbergMarquardt, initial_trust_radius, textbook)
+    steps = configure(LevenbergMarquardt, initial_trust_radius, textbook)
     return run("levenberg_marquardt", steps, fun, x0, options)
 
 
@@ -120,10 +120,10 @@ def madsen(
     K. Madsen, "An algorithm for minimax solution of overdetermined systems of non-linear
     equations" (1975). J. Werner, Numerische Mathematik 2 (1992), section 7.5.4.
     """
-    return run("madsen", _configure(Madsen, initial_trust_radius, textbook), fun, x0, options)
+    return run("madsen", configure(Madsen, initial_trust_radius, textbook), fun, x0, options)
 
 
-def _configure(kind: type[TrustRegionFit], radius: float | None, textbook: bool) -> FitSteps:
+def configure(kind: type[TrustRegionFit], radius: float | None, textbook: bool) -> FitSteps:
     if radius is not None:
         radius = checks.positive("initial_trust_radius", radius)
     textbook = textbook is not False and checks.flag("textbook", textbook)
