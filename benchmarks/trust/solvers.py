@@ -16,11 +16,12 @@ GRADIENT = """bfgs lbfgs trust_region newton dfp broyden conjugate_gradient memo
 armijo_descent powell_descent"""
 VALUES_ONLY = "interpolation_newton divided_difference_newton hooke_jeeves coordinate_search"
 FITTING = "least_squares levenberg_marquardt gauss_newton madsen scipy_fit"
+VALUES_ONLY_FIT = "interpolation_gauss_newton"
 
-NONLINEAR_CONSTRAINTS = {"auto", "sqp", "barrier", "scipy"}
-LINEAR_CONSTRAINTS = {"zettl", "interpolation_newton", "divided_difference_newton"}
+NONLINEAR_CONSTRAINTS = {"auto", "sqp", "barrier", "interpolation_newton", "scipy"}
+LINEAR_CONSTRAINTS = {"zettl", "divided_difference_newton"}
 HESSIAN = {"auto", "newton", "trust_region", "barrier", "scipy"}
-OTHER_NORMS = {"least_squares", "madsen"}
+OTHER_NORMS = {"least_squares", "madsen", VALUES_ONLY_FIT}
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Solver:
 
     @property
     def is_fitting(self) -> bool:
-        return self.method in FITTING.split()
+        return self.method in (*FITTING.split(), VALUES_ONLY_FIT)
 
     def takes(self, case: Case) -> bool:
         if (self.with_jac and case.jac is None) or (case.wrong and not self.with_jac):
@@ -95,5 +96,5 @@ class Solver:
 
 _EITHER_WAY = f"auto {GRADIENT} sqp zettl barrier {FITTING} scipy".split()
 _ALL = [Solver(method, with_jac) for method in _EITHER_WAY for with_jac in (False, True)]
-_ALL += [Solver(method, False) for method in VALUES_ONLY.split()]
+_ALL += [Solver(method, False) for method in (*VALUES_ONLY.split(), VALUES_ONLY_FIT)]
 SOLVERS = {str(solver): solver for solver in sorted(_ALL, key=lambda solver: solver.is_peer)}

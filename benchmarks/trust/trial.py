@@ -21,6 +21,7 @@ SMALLER_BUDGETS = {
     "powell_descent": 150,
     "coordinate_search": 200,
     "interpolation_newton": 150,
+    "interpolation_gauss_newton": 150,
 }
 
 

@@ -15,6 +15,7 @@ from .recipe import Recipe, minimize_method
 
 class InterpolationOptions(CommonOptions, total=False):
     initial_trust_radius: Annotated[float | None, checks.finite_positive]
+    feasibility_tol: Annotated[float | None, checks.positive]
     noise: Annotated[float | None, checks.finite_non_negative]
 
 
@@ -40,13 +41,16 @@ def interpolation_newton(
     Parameters
     ----------
     fun, x0, args, bounds, constraints, callback
-        As `scipy.optimize.minimize` passes them. Constraints must be `LinearConstraint`s; `fun`
-        is called only where they hold, and `x0` need not be feasible.
+        As `scipy.optimize.minimize` passes them. `x0` need not be feasible. `fun` is called only
+        where the `LinearConstraint`s hold. Other constraints are called right after `fun`, at the
+        same points, and their `jac` is not used.
     initial_trust_radius : float, optional
         The length of the first steps, in units of x, or of `x_scale` if that is given. By
         default it is about 0.15 of each variable's size.
     noise : float, optional
         The standard deviation of the error in f. By default it is measured when it shows.
+    feasibility_tol : float, optional
+        By how much a constraint may be violated. By default 1e-9 of its range, or its noise.
     xtol, xatol : float, optional
         Stop when x is located to this share of its size (`tol` sets it), or to this distance.
     ftol, fatol : float, optional
@@ -58,6 +62,6 @@ def interpolation_newton(
     OptimizeResult
         With `x`, `fun`, `success`, `status`, `message`, `method`, `nit`, `nfev` and `maxcv`;
         `noise`, the error in f that was given or found; and the last model's `jac` and (rough)
-        `hess_inv`. With constraints also `active` and `multipliers`, which are NaN for equalities.
+        `hess_inv`. With constraints also `active` and `multipliers`, NaN for linear equalities.
     """
     return INTERPOLATION_NEWTON.solve(fun, x0, args, options)

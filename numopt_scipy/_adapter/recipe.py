@@ -75,8 +75,8 @@ class Recipe:
     def _check_fit(self, problem: Problem) -> None:
         if problem.constraints and self.constraints == "none":
             raise ValueError(
-                f"`{self.name}` takes bounds but no `constraints`. Use `sqp` or `auto`; "
-                "`zettl` and `interpolation_newton` take linear ones."
+                f"`{self.name}` takes bounds but no `constraints`. Use `sqp`, "
+                "`interpolation_newton` or `auto`; `zettl` takes linear ones."
             )
         if problem.has_nonlinear_rows and self.constraints == "linear":
             raise ValueError(

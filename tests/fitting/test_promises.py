@@ -34,6 +34,11 @@ def solve(request):
     )
 
 
+with_differences = pytest.mark.parametrize(
+    "solve", [case for case in CASES if case[0] is not interpolation_gauss_newton], indirect=True
+)
+
+
 @pytest.fixture
 def answer(solve):
     result = solve(misfit)
@@ -83,6 +88,7 @@ def test_maxfev_is_exact_and_the_best_point_is_returned(solve, limit):
     assert result.cost == min(solve(misfit, x, maxfev=1).cost for x in fun.points)
 
 
+@with_differences
 def test_max_nfev_leaves_out_differences(solve):
     result = solve(misfit, max_nfev=2)
     assert (result.status, result.nfev) == (0, 2)
@@ -126,6 +132,7 @@ def test_the_function_may_spoil_its_argument(solve, answer):
     assert_array_equal(start, START)
 
 
+@with_differences
 def test_workers_get_the_differences_and_change_nothing(solve, answer):
     batches = []
 
