@@ -17,7 +17,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import EPS, Array, max_norm, norm2
-from .._core.noise import NoiseModel
+from .._core.noise import NOISE_MARGIN, NoiseModel
 from .._core.stop import Iterate, Status, Steps, Stop, limit_message
 from .._interpolation.builder import HESSIAN_CHANGE, ModelBuilder
 from .._interpolation.design import FIRST_RADIUS, first_steps
@@ -81,12 +81,23 @@ def interpolation_gauss_newton(
         stop = Stop(Status.CONVERGED, "Converged: the residuals are zero.")
     except StopIteration as end:
         stop = end.value
+        if builder.is_noisy and residuals.has_room():
+            _move_to_model_minimum(builder)
     finally:
         _leave_jacobian(lineariser, builder)
     if stop.status != Status.CONVERGED:
         return stop
     point = residuals.point(builder.x, builder.outputs)
     return FitConverged(stop.status, stop.message, point, Criterion.FTOL)
+
+
+def _move_to_model_minimum(builder: ModelBuilder) -> None:
+    """It averages many calls, where the lowest point is only the luckiest."""
+    if (subproblem := builder.fit()) is not None and (step := subproblem.step()).any():
+        points = builder.points(step[None])
+        values, outputs = builder.evaluate(points)
+        if values[0] <= builder.value + NOISE_MARGIN * builder.noise:
+            builder.move_to(points[0], outputs[0])
 
 
 def _leave_jacobian(lineariser: Lineariser, builder: ModelBuilder) -> None:

@@ -144,7 +144,7 @@ def bends(hessians: Array, points: Array) -> Array:
     if len(hessians) > n:
         return 0.5 * product(_outer_products(points), hessians.reshape(-1, n * n).T)
     images = product(points, hessians.reshape(-1, n).T).reshape(count, -1, n)
-    return 0.5 * np.asarray(np.einsum("ijk,ik->ij", images, points))
+    return np.asarray(0.5 * np.einsum("ijk,ik->ij", images, points))
 
 
 def _outer_sums(points: Array, weights: Array) -> Array:

@@ -22,8 +22,9 @@ from .noisy import NoisyIteration
 from .roughness import SHRUNK, SMALL_EXTENT, roughness
 
 # Where f bends across the region by more than this share of its depth, the variables are smaller
-# than was supposed, and a smooth f may well look like a kink.
-COARSE_BEND = 1e-6
+# than was supposed, and a smooth f may well look like a kink. Above the second share the
+# nonsmooth check would only waste its calls.
+COARSE_BEND, WILD_BEND = 1e-6, 1e-2
 CHECKS = neighbouring_stairs, nonsmooth_minimum, weak_variables, plateau
 
 
@@ -73,11 +74,13 @@ class InterpolationRun:
         self, ending: Ending, subproblem: Subproblem, missed: float
     ) -> Stop | None:
         """A smaller region is tried before the run gives up, since f may be smooth in it."""
-        if ending is Ending.FINAL_RADIUS and self._is_coarse(subproblem) and self._final.tighten():
+        depth = self._merit.test.depth(self._builder.centre.value)
+        bend = self._merit.curvature(subproblem.model.hessians)
+        if ending is Ending.FINAL_RADIUS and bend > COARSE_BEND * depth and self._final.tighten():
             return None
         if ending is not Ending.NONSMOOTH or self._final.factor(subproblem.variation) > AT_FLOOR:
             return self._verify(None, missed)
-        if self._has_gained(Ending.NONSMOOTH):
+        if bend <= WILD_BEND * depth and self._has_gained(Ending.NONSMOOTH):
             stop = self._verify(None, missed)
             if stop is None or stop.status != Status.STALLED:
                 return stop
@@ -152,10 +155,6 @@ class InterpolationRun:
             region.align(builder.latest[0].hessian)
         builder.widen(factor, WIDEST)
         survey(builder)
-
-    def _is_coarse(self, subproblem: Subproblem) -> bool:
-        depth = self._merit.test.depth(self._builder.centre.value)
-        return self._merit.curvature(subproblem.model.hessians) > COARSE_BEND * depth
 
     def _is_loud(self) -> bool:
         """Whether the noise is worth averaging. Less only limits the region."""

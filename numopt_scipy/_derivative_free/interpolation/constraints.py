@@ -22,8 +22,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import EPS, Array, Mask, max_norm, norm2
-from ..._core.gate import Gate
 from ..._core.noise import estimate_noise
+from ..._core.objective import Objective
 from ..._core.stop import Iterate, Stop
 from ..._geometry.polyhedron import no_feasible_point
 from ..._interpolation.ellipsoid import Ellipsoid
@@ -216,7 +216,9 @@ class CompositeSubproblem(Subproblem):
 class PenaltyFunction(MeritFunction):
     """The outputs are f and the nonlinear rows."""
 
-    def __init__(self, gate: Gate, tolerances: Tolerances) -> None:
+    gate: Objective
+
+    def __init__(self, gate: Objective, tolerances: Tolerances, start: Iterate) -> None:
         super().__init__(gate, tolerances)
         self._constraints = constraints = gate.constraints
         self._rows = ~constraints.linear
@@ -226,7 +228,7 @@ class PenaltyFunction(MeritFunction):
         #: The working set of the last step: see `CompositeSubproblem`.
         self.held, self.held_sides = 1.0 * (self.lower == self.upper), np.zeros(0, bool)
         self._multipliers, self._row_noise, self._least_misses = np.zeros((3, self.lower.size))
-        self._may_relax = True
+        self._may_relax, self._first_value = True, start.value
 
     def evaluate(self, points: Array) -> Array:
         rows: list[Array] = []
@@ -241,7 +243,7 @@ class PenaltyFunction(MeritFunction):
 
     def values(self, outputs: Array) -> Array:
         if not self.parameter:
-            return np.zeros(len(outputs))
+            return np.maximum(outputs[:, 0], self._first_value)
         return outputs[:, 0] + self.parameter * np.sqrt(
             squares(self.row_weights * self._misses(outputs))
         )

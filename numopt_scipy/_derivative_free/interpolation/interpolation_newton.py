@@ -46,8 +46,10 @@ def interpolation_newton(
     start = polyhedron.start()
     if isinstance(start, Stop):
         return start
-    kind = MeritFunction if objective.constraints.linear.all() else PenaltyFunction
-    merit = kind(objective, tolerances)
+    if objective.constraints.linear.all():
+        merit = MeritFunction(objective, tolerances)
+    else:
+        merit = PenaltyFunction(objective, tolerances, start)
     builder = ModelBuilder(merit, start, first_steps(objective, start.x, initial_trust_radius))
     details = partial(_details, builder, polyhedron)
     yield Iterate(start.x, start.value, details=details)
