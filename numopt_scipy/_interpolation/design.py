@@ -117,13 +117,13 @@ def _factors(builder: ModelBuilder, changes: Array, start: Array | None) -> Arra
     """By how much to lengthen each axis. `start` is given in the first survey."""
     lengths, gate = np.abs(builder.region.axes), builder.gate
     room = WIDEST / (lengths / gate.scale.reach(builder.x)[:, None]).max(axis=0)
-    if start is not None and not gate.scale.is_given and not changes.any():
-        # The outputs may be so large that rounding hides a slope of 1.
-        room = np.maximum(room, EPS**0.5 * np.abs(builder.outputs).max() / lengths.max(axis=0))
     too_long = changes[:, 0] == math.inf
     noise = np.maximum(builder.noise, EPS * np.abs(builder.outputs))
     is_slight = changes <= 3 * NOISE_MARGIN * noise
     if start is not None and not gate.scale.is_given:
+        # The outputs may be so large that rounding hides a slope of 1.
+        hidden = EPS**0.5 * np.abs(builder.outputs).max() / lengths.max(axis=0)
+        room = np.where(is_slight.all(axis=1), np.maximum(room, hidden), room)
         is_slight |= changes < SLIGHT_CHANGE * changes[~too_long].max(axis=0, initial=0.0)
     too_short = is_slight.all(axis=1)
     # From a start such as 1e-100, equal factors would take too many calls.

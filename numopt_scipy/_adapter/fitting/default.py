@@ -65,12 +65,15 @@ class _Route:
     ) -> Steps:
         if not self.may_interpolate:
             return self._by_jacobian(lineariser, tolerances, start)
-        return self._choosing(lineariser, tolerances)
+        return self._choosing(lineariser, tolerances, start)
 
-    def _choosing(self, lineariser: Lineariser, tolerances: Tolerances) -> Steps:
+    def _choosing(
+        self, lineariser: Lineariser, tolerances: Tolerances, start: FitPoint | None
+    ) -> Steps:
         residuals = lineariser.residuals
-        start = residuals.start() if self._seems_costly(residuals) else None
-        if start is None or not _can_interpolate(residuals):
+        if is_costly := self._seems_costly(residuals):
+            start = start or residuals.start()  # it shows how many residuals there are
+        if not is_costly or not _can_interpolate(residuals):
             steps = self._by_jacobian(lineariser, tolerances, start)
             try:
                 while not _has_met_noise(lineariser):
