@@ -177,8 +177,10 @@ class PolyhedralSubproblem(Subproblem):
         self._widths = 1 / np.sqrt(squares(region.inverse.T))
         self._step = self._solve(1.0)
         self.gradient = linear.multipliers() @ model.jacobian
-        self.hessian = np.zeros((self.gradient.size,) * 2)  # the region stays a box's ellipsoid
-        self.variation = max(map(linear.norm.size, model.jacobian.T))
+        effects = np.array(list(map(linear.norm.size, model.jacobian.T)))
+        self.variation = max_norm(effects)
+        # A diagonal keeps the region to the axes, as the box is, and evens out their effects.
+        self.hessian = np.diag(effects * (effects / (self.variation or 1.0)))
 
     def step(self, radius: float = 1.0) -> Array:
         return self._step if radius == 1 else self._solve(radius)

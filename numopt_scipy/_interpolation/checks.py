@@ -103,4 +103,4 @@ def neighbouring_stairs(candidate: InterpolationCandidate) -> Finding:
                 step, has_gained = tread, False
             else:
                 break
-    return found
+    return found or candidate.reason or messages.LOWEST_STAIR

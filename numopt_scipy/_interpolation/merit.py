@@ -110,6 +110,9 @@ class MeritFunction:
         limit = test.tolerances.decrease_limit(test.scale(value))
         return np.inf if limit is None else max(limit, test.resolution(value))
 
+    def stiffen(self) -> None:
+        """Prepare for the nonsmooth check, which has no model to adapt the merit function to."""
+
     def verdict(self, stop: Stop, centre: Iterate) -> Stop:
         """The method's last word on a verdict that was reached at this point."""
         return stop

@@ -124,6 +124,9 @@ class InterpolationRun:
             builder.move_to(builder.sample.points[lowest], builder.sample.outputs[lowest])
         if best is not None and best.value < builder.value == builder.centre.value:
             builder.move_to(best.x, self._merit.outputs_at(best))  # it is the one to be returned
+        if reason is None:
+            self._merit.stiffen()
+            builder.recentre(builder.x, builder.outputs)
         candidate = InterpolationCandidate(
             builder.gate,
             self._merit.test,

@@ -12,6 +12,7 @@ POOR_FIT = "The fit may be poor"
 NOT_SMOOTH = (
     "f may have a kink or the edge of its domain here: try `interpolation_newton`, or give bounds."
 )
+LOWEST_STAIR = "f is constant around x, and its next value along each axis is higher"
 ROUGH = (
     "f is not smooth here, or not defined all around, so x may be no minimum. Try `hooke_jeeves`, "
     "give `noise`, or give `bounds` or `constraints` that keep x where f is defined."

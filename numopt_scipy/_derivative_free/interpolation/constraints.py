@@ -36,8 +36,8 @@ from ..._termination.tolerances import FTOL, Tolerances
 
 # The share of the radius that the normal step may take (Nocedal and Wright, section 18.5).
 NORMAL_SHARE = 0.8
-# The penalty parameter is this many times what the multipliers and the step ask for.
-PENALTY_MARGIN = 1.5
+# The penalty parameter over what the multipliers and the step ask for; and its rise at a kink.
+PENALTY_MARGIN, KINK_MARGIN = 1.5, 10.0
 # A row's weight follows its reach once that has changed by this factor, so φ seldom changes.
 REWEIGHTING = 4.0
 # Far from the feasible set φ may fall without end. So beyond this share of the rows' reach no step
@@ -329,6 +329,10 @@ class PenaltyFunction(MeritFunction):
             return negligible + 2 * penalty  # f may fall by as much as the penalty does
         is_stationary = subproblem.removed <= FTOL**0.5 * subproblem.violation
         return max(negligible, FTOL * penalty) if is_stationary else 0.0
+
+    def stiffen(self) -> None:
+        """At a kink the multipliers are only guessed."""
+        self.parameter *= KINK_MARGIN
 
     def verdict(self, stop: Stop, centre: Iterate) -> Stop:
         """The centre is the answer: points that are lower only use up the rows' tolerance."""
