@@ -121,7 +121,7 @@ def _fill_workers(problem: Problem, options: dict[str, Any]) -> None:
 def _suitable(problem: Problem, n: int, options: Mapping[str, Any]) -> list[Recipe]:
     """The methods that can take the problem, the best first."""
     if problem.constraints:
-        methods = [SQP] if problem.has_nonlinear_rows else [ZETTL, SQP]
+        methods = [SQP] if problem.has_nonlinear_rows else [SQP, ZETTL]
         if prefers_barrier(problem, n):
             methods.insert(0, BARRIER)
     else:

@@ -46,7 +46,7 @@ class ConstrainedCandidate(GradientCandidate):
 
     def is_noise_heavy(self) -> bool:
         """The rounding of the constraints is no noise, however level f is."""
-        in_rows = self.gate.constraints.noise.max(initial=0.0) > ROUNDING
+        in_rows = self.gate.constraints.noise[~self.gate.constraints.linear].max(initial=0.0) > ROUNDING
         return (
             bool(in_rows or self.gate.noise.measured > EPS * abs(self.point.value))
             and super().is_noise_heavy()
@@ -89,7 +89,7 @@ class ConstrainedCandidate(GradientCandidate):
         return room
 
     def probe(self, steps: Array) -> Probes:
-        points, rows, is_near = map(np.array, zip(*map(self._onto_face, steps), strict=True))
+        points, rows, is_near = self._onto_face(steps)
         values = np.full(len(steps), np.inf)
         values[is_near] = self.values(points[is_near])
         changes = values - self.point.value
@@ -153,16 +153,21 @@ class ConstrainedCandidate(GradientCandidate):
         normals = self.point.jacobian * self.point.unit
         return equality_set(normals, rows, self.lineariser.jacobian.accuracy, bounds)
 
-    def _onto_face(self, step: Array) -> tuple[Array, Array, bool]:
-        """The point for a step, the rows there, and whether they are as they should be."""
+    def _onto_face(self, steps: Array) -> tuple[Array, Array, Mask]:
+        """The points for these steps, the rows there, and where those are as they should be."""
         lineariser, point, constraints = self.lineariser, self.point, self.gate.constraints
-        x = lineariser.polyhedron.nearest(self.gate.box.move(point.x, step))
-        if not constraints:
-            return x, point.rows, True
-        allowance, is_binding = constraints.allowance(point.x), self.binding[0]
-        tolerance = OFF_FACE * min(max_norm(step / self.size), 1.0) * self.reach + allowance
-        x, rows = corrected(lineariser, point, self._working_set, x, point.rows, tolerance)
+        points = self.gate.box.move(point.x, steps)
+        if lineariser.polyhedron.has_rows:
+            points = np.array(list(map(lineariser.polyhedron.nearest, points)))
+        rows = np.array(list(map(lineariser.rows, points)))
+        lengths = np.abs(steps / self.size).max(axis=1, keepdims=True)
+        tolerances = OFF_FACE * np.minimum(lengths, 1.0) * self.reach + point.allowance
         # Nothing makes up for the violation of a constraint that has no multiplier.
-        is_off = np.abs(rows - point.rows) > tolerance
-        is_violated = constraints.misses(rows) > point.misses + allowance
-        return x, rows, not np.where(is_binding & np.isfinite(rows), is_off, is_violated).any()
+        slack, is_binding = point.misses + point.allowance, self.binding[0]
+        lower = np.where(is_binding, point.rows - tolerances, constraints.lower - slack)
+        upper = np.where(is_binding, point.rows + tolerances, constraints.upper + slack)
+        for i in np.flatnonzero(((rows < lower) | (rows > upper)).any(axis=1)):
+            points[i], rows[i] = corrected(
+                lineariser, point, self._working_set, points[i], point.rows, tolerances[i]
+            )
+        return points, rows, np.asarray(((lower <= rows) & (rows <= upper)).all(axis=1))

@@ -12,6 +12,7 @@ from .linearisation import Linearisation, Lineariser
 
 # On CUTEst a second correction saves a tenth of the calls of f, and further ones save little.
 MOST_CORRECTIONS = 2
+TINY = float(np.finfo(float).tiny)
 
 
 def corrected(
@@ -27,18 +28,16 @@ def corrected(
     The working set has the normals at `point`, for the variables x / point.unit.
     """
     polyhedron, rows, n = lineariser.polyhedron, lineariser.rows(x), x.size
-    is_held, lengths = working_set.sides[n:] != 0, working_set.constraints.lengths
-    weights, changes = is_held / np.fmax(tolerance, np.finfo(float).tiny), np.zeros(n + rows.size)
-    error, longest = max_norm((goal - rows) * weights), norm2((x - point.x) / point.unit)
-    last = None
+    weights = working_set.sides[n:] / (tolerance + TINY)
+    error, last = max_norm((goal - rows) * weights), None
     for _ in range(MOST_CORRECTIONS):
         if not 1 < error < np.inf:
             break
-        changes[n:] = (goal - rows) / lengths
-        move = chord = working_set.shortest_move(changes)
+        changes = (goal - rows) / working_set.constraints.lengths
+        move = chord = working_set.shortest_move(np.concatenate((np.zeros(n), changes)))
         if last is not None:  # Broyden's update of the normals
             move = chord / (1 - last.dot(chord) / last.dot(last))
-        if not 0 < norm2(move) <= longest:
+        if not 0 < norm2(move) <= norm2((x - point.x) / point.unit):
             break
         moved = polyhedron.nearest(polyhedron.box.move(x, move * point.unit))
         new_rows = lineariser.rows(moved)

@@ -26,13 +26,18 @@ NOISE_RANGE = 0.3
 
 @dataclass(slots=True, kw_only=True)
 class Linearisation(Point):
-    #: c(x), its Jacobian, and by how much each row is violated.
+    #: c(x) and its Jacobian; by how much each row is violated, and by how much it may be.
     rows: Array
     jacobian: Array
     misses: Array
+    allowance: Array
     #: The size of each variable, and the unit in which a model measures its steps.
     size: Array
     unit: Array
+
+    @property
+    def is_feasible(self) -> bool:
+        return not np.count_nonzero(self.misses > self.allowance)
 
     def lagrangian_gradient(self, multipliers: Array) -> Array:
         gradient: Array = self.gradient - multipliers.dot(self.jacobian)
@@ -91,7 +96,10 @@ class Lineariser:
         self._measured_at: Array | None = None
 
     def rows(self, x: Array) -> Array:
-        return self.constraints.values(x)
+        rows = self.constraints.values(x)
+        if self.polyhedron.has_rows:
+            rows[self.constraints.linear] -= self.polyhedron.shift
+        return rows
 
     def at(self, x: Array, value: float) -> Linearisation | None:
         """The linearisation at x, where f has this value; None if it is not finite."""
@@ -110,7 +118,7 @@ class Lineariser:
         size = scale.at(x)
         unit = size if scale.is_given else np.minimum(max_norm(size), ALIKE * size)
         return Linearisation(
-            x, value, gradient, rows=rows, jacobian=jacobian, misses=misses, size=size, unit=unit
+            x, value, gradient, rows=rows, jacobian=jacobian, misses=misses, allowance=self.constraints.allowance(x), size=size, unit=unit
         )
 
     def irregular_way(self, x: Array) -> Array:

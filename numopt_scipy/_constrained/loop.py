@@ -109,14 +109,14 @@ class Loop:
             share = secant.length / max_norm(step.direction / new.size)
             self._is_stagnant = self._stagnation.is_stalled(test, new.value, decrease, share)
             return new
-        if self._constraints.infeasibility(point.x):
+        if not point.is_feasible:
             return self._restored(point, step)
         return self._verified(point, step, reason, predicted)
 
     def _deserves_last_step(self, point: Linearisation, would_gain: bool) -> bool:
         """The user's `gtol` has been checked here, and would not have been one step on."""
         is_worth = would_gain and self.tolerances.gtol is None and self._objective.calls_left >= 1
-        return is_worth or bool(self._constraints.infeasibility(point.x))
+        return is_worth or not point.is_feasible
 
     def _restored(self, point: Linearisation, step: Step) -> Linearisation | Stop:
         new = self.restore(point, step)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, max_norm, norm2
+from .._arrays import Array, is_finite, max_norm, norm2
 from .._steps.line import Trial, between, parabola_minimum
 from .correction import corrected
 from .linearisation import Linearisation, Lineariser, Step
@@ -73,9 +73,7 @@ class MeritSearch:
                 break
             # A step that noise hides is trusted if the gradient is exact or the rows need it.
             is_hidden = t == 1 and max(-start.slope, -decrease) <= noise
-            if is_hidden and (
-                not gradient.is_estimated or self._constraints.infeasibility(point.x)
-            ):
+            if is_hidden and not (gradient.is_estimated and point.is_feasible):
                 break
             least = 0.1 ** min(failures + 1, 3) if trial.merit < np.inf else 0.25
             t = between(parabola_minimum(start, Trial(t, trial.merit)), 0.0, t, least, 0.5)
@@ -134,17 +132,14 @@ class MeritSearch:
         if not np.count_nonzero(move := x - point.x):
             return None
         if lineariser.is_curved and step.working_set:
-            reach, allowance = (
-                np.abs(point.jacobian).dot(point.unit),
-                constraints.allowance(point.x),
-            )
-            tolerance = CORRECTED * norm2(move / point.unit) ** 2 * reach + allowance / 10
+            reach = np.abs(point.jacobian).dot(point.unit)
+            tolerance = CORRECTED * norm2(move / point.unit) ** 2 * reach + point.allowance / 10
             linear = point.rows + point.jacobian.dot(move)
             x, rows = corrected(lineariser, point, step.working_set, x, linear, tolerance)
             misses = constraints.misses(rows)
-            penalty = float(self.penalties.dot(misses)) if misses.max() < np.inf else np.inf
+            penalty = float(self.penalties.dot(misses)) if is_finite(misses) else np.inf
             if np.count_nonzero((rise := misses - point.misses) > OUTSIDE * reach):
-                rise -= allowance
+                rise -= point.allowance
                 hope = point.value + float(point.gradient.dot(x - point.x)) + penalty
                 is_hopeless = hope > self.merit(point)
                 if (rise > (OUTSIDE if is_hopeless else FAR_OUTSIDE) * reach).any():

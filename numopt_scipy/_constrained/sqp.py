@@ -65,7 +65,7 @@ class Subproblem(LagrangianHessian):
         self._active = solution.active
         if solution.violation:
             left = constraints.misses(point.rows + point.jacobian.dot(solution.x * unit))
-            is_consistent = bool((left <= constraints.allowance(point.x)).all())
+            is_consistent = bool((left <= point.allowance).all())
         elif rank_one is not None:
             bolder = exchange_blocks(point.gradient * unit, rank_one, solution.working_set)
             if bolder and _is_sound(point, bolder, solution):

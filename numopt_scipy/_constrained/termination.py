@@ -14,6 +14,7 @@ from .._termination.checks import lowest_point, plateau
 from .._termination.curvature import second_order, unexplored_directions
 from .._termination.gradient_checks import idle_variables, noisy_differences
 from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.nonsmooth.detection import curvature_is_smooth
 from .._termination.quadratic_model import MOST_DIRECTIONS
 from .._termination.tolerances import FTOL, SLOPE, StoppingTest, Tolerances
 from .candidate import ConstrainedCandidate
@@ -38,6 +39,7 @@ ON_STALL: Checks = (
     noisy_differences,
     steepest_descent,
     second_order,
+    curvature_is_smooth,
     *_ELSEWHERE,
     nonsmooth_minimum,
 )
@@ -51,6 +53,7 @@ class KktTest(StoppingTest):
         self._lineariser, self._constraints = lineariser, lineariser.constraints
         self._path: deque[Linearisation] = deque(maxlen=min(self._gate.n, MOST_DIRECTIONS) + 6)
         self._last_length, self._rate = 0.0, 1.0
+        self._is_curved = ~self._constraints.linear
         # Each row's level times its multiplier.
         self._terms = np.zeros(self._constraints.lower.size)
 
@@ -65,8 +68,8 @@ class KktTest(StoppingTest):
         path.append(point)
 
     def resolution(self, value: float) -> float:
-        in_rows = NOISE_MARGIN * float(self._terms.dot(np.maximum(self._constraints.noise, EPS)))
-        return super().resolution(value) + in_rows
+        in_rows = self._terms.dot(np.maximum(self._constraints.noise * self._is_curved, EPS))
+        return super().resolution(value) + NOISE_MARGIN * float(in_rows)
 
     def arrival(self, point: Linearisation, step: Step) -> tuple[str | None, float]:
         """Why the step may be the last, if it may; and by how much f can still change."""

@@ -26,6 +26,8 @@ FEASIBILITY = 1e-9
 PLAINLY_SMALL, ROUNDING = 1e-8, 1e3 * EPS
 # A noisy row is held within this many standard deviations.
 NOISE_BAND = 4.0
+# Totals that agree to single precision, or to 8 decimals, differ by about this share.
+ROUNDED_DATA = 1e-7
 # A row is active within this many times what it may miss by.
 ACTIVE_MARGIN = 10.0
 MOST_ROWS_NAMED = 8
@@ -115,7 +117,8 @@ class Constraints:
         return LinearRows(variables.restrict(matrix), lower, upper)
 
     def values(self, x: Array) -> Array:
-        return np.concatenate([np.empty(0), *(self.part(i, x) for i in range(len(self.given)))])
+        parts = [self.part(i, x) for i in range(len(self.given))]
+        return np.concatenate(parts) if parts else np.empty(0)
 
     def part(self, index: int, x: Array) -> Array:
         """The rows of one constraint. The points of the last differences are remembered."""
@@ -166,8 +169,14 @@ class Constraints:
         levels = (self.reach(x) + self._side)[rows]
         self.noise[rows] = deviations / np.where(levels > 0, levels, np.inf)
 
+    def allow_for_rounded_data(self) -> None:
+        """Hold the linear rows no closer than data in single precision can agree."""
+        self.noise[self.linear] = ROUNDED_DATA / NOISE_BAND
+
     def misses(self, values: Array) -> Array:
         """The amount by which each row misses its sides; infinite where it is not defined."""
+        if is_finite(values):
+            return np.asarray(np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0))
         defined = np.isfinite(values)
         values = np.where(defined, values, 0.0)
         beyond = np.maximum(self.lower - values, values - self.upper)
@@ -198,7 +207,8 @@ class Constraints:
     def infeasibility(self, x: Array) -> float:
         """Zero at a point that counts as feasible, otherwise its violation."""
         misses = self.misses(self.values(x))
-        return float(misses.max()) if (misses > self.allowance(x)).any() else 0.0
+        is_violated = np.count_nonzero(misses) and np.count_nonzero(misses > self.allowance(x))
+        return float(misses.max()) if is_violated else 0.0
 
     def tight(self, x: Array) -> tuple[Mask, Mask]:
         """The rows that are at or beyond their lower side, and their upper one."""

@@ -94,6 +94,8 @@ class _Iterations:
                     stop = self._follow(steps)
                 except Halt as halt:
                     stop = halt.stop
+                if stop.at is None:
+                    self.gate.settle()
                 return stop if journal is None else end_leg(self.gate, journal, stop)
         except UserStopIteration as escape:
             escaped = escape.error

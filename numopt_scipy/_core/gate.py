@@ -7,6 +7,7 @@ enforces the limits, and remembers the best feasible point.
 import math
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -33,6 +34,8 @@ ENDLESS_DISTANCE = 1e20
 ENDLESS_FALL = 1e100
 # Of the best point, in the note on an exception: some 20 kB of text.
 MOST_ENTRIES_SHOWN = 1000
+# So many difference nodes wait for `settle`.
+MOST_DEFERRED = 100
 
 
 class Gate(ABC):
@@ -63,6 +66,7 @@ class Gate(ABC):
         self.best_result: Any = None
         self.first_value = math.nan
         self._best_infeasibility = math.inf
+        self._defers, self._deferred = False, deque[tuple[Array, Any]](maxlen=MOST_DEFERRED)
         self._deadline = time.monotonic() + settings.maxtime
 
     @cached_property
@@ -161,6 +165,16 @@ class Gate(ABC):
         self._record(x, result)
         self._check_best()
 
+    def settle(self) -> None:
+        """Before the best point is returned: look at the latest difference nodes too.
+
+        Only a call of the constraints tells whether a node is feasible, so that has been put off.
+        """
+        self._defers = False
+        for x, result in sorted(self._deferred, key=lambda node: self.merit(node[1])):
+            self._record(x, result)
+        self._deferred.clear()
+
     def count_calls(self, count: int) -> None:
         """For the journal, whose values count as calls whether or not the method asks for them."""
         self.nfev += count
@@ -213,6 +227,9 @@ class Gate(ABC):
         elif not math.isfinite(best.value):
             best = None
         elif self._best_infeasibility == 0 and value >= best.value:
+            return
+        if self._defers and best is not None:
+            self._deferred.append((x, result))
             return
         infeasibility = (
             self.constraints.infeasibility(x)

@@ -61,7 +61,10 @@ class Objective(Gate):
         """The user's gradient, or else an `estimate`. Entries may be not finite."""
         self.njev += 1
         if estimate is not None:
-            return estimate()
+            self._defers = bool(self.problem.constraints)
+            gradient = estimate()
+            self._defers = False
+            return gradient
         if self.problem.jac is None:
             return self.variables.restrict(self._gradient_with_value(x))
         full = self.variables.expand(self.box.clip(x))

@@ -1,18 +1,22 @@
 """The Jacobian of the constraints: the user's own, or differences inside the bounds."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, Mask
 from .._core.gate import Gate
 from .._core.noise import NoiseModel
 from .._geometry.working_set import EXACT_ROWS
-from .differences import Differences
+from .differences import FORWARD_STEP, Differences
 from .gradient import chosen_steps
 
 # Rows from differences count as dependent at this many times their error, or at most this angle.
 DEPENDENCE_MARGIN, WIDEST_ANGLE = 30.0, 1e-2
+# The relative length of the difference that tests a Jacobian: long enough to show no rounding.
+# With fewer variables than the second number it could not save much.
+AFFINE_PROBE, FEWEST_FOR_REUSE = 1e-4, 4
 
 
 class ConstraintJacobian:
@@ -22,7 +26,10 @@ class ConstraintJacobian:
         given = self._constraints.given
         without_jac = [i for i, part in enumerate(given) if part.fun and not part.jac]
         self._bare = without_jac if bare is None else bare
-        self._bare_rows = np.isin(self._constraints.owner, self._bare)
+        self._bare_rows = self._rows_of(self._bare)
+        # Those that have seemed affine so far, and those that need differences at this point.
+        self._affine: list[int] | None = None
+        self._due = self._bare
         #: Some rows are differenced.
         self.estimated = bool(self._bare_rows.any())
         schemes = {gate.settings.finite_difference, *(part.scheme for part in given)}
@@ -46,7 +53,7 @@ class ConstraintJacobian:
 
     def allow_for_noise(self) -> None:
         """Use central differences from now on, with steps that suit the noisiest row."""
-        self._differences.central = True
+        self._differences.central, self._affine = True, []
         self._differences.noise = NoiseModel(
             self._constraints.noise[self._bare_rows].max(initial=EPS)
         )
@@ -60,21 +67,51 @@ class ConstraintJacobian:
             if part.jac is not None:
                 jacobian[constraints.owner == i] = variables.restrict(part.jac(full))
         if self.estimated:
-            jacobian[self._bare_rows] = self.differenced_rows(x)
+            self._affine = self._still_affine(x)
+            self._due = [i for i in self._bare if i not in (self._affine or ())]
+            if self._due:
+                jacobian[self._rows_of(self._due)] = self.differenced_rows(x)
+            if self._affine is None:
+                self._affine = self._bare if x.size >= FEWEST_FOR_REUSE else []
         constraints.observe(jacobian)
         return jacobian
 
     def differenced_rows(self, x: Array) -> Array:
         self._origin = self._bare_values(x)
-        unit = self._constraints.reach(x)[self._bare_rows] + np.abs(self._origin)
+        unit = self._constraints.reach(x)[self._rows_of(self._due)] + np.abs(self._origin)
         self._unit = np.where(unit > 0, unit, 1.0)
         # A row whose unit is not known yet is taken as it is.
         self._level = np.where(unit > 0, 1.0, 0.0)
         relative = self._differences.derivative(x, self._level, self._gate.box)
         return relative.T * self._unit[:, None]
 
+    def _still_affine(self, x: Array) -> list[int] | None:
+        """The constraints whose last Jacobian explains one difference along no axis.
+
+        A function is often linear in fact, and then this saves all the other differences.
+        """
+        if not self._affine:
+            return self._affine
+        constraints, box = self._constraints, self._gate.box
+        step = AFFINE_PROBE * box.irregular_direction(x, self._gate.scale.at(x), AFFINE_PROBE)
+        node = box.clip(x + step)
+        expected = constraints.jacobian.dot(node - x)
+        error = 10 * math.sqrt(x.size) * FORWARD_STEP * AFFINE_PROBE * constraints.reach(x)
+
+        def explains(i: int) -> bool:
+            rows, change = constraints.owner == i, constraints.part(i, node) - constraints.part(i, x)
+            return bool((np.abs(change - expected[rows]) <= error[rows]).all())
+
+        return list(filter(explains, self._affine))
+
+    def _rows_of(self, parts: list[int]) -> Mask:
+        is_listed = np.zeros(len(self._constraints.given), bool)
+        is_listed[parts] = True
+        return is_listed[self._constraints.owner]
+
     def _bare_values(self, x: Array) -> Array:
-        return np.concatenate([self._constraints.part(i, x) for i in self._bare])
+        parts = [self._constraints.part(i, x) for i in self._due]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _relative_values(self, points: Iterable[Array]) -> Array:
         """1 + (c - c(x)) / reach, in which all rows round alike and share their nodes."""

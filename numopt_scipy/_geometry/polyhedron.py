@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, matrix_product
 from .._core.box import Box
-from .._core.constraints import ACTIVE_MARGIN, LinearRows
+from .._core.constraints import ACTIVE_MARGIN, ROUNDED_DATA, LinearRows
 from .._core.objective import Objective
 from .._core.stop import Iterate, Status, Stop
 from .affine_hull import equality_set
@@ -26,6 +26,8 @@ class Polyhedron:
     def __init__(self, objective: Objective) -> None:
         self._objective, self.box, self.scale = objective, objective.box, objective.scale
         self.rows = rows = objective.constraints.linear_rows()
+        #: By how much the sides of the rows have been moved to make them agree.
+        self.shift = np.zeros(rows.lower.size)
         self.has_rows = bool(rows.lower.size)
         if self.has_rows:
             values = rows.matrix @ objective.x0
@@ -45,6 +47,8 @@ class Polyhedron:
     def start(self) -> Iterate | Stop:
         """The feasible point nearest to x0, where f is first called; or the verdict of none."""
         x = self.nearest(self._objective.x0)
+        if not self.contains(x):
+            x = self._reconciled(x)
         return self._objective.start(x) if self.contains(x) else self._conflict(x)
 
     def nearest(self, x: Array) -> Array:
@@ -158,6 +162,26 @@ class Polyhedron:
         if constraints and gradient is not None and np.isfinite(gradient).all():
             multipliers = self.steepest_descent(x, gradient, self.scale.at(x)).multipliers
         return constraints.fields(x, multipliers)
+
+    def _reconciled(self, x: Array) -> Array:
+        """If only the rounding of their data sets the rows at odds, move their sides to agree."""
+        constraints, rows, size = self._objective.constraints, self.rows, self.scale.at(x)
+        values = rows.matrix @ x
+        step, left, _ = least_violation(
+            LinearRows(rows.matrix * size, rows.lower - values, rows.upper - values),
+            self.box.steps_from(x, size),
+            np.zeros(x.size),
+            np.abs(rows.matrix) @ size + np.abs(values),
+        )
+        if constraints.tolerance is None and left <= ROUNDED_DATA / 2:
+            constraints.allow_for_rounded_data()
+        moved = self.box.move(x, step * size)
+        if not self.contains(moved):
+            return x
+        values = rows.matrix @ moved
+        self.shift = values - np.clip(values, rows.lower, rows.upper)
+        self.rows = LinearRows(rows.matrix, rows.lower + self.shift, rows.upper + self.shift)
+        return moved
 
     def _conflict(self, x: Array) -> Stop:
         objective, rows, unit = (

@@ -195,6 +195,6 @@ def test_a_wrong_gradient_is_no_success_on_a_row():
 def test_a_portfolio_is_no_worse_than_slsqps():
     problem = portfolio.portfolio(assets=100, sectors=8, seed=0)
     result, peer = minimize(**problem, method=auto), minimize(**problem, method="SLSQP", tol=1e-12)
-    assert (result.success, result.method) == (True, "zettl")
+    assert (result.success, result.method) == (True, "sqp")
     assert result.fun <= peer.fun + 1e-14
     assert result.maxcv < 1e-13
