@@ -56,8 +56,8 @@ def auto(
     1. No derivatives, at most 50 variables, and a sign of a costly or noisy function:
        `interpolation_newton`. The signs are `journal`, `workers`, `batch_size`, `noise`, a trust
        radius, and a `maxfev` of at most 200 (n + 1).
-    2. Constraints: `sqp`, or `zettl` if all are `LinearConstraint`s; but `barrier` from 80
-       variables on if there is a gradient and some are sparse or nonlinear, and else from 400.
+    2. Constraints: `sqp`; but `barrier` from 80 variables on if there is a gradient and some
+       are sparse or nonlinear, and else from 400.
     3. Otherwise `bfgs`, and `lbfgs` above 1,000 variables.
 
     Without derivatives, a run that stalls or meets heavy noise goes on with `interpolation_newton`.

@@ -150,10 +150,11 @@ class Polyhedron:
             np.where((values <= lower + near) | (lower == upper), 0.0, -np.inf),
             np.where((values >= upper - near) | (lower == upper), 0.0, np.inf),
         )
+        active = np.where(lower == 0, -1, upper == 0).astype(np.int8)
         normals = (constraints.jacobian if jacobian is None else jacobian) * unit
         cone = LinearRows(normals, lower[x.size :], upper[x.size :])
         walls = Box(lower[: x.size], upper[: x.size])
-        return solve_quadratic(gradient * unit, np.eye(x.size), cone, walls)
+        return solve_quadratic(gradient * unit, np.eye(x.size), cone, walls, active=active)
 
     def details(self, x: Array, gradient: Array | None) -> dict[str, Any]:
         """The result's `multipliers` and `active`; the former are NaN without a gradient."""

@@ -14,9 +14,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh, qr, qr_delete, qr_insert
-from scipy.linalg.lapack import dgeqp3, dorgqr, dpotrf, dpotrs, dtrtrs
+from scipy.linalg.lapack import dgeqp3, dgeqrt, dorgqr, dormqr, dpotrf, dpotrs, dtrtrs
 
-from .._arrays import EPS, Array, matrix_product, max_norm, norm2
+from .._arrays import EPS, Array, Indices, matrix_product, max_norm, norm2
 from .._core.box import Box
 from .._core.constraints import LinearRows
 
@@ -100,11 +100,9 @@ class WorkingSet:
             light = min(1.0, accuracy / CLEARLY_INDEPENDENT)
             weights = np.where(constraints.equal[n:][rows], 1.0, light)
             normals = constraints.matrix.take(rows, 0).take(free, 1).T * weights
-            factors, order, scalars, *_ = dgeqp3(normals, LAPACK_BLOCK * (rows.size + 1), True)
-            rank = int(np.count_nonzero(np.abs(factors.diagonal()) > accuracy))
+            factors, order, scalars, rank = _rank_revealing_qr(normals, accuracy)
         else:
-            order, rank = np.arange(1, rows.size + 1), 0
-        order -= 1
+            order, rank = np.arange(rows.size), 0
         #: The constraints that were left out as dependent.
         self.dependent = n + rows[order[rank:]]
         sides[self.dependent] = 0
@@ -114,6 +112,7 @@ class WorkingSet:
             q[:, :rank] = factors[:, :rank]
             q = dorgqr(q, scalars[:rank], LAPACK_BLOCK * free.size, True)[0]
             self._store(q, factors[:, :rank] / weights[order])
+            self._reflectors = factors[:, :rank], scalars[:rank]
         else:
             self._store(np.eye(free.size), np.empty((free.size, 0)))
 
@@ -167,7 +166,13 @@ class WorkingSet:
         return np.concatenate((of_bounds, of_rows))
 
     def reduced(self, hessian: Array) -> Array:
-        """Z'HZ."""
+        """Z'HZ. Where the rows are few, their reflections are quicker than Z."""
+        free, count = self._free, self._rows.size
+        if not count or (self._reflectors and free.size > max(LAPACK_BLOCK, 4 * count)):
+            block, work = hessian.take(free, 0).take(free, 1).T, LAPACK_BLOCK * (free.size + 65)
+            for side, transposed in ("LT", "RN") if self._reflectors else ():
+                block = dormqr(side, transposed, *self._reflectors or (), block, work, True)[0]
+            return block[count:, count:]
         return matrix_product(self.basis.T, matrix_product(hessian, self.basis))
 
     def cholesky(self, hessian: Array) -> Array | None:
@@ -217,7 +222,7 @@ class WorkingSet:
 
     def _rounding(self, hessian: Array) -> Array:
         """The error in each diagonal entry of the reduced Hessian."""
-        errors: Array = np.abs(hessian.diagonal()).dot(self.basis * self.basis)
+        errors: Array = np.abs(hessian.diagonal()).dot(np.square(self.basis))
         return ZERO_CURVATURE * errors
 
     def _update(self, rotate: Callable[..., tuple[Array, Array]], *change: Any) -> None:
@@ -231,6 +236,7 @@ class WorkingSet:
 
     def _store(self, q: Array, r: Array) -> None:
         self._q, self._r = q, r
+        self._reflectors: tuple[Array, Array] | None = None
         whole = np.zeros((self.constraints.n, len(q)), order="F")
         whole[self._free] = q
         self._range = whole[:, : self._rows.size]
@@ -243,3 +249,15 @@ def row_lengths(matrix: Array) -> Array:
     lengths: Array = np.hypot.reduce(matrix, axis=1, initial=0.0)
     lengths[lengths == 0] = 1.0
     return lengths
+
+
+def _rank_revealing_qr(columns: Array, least: float) -> tuple[Array, Indices, Array, int]:
+    """LAPACK's factors, the order of the columns, its scalars, and the rank."""
+    count, work = columns.shape[1], LAPACK_BLOCK * (columns.shape[1] + 1)
+    if LAPACK_BLOCK // 2 < count <= len(columns):  # pivoting would take three times as long
+        factors, scalars, _ = dgeqrt(LAPACK_BLOCK // 2, columns)
+        if np.abs(factors.diagonal()).min() > least:
+            index = np.arange(count)
+            return factors, index, scalars[index % len(scalars), index], count
+    factors, order, scalars, *_ = dgeqp3(columns, work, True)
+    return factors, order - 1, scalars, int(np.count_nonzero(np.abs(factors.diagonal()) > least))
