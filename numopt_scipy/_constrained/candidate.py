@@ -46,7 +46,9 @@ class ConstrainedCandidate(GradientCandidate):
 
     def is_noise_heavy(self) -> bool:
         """The rounding of the constraints is no noise, however level f is."""
-        in_rows = self.gate.constraints.noise[~self.gate.constraints.linear].max(initial=0.0) > ROUNDING
+        in_rows = (
+            self.gate.constraints.noise[~self.gate.constraints.linear].max(initial=0.0) > ROUNDING
+        )
         return (
             bool(in_rows or self.gate.noise.measured > EPS * abs(self.point.value))
             and super().is_noise_heavy()
@@ -63,9 +65,8 @@ class ConstrainedCandidate(GradientCandidate):
 
     @cached_property
     def curvatures(self) -> Array:
-        if self.gate.constraints and (self.binding[0].any() or self.lineariser.polyhedron.has_rows):
-            return self.secant_curvatures()
-        return super().curvatures
+        measured = self.lineariser.curvatures(self.size)
+        return self.secant_curvatures() if measured is None else measured
 
     def face(self) -> Subspace:
         return self._face
@@ -156,6 +157,9 @@ class ConstrainedCandidate(GradientCandidate):
     def _onto_face(self, steps: Array) -> tuple[Array, Array, Mask]:
         """The points for these steps, the rows there, and where those are as they should be."""
         lineariser, point, constraints = self.lineariser, self.point, self.gate.constraints
+        # A search ends at a constraint in its way: a projection would leave the face.
+        if constraints and len(steps) == 1 and OFF_FACE < (room := self.room(steps[0])) < 1:
+            steps = room * steps
         points = self.gate.box.move(point.x, steps)
         if lineariser.polyhedron.has_rows:
             points = np.array(list(map(lineariser.polyhedron.nearest, points)))

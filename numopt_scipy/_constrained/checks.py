@@ -18,6 +18,8 @@ from .candidate import ConstrainedCandidate
 LAST_STEPS = 3
 # The first step out of a corner, as in Zettl's paper, but relative to the size of x.
 ESCAPE = 0.01
+# Differences of a smooth f miss far less than this share of its slopes.
+KINK_SHARE = 0.05
 
 
 def forward_differences(candidate: ConstrainedCandidate) -> Finding:
@@ -26,7 +28,8 @@ def forward_differences(candidate: ConstrainedCandidate) -> Finding:
         has_freedom = candidate.gradient.is_forward and candidate.face().dimension
         return gradient_checks.forward_differences(candidate) if has_freedom else None
     lineariser = candidate.lineariser
-    is_refined = lineariser.jacobian.estimated and lineariser.refine_jacobian(candidate.point.x)
+    is_doubtful = lineariser.jacobian.estimated and candidate.binding[0].any()
+    is_refined = is_doubtful and lineariser.refine_jacobian(candidate.point.x)
     return Resume(candidate.point) if candidate.gradient.use_central() or is_refined else None
 
 
@@ -72,6 +75,24 @@ def weakly_active(candidate: ConstrainedCandidate) -> Finding:
         ).x
         if max_norm(way) > ESCAPE:
             return lower_along(candidate, ESCAPE * size * way / max_norm(way))
+    return None
+
+
+def smooth_corner(candidate: ConstrainedCandidate) -> Finding:
+    """In a corner, f does not lie under the tangent that one-sided differences have given it.
+
+    It would if a kink ran into the corner, and might then fall along that.
+    """
+    point, (rows, bounds) = candidate.point, candidate.binding
+    sides = np.count_nonzero(bounds) + np.count_nonzero(rows & candidate.gate.constraints.linear)
+    if not (candidate.reason and candidate.gradient.is_estimated and sides > 1):
+        return None
+    x = candidate.gate.box.move(point.x, XTOL * candidate.lineariser.irregular_way(point.x))
+    tangent = point.gradient * (x - point.x)
+    shortfall = point.value + tangent.sum() - candidate.values(x[None])[0]
+    if shortfall > KINK_SHARE * np.abs(tangent).sum() + candidate.negligible:
+        candidate.measure_noise()
+        candidate.reason = candidate.reason if shortfall < candidate.negligible else None
     return None
 
 

@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dgesv
 
 from .._arrays import Array, is_finite, matrix_product, max_norm, norm2
 from .._core.objective import Objective
+from .._core.scale import median
 from .._core.stop import Point
 from .._derivatives.constraint_jacobian import ConstraintJacobian
 from .._derivatives.differences import FORWARD_STEP
@@ -118,8 +119,24 @@ class Lineariser:
         size = scale.at(x)
         unit = size if scale.is_given else np.minimum(max_norm(size), ALIKE * size)
         return Linearisation(
-            x, value, gradient, rows=rows, jacobian=jacobian, misses=misses, allowance=self.constraints.allowance(x), size=size, unit=unit
+            x,
+            value,
+            gradient,
+            rows=rows,
+            jacobian=jacobian,
+            misses=misses,
+            allowance=self.constraints.allowance(x),
+            size=size,
+            unit=unit,
         )
+
+    def curvatures(self, size: Array) -> Array | None:
+        """A rough diagonal of f's Hessian, if central differences have shown it."""
+        measured = self.gradient.differences.curvatures
+        if measured is None or not isinstance(self.gradient, InsideDifferences):
+            return measured
+        # Those are along directions as long as x, and lack the basic variables.
+        return np.asarray((measured if measured.size == size.size else median(measured)) / size**2)
 
     def irregular_way(self, x: Array) -> Array:
         """A fixed step of about the size of x along no axis, within the bounds and linear rows."""

@@ -23,14 +23,14 @@ from .._termination.tolerances import Tolerances
 from .inside_differences import InsideDifferences
 from .linearisation import Linearisation, Lineariser, Step
 from .merit import MeritSearch, TrialPoint
-from .termination import KktTest
+from .termination import ON_ARRIVAL, ON_RELAPSE, ON_STALL, KktTest
 
 # A method keeps several matrices of this order, 200 MB each.
 MOST_VARIABLES = 5000
 # Over a shorter step, relative to x, the values show more of their errors than of a cubic term.
 CUBIC_RANGE = 1e-3
 # How often a check may send the run on in vain. Each time the penalties grow by the second number.
-MOST_RELAPSES, PENALTY_GROWTH = 3, 10.0
+MOST_RELAPSES, PENALTY_GROWTH = 2, 10.0
 
 
 class Model(Protocol):
@@ -132,12 +132,19 @@ class Loop:
         predicted: float,
         last: TrialPoint | None = None,
     ) -> Linearisation | Stop:
-        outcome = self._test.verify(point, step, reason, predicted)
+        checks = ON_ARRIVAL if reason else ON_STALL
+        if self._relapses >= MOST_RELAPSES and self._is_relapse(point):
+            checks, reason, last = ON_RELAPSE, None, None
+        outcome = self._test.verify(point, step, reason, predicted, checks)
         if isinstance(outcome, Resume):
             return self._resumed(point, outcome)
         if outcome.status != Status.CONVERGED:
             return outcome
         return self._converged(outcome, point, Iterate(last.x, last.value) if last else point)
+
+    def _is_relapse(self, point: Linearisation) -> bool:
+        """Whether this point is no lower than one from which a check has sent the run on."""
+        return point.value >= self._lowest_left - self._test.negligible(point.value)
 
     def _resumed(self, point: Linearisation, found: Resume) -> Linearisation | Stop:
         x, value = found.point.x, found.point.value
@@ -147,14 +154,13 @@ class Loop:
             return self._converged(messages.converged(found.reason), new, new)
         if x is point.x:
             return new
-        is_relapse = point.value >= self._lowest_left - self._test.negligible(point.value)
-        self._lowest_left, self._relapses = (
-            min(self._lowest_left, point.value),
-            self._relapses + is_relapse,
-        )
-        if self._relapses > MOST_RELAPSES:
+        if self._is_relapse(point):
+            self._relapses += 1
+            self.search.restart(PENALTY_GROWTH)
+        if self._relapses > 2 * MOST_RELAPSES:
             return messages.relapsing(point.value)
-        self.search.restart(PENALTY_GROWTH if is_relapse else 1.0)
+        self._lowest_left = min(self._lowest_left, point.value)
+        self.search.restart()
         self._objective.scale.enlarge(x - point.x)
         self.model.reset()
         self.model.step(new)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import EPS, Array, max_norm
 from .._core.noise import NOISE_MARGIN
+from .._core.scale import median
 from .._core.stop import Stop
 from .._termination.candidate import Finding, Resume, verify
 from .._termination.checks import lowest_point, plateau
@@ -18,20 +19,27 @@ from .._termination.nonsmooth.detection import curvature_is_smooth
 from .._termination.quadratic_model import MOST_DIRECTIONS
 from .._termination.tolerances import FTOL, SLOPE, StoppingTest, Tolerances
 from .candidate import ConstrainedCandidate
-from .checks import forward_differences, given_derivatives, steepest_descent, weakly_active
+from .checks import (
+    forward_differences,
+    given_derivatives,
+    smooth_corner,
+    steepest_descent,
+    weakly_active,
+)
 from .linearisation import Linearisation, Lineariser, Step
 
 # The last step is taken to contract like the one before, but by no more than this.
 BEST_RATE = 0.03
 
 Checks = tuple[Callable[[ConstrainedCandidate], Finding], ...]
-_ELSEWHERE: Checks = weakly_active, plateau, idle_variables, lowest_point
+_ELSEWHERE: Checks = weakly_active, plateau, idle_variables, lowest_point, smooth_corner
 ON_ARRIVAL: Checks = (
     forward_differences,
     given_derivatives,
     steepest_descent,
     unexplored_directions,
     *_ELSEWHERE,
+    nonsmooth_minimum,
 )
 ON_STALL: Checks = (
     forward_differences,
@@ -43,6 +51,8 @@ ON_STALL: Checks = (
     *_ELSEWHERE,
     nonsmooth_minimum,
 )
+# Where smooth models keep sending the run on in vain, there may be a kink.
+ON_RELAPSE: Checks = (nonsmooth_minimum,)
 
 
 class KktTest(StoppingTest):
@@ -53,6 +63,8 @@ class KktTest(StoppingTest):
         self._lineariser, self._constraints = lineariser, lineariser.constraints
         self._path: deque[Linearisation] = deque(maxlen=min(self._gate.n, MOST_DIRECTIONS) + 6)
         self._last_length, self._rate = 0.0, 1.0
+        # The second difference of f over the size of x, where a warm start has measured it.
+        self._bend = 0.0
         self._is_curved = ~self._constraints.linear
         # Each row's level times its multiplier.
         self._terms = np.zeros(self._constraints.lower.size)
@@ -60,6 +72,8 @@ class KktTest(StoppingTest):
     def follow(self, point: Linearisation) -> None:
         """Take note of an iterate."""
         path = self._path
+        if self.iterations <= 0 and (seen := self._lineariser.curvatures(point.size)) is not None:
+            self._bend = median(seen * point.size**2)
         if path and path[-1].x is point.x:
             path[-1] = point
             return
@@ -74,10 +88,10 @@ class KktTest(StoppingTest):
     def arrival(self, point: Linearisation, step: Step) -> tuple[str | None, float]:
         """Why the step may be the last, if it may; and by how much f can still change."""
         weights, direction = np.abs(step.multipliers), step.direction
+        # Constraints can keep f level by trading one variable for another.
+        traded = float(np.abs(point.gradient).dot(point.size)) if weights.size else 0.0
+        self.imply(max(traded, self._bend))
         if weights.size:
-            # Constraints can keep f level by trading one variable for another.
-            traded = float(np.abs(point.gradient).dot(point.size))
-            self.imply(traded)
             levels = np.abs(point.jacobian).dot(point.size) + np.abs(point.rows)
             # The huge multipliers of degenerate constraints would excuse anything.
             self._terms = np.minimum(weights * levels, traded / SLOPE)
@@ -95,7 +109,7 @@ class KktTest(StoppingTest):
         return self.passed(point, rate * slopes, rate * direction, rate**2 * predicted), predicted
 
     def verify(
-        self, point: Linearisation, step: Step, reason: str | None, predicted: float
+        self, point: Linearisation, step: Step, reason: str | None, predicted: float, checks: Checks
     ) -> Stop | Resume:
         multipliers, bound_multipliers = step.multipliers, step.bound_multipliers
         if not reason:
@@ -117,7 +131,7 @@ class KktTest(StoppingTest):
         )
         if reason:  # the checks allow for the whole step, but only what it leaves is in doubt
             candidate.predicted *= self._rate**2
-        return verify(candidate, ON_ARRIVAL if reason else ON_STALL)
+        return verify(candidate, checks)
 
     def _first_order_multipliers(self, point: Linearisation, step: Step) -> tuple[Array, Array]:
         """Those that fit the gradient best, since after a stall the model is in doubt.

@@ -99,7 +99,10 @@ class ConstraintJacobian:
         error = 10 * math.sqrt(x.size) * FORWARD_STEP * AFFINE_PROBE * constraints.reach(x)
 
         def explains(i: int) -> bool:
-            rows, change = constraints.owner == i, constraints.part(i, node) - constraints.part(i, x)
+            rows, change = (
+                constraints.owner == i,
+                constraints.part(i, node) - constraints.part(i, x),
+            )
             return bool((np.abs(change - expected[rows]) <= error[rows]).all())
 
         return list(filter(explains, self._affine))

@@ -91,6 +91,7 @@ class WorkingSet:
     def __init__(self, constraints: UnitConstraints, sides: Sides) -> None:
         """Hold an independent part of the equalities and of `sides`."""
         self.constraints, n, accuracy = constraints, constraints.n, constraints.accuracy
+        self._reflectors: tuple[Array, Array] | None
         self.sides = sides = sides.copy()
         sides[constraints.equal] = -1
         self._free = free = (sides[:n] == 0).nonzero()[0]
@@ -172,7 +173,7 @@ class WorkingSet:
             block, work = hessian.take(free, 0).take(free, 1).T, LAPACK_BLOCK * (free.size + 65)
             for side, transposed in ("LT", "RN") if self._reflectors else ():
                 block = dormqr(side, transposed, *self._reflectors or (), block, work, True)[0]
-            return block[count:, count:]
+            return np.asarray(block[count:, count:])
         return matrix_product(self.basis.T, matrix_product(hessian, self.basis))
 
     def cholesky(self, hessian: Array) -> Array | None:
@@ -236,7 +237,7 @@ class WorkingSet:
 
     def _store(self, q: Array, r: Array) -> None:
         self._q, self._r = q, r
-        self._reflectors: tuple[Array, Array] | None = None
+        self._reflectors = None
         whole = np.zeros((self.constraints.n, len(q)), order="F")
         whole[self._free] = q
         self._range = whole[:, : self._rows.size]

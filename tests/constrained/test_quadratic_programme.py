@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from numopt_scipy._core.box import Box
 from numopt_scipy._core.constraints import LinearRows
 from numopt_scipy._geometry.quadratic_programme import least_violation, solve_quadratic
-from numopt_scipy._geometry.working_set import WorkingSet
+from numopt_scipy._geometry.working_set import UnitConstraints, WorkingSet
 
 seeds = given(st.integers(0, 2**32 - 1))
 quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
@@ -120,3 +120,25 @@ def test_a_large_programme_from_a_guessed_face():
     rows = LinearRows(matrix, values - (np.arange(15) > 2), values)
     problem = 30 * rng.normal(size=80), root.T @ root, rows, Box(np.zeros(80), np.ones(80))
     assert_kkt(solve_quadratic(*problem), *problem)
+
+
+@pytest.mark.parametrize(("n", "m"), [(6, 3), (90, 5), (90, 45)])
+def test_the_factors_follow_each_change_of_the_working_set(n, m):
+    rng = np.random.default_rng(2)
+    matrix, hessian = rng.normal(size=(m, n)), np.diag(np.arange(1.0, n + 1))
+    constraints = UnitConstraints(LinearRows(matrix, np.zeros(m), np.ones(m)), Box.whole_space(n))
+    working_set = WorkingSet(constraints, np.repeat([0, -1], [n, m]).astype(np.int8))
+    for index in [0, n, 1, n + 1, 0, n + 2, n, 1]:
+        held = np.vstack([np.eye(n), constraints.matrix]) * (working_set.sides != 0)[:, None]
+        basis, weights = working_set.basis, rng.normal(size=n + m) * working_set.sides
+        np.testing.assert_allclose(
+            basis @ basis.T, np.eye(n) - np.linalg.pinv(held) @ held, atol=1e-12
+        )
+        np.testing.assert_allclose(
+            working_set.reduced(hessian), basis.T @ hessian @ basis, atol=1e-11
+        )
+        np.testing.assert_allclose(working_set.multipliers(weights @ held), weights, atol=1e-11)
+        if working_set.sides[index]:
+            working_set.drop(index)
+        else:
+            working_set.add(index, -1)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
-from numopt_scipy import auto, sqp
+from numopt_scipy import auto, sqp, zettl
 
 from . import problems as hs
 from .problems import Calls, distance_to, eq, ineq
@@ -233,3 +233,59 @@ def test_each_tolerance_acts(tolerance):
     assert tight.success
     assert loose.nfev < tight.nfev
     assert_allclose(loose.x, tight.x, atol=0.05)
+
+
+@pytest.mark.parametrize("method", [sqp, zettl])
+@pytest.mark.parametrize("rounded", [np.float32, lambda totals: np.round(totals, 8)])
+def test_totals_that_agree_only_to_rounding_are_feasible(method, rounded):
+    table = np.random.default_rng(5).uniform(0.1, 1, (3, 4))
+    sums = np.vstack([np.kron(np.eye(3), np.ones(4)), np.kron(np.ones(3), np.eye(4))])
+    totals = rounded(sums @ table.ravel()).astype(float)
+    assert 1e-9 < abs(totals[:3].sum() - totals[3:].sum()) < 1e-6
+    rows = LinearConstraint(sums, totals, totals)
+    result = minimize(distance_to(0), np.ones(12), method=method, constraints=rows)
+    assert result.success
+    assert_allclose(result.x, np.linalg.lstsq(sums, totals, rcond=None)[0], atol=1e-5)
+    assert result.maxcv < 1e-6
+    totals[0] += 1e-4
+    rows = LinearConstraint(sums, totals, totals)
+    assert minimize(distance_to(0), np.ones(12), method=method, constraints=rows).status == 4
+
+
+def test_a_function_that_is_linear_in_fact_is_differenced_once():
+    weights, budget = np.arange(1.0, 21), Calls(lambda w: w.sum() - 1)
+    result = solve(lambda w: weights @ w**2, np.full(20, 0.05), eq(budget))
+    assert_allclose(result.x, 1 / weights / np.sum(1 / weights), atol=1e-5)
+    assert len(budget.points) < result.nfev / 2
+
+
+def test_a_constraint_that_is_linear_only_at_first():
+    row = ineq(lambda x: 4 - x.sum() - max(x[0] - 1, 0) ** 2)
+    result = solve(distance_to([5, 2, 2, 2]), np.zeros(4), row)
+    normal = np.array([2 * result.x[0] - 1, 1, 1, 1])
+    assert result.success
+    assert_allclose(2 * (result.x - [5, 2, 2, 2]), -result.multipliers * normal, atol=1e-4)
+
+
+def test_differences_keep_to_the_linear_constraints():
+    fun, rows = distance_to([3, 4, 5]), [LinearConstraint([1, 1, 1], ub=1), DISC]
+    assert solve(fun, [0.1, 0.1, 0.1], rows).success
+    assert np.sum(fun.points, axis=1).max() <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("method", [sqp, zettl])
+def test_a_saddle_in_a_corner_without_multipliers_is_left(method):
+    result = minimize(
+        lambda x: -x[0] * x[1], [0, 0], jac=lambda x: -x[::-1], method=method, bounds=[(0, 1)] * 2
+    )
+    assert result.success
+    assert_allclose(result.x, 1)
+
+
+@pytest.mark.parametrize("method", [sqp, zettl])
+def test_hess_inv_is_that_of_a_quadratic(method):
+    hessian = np.array([[4.0, 1], [1, 2]])
+    result = minimize(
+        lambda x: x @ hessian @ x / 2 + 1, [3, -1], jac=lambda x: hessian @ x, method=method
+    )
+    assert_allclose(result.hess_inv, np.linalg.inv(hessian), atol=0.15)

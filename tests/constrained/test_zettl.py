@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, minimize
 
 from benchmarks.suites import portfolio, zettl_paper
-from numopt_scipy import auto, zettl
+from numopt_scipy import auto, sqp, zettl
 from numopt_scipy._constrained.hessian import bfgs_matrix, rank_one_matrix
 from numopt_scipy._steps.updates import update_rank_one
 
@@ -198,3 +198,22 @@ def test_a_portfolio_is_no_worse_than_slsqps():
     assert (result.success, result.method) == (True, "sqp")
     assert result.fun <= peer.fun + 1e-14
     assert result.maxcv < 1e-13
+
+
+def test_the_default_is_a_rank_one_method():
+    """On a quadratic it ends once the steps span the face, without exact line searches."""
+    rng = np.random.default_rng(4)
+    root, normal = rng.normal(size=(12, 6)), rng.normal(size=6)
+    hessian, goal = root.T @ root, rng.normal(size=6)
+    arguments = {
+        "fun": lambda x: (x - goal) @ hessian @ (x - goal) / 2,
+        "x0": np.ones(6),
+        "jac": lambda x: hessian @ (x - goal),
+        "constraints": LinearConstraint(normal, normal.sum(), normal.sum()),
+        "options": {"return_all": True},
+    }
+    result, other = minimize(**arguments, method=zettl), minimize(**arguments, method=sqp)
+    image = np.linalg.solve(hessian, normal)
+    answer = goal + image * (normal @ (1 - goal)) / (normal @ image)
+    assert_allclose(result.allvecs[min(7, result.nit)], answer, atol=1e-9)
+    assert not np.allclose(result.allvecs[2], other.allvecs[2], atol=1e-6)

@@ -38,9 +38,7 @@ generated_limit_on_the_largest: auto+jac
 
 # sqp and zettl
 cubic_in_years: sqp zettl
-long_shallow_edge: zettl sqp
 rounded_variables: zettl
-corner_that_only_the_diagonal_leaves: sqp zettl
 
 # fitting
 
