@@ -60,8 +60,8 @@ def sqp(
 ) -> OptimizeResult:
     """Sequential quadratic programming (Han, Powell), for constraints of every kind.
 
-    `fun` is never called outside the bounds. It may be called where a nonlinear
-    constraint is violated, and its differences may cross a linear one.
+    `fun` is never called outside the bounds, and keeps to each `LinearConstraint`
+    wherever differences have room. It may be called where a nonlinear one is violated.
 
     Parameters
     ----------
@@ -95,7 +95,7 @@ def zettl(
     probe_start : bool
         Measure the curvature at the start, by a gradient for each variable (40 at most).
     textbook : bool
-        Use the paper's projected step, release rule and line search.
+        Use the paper's release rule, steps along eigenvectors and line search.
     {constrained_options}
     {common_options}
 

@@ -9,9 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import EPS, Array, Mask, max_norm
+from .._arrays import Array, Mask, max_norm
 from .._core.box import Box
-from .._core.constraints import ROUNDING
 from .._core.stop import Iterate, Stop
 from .._geometry.affine_hull import equality_set
 from .._geometry.working_set import WorkingSet
@@ -46,13 +45,7 @@ class ConstrainedCandidate(GradientCandidate):
 
     def is_noise_heavy(self) -> bool:
         """The rounding of the constraints is no noise, however level f is."""
-        in_rows = (
-            self.gate.constraints.noise[~self.gate.constraints.linear].max(initial=0.0) > ROUNDING
-        )
-        return (
-            bool(in_rows or self.gate.noise.measured > EPS * abs(self.point.value))
-            and super().is_noise_heavy()
-        )
+        return self.lineariser.is_noisy(self.point.value) and super().is_noise_heavy()
 
     @cached_property
     def binding(self) -> tuple[Mask, Mask]:
@@ -70,6 +63,9 @@ class ConstrainedCandidate(GradientCandidate):
 
     def face(self) -> Subspace:
         return self._face
+
+    def tied(self) -> Mask:
+        return np.asarray(self.point.jacobian[self.binding[0]].any(axis=0))
 
     def projected_slopes(self) -> Array:
         return self.slopes

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from .._arrays import Array, is_finite, matrix_product, max_norm, norm2
+from .._core.constraints import ROUNDING
 from .._core.objective import Objective
 from .._core.scale import median
 from .._core.stop import Point
@@ -96,6 +97,11 @@ class Lineariser:
         self._steepest = np.zeros((1 + self.constraints.lower.size, objective.n))
         self._measured_at: Array | None = None
 
+    def is_noisy(self, value: float) -> bool:
+        """Whether more than rounding has been measured, in f or in a nonlinear constraint."""
+        in_rows = self.constraints.noise[~self.constraints.linear].max(initial=0.0)
+        return bool(in_rows > ROUNDING or self.objective.noise.measured > ROUNDING * abs(value))
+
     def rows(self, x: Array) -> Array:
         rows = self.constraints.values(x)
         if self.polyhedron.has_rows:
@@ -110,6 +116,10 @@ class Lineariser:
         if is_second and max_norm(self.gradient.steps(x) / scale.at(x)) > 10 * FORWARD_STEP:
             self.gradient.differences.refit()
         gradient, jacobian = self.gradient(x, value), self.jacobian.at(x)
+        # Differences of noise would send the first steps anywhere.
+        is_first = self.objective.njev == 1 and self.jacobian.estimated
+        if is_first and self.jacobian.seems_noisy(x) and self.refine_jacobian(x):
+            jacobian = self.jacobian.at(x)
         slopes = np.concatenate((gradient[None], jacobian))
         if not (is_finite(rows) and is_finite(slopes.ravel())):
             return None

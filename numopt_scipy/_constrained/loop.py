@@ -120,9 +120,19 @@ class Loop:
 
     def _restored(self, point: Linearisation, step: Step) -> Linearisation | Stop:
         new = self.restore(point, step)
-        if isinstance(new, Linearisation) and (new.x != point.x).any():
-            self.model.learn(point, new)
+        if isinstance(new, Stop):
+            return new
+        if not (new.x != point.x).any():
+            return self._refined(new)
+        self.model.learn(point, new)
         return new
+
+    def _refined(self, point: Linearisation) -> Linearisation:
+        """The differences have been taken anew. If noise was the cause, it has spoilt the model."""
+        if self.lineariser.is_noisy(point.value):
+            self.model.reset()
+            self.search.restart()
+        return point
 
     def _verified(
         self,
@@ -153,7 +163,7 @@ class Loop:
         if found.reason and not self._constraints.infeasibility(x):
             return self._converged(messages.converged(found.reason), new, new)
         if x is point.x:
-            return new
+            return self._refined(new)
         if self._is_relapse(point):
             self._relapses += 1
             self.search.restart(PENALTY_GROWTH)

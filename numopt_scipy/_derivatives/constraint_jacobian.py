@@ -11,12 +11,15 @@ from .._core.noise import NoiseModel
 from .._geometry.working_set import EXACT_ROWS
 from .differences import FORWARD_STEP, Differences
 from .gradient import chosen_steps
+from .stencil import Stencil, nodes
 
 # Rows from differences count as dependent at this many times their error, or at most this angle.
 DEPENDENCE_MARGIN, WIDEST_ANGLE = 30.0, 1e-2
 # The relative length of the difference that tests a Jacobian: long enough to show no rounding.
 # With fewer variables than the second number it could not save much.
-AFFINE_PROBE, FEWEST_FOR_REUSE = 1e-4, 4
+LONG_STEP, FEWEST_FOR_REUSE = 1e-4, 6
+# Curvature would not spoil that difference by this share.
+NOISY_SHARE = 0.1
 
 
 class ConstraintJacobian:
@@ -28,8 +31,8 @@ class ConstraintJacobian:
         self._bare = without_jac if bare is None else bare
         self._bare_rows = self._rows_of(self._bare)
         # Those that have seemed affine so far, and those that need differences at this point.
-        self._affine: list[int] | None = None
-        self._due = self._bare
+        self._affine = self._bare if gate.n >= FEWEST_FOR_REUSE else []
+        self._due, self._calls = self._bare, 0
         #: Some rows are differenced.
         self.estimated = bool(self._bare_rows.any())
         schemes = {gate.settings.finite_difference, *(part.scheme for part in given)}
@@ -67,12 +70,12 @@ class ConstraintJacobian:
             if part.jac is not None:
                 jacobian[constraints.owner == i] = variables.restrict(part.jac(full))
         if self.estimated:
-            self._affine = self._still_affine(x)
-            self._due = [i for i in self._bare if i not in (self._affine or ())]
+            self._due = self._bare
+            if self._calls and self._affine:
+                self._reuse(x, jacobian)
             if self._due:
                 jacobian[self._rows_of(self._due)] = self.differenced_rows(x)
-            if self._affine is None:
-                self._affine = self._bare if x.size >= FEWEST_FOR_REUSE else []
+            self._calls += 1
         constraints.observe(jacobian)
         return jacobian
 
@@ -85,27 +88,37 @@ class ConstraintJacobian:
         relative = self._differences.derivative(x, self._level, self._gate.box)
         return relative.T * self._unit[:, None]
 
-    def _still_affine(self, x: Array) -> list[int] | None:
-        """The constraints whose last Jacobian explains one difference along no axis.
+    def seems_noisy(self, x: Array) -> bool:
+        """Whether the differences that were just taken at x fail to explain a longer one."""
+        return bool(self._unexplained(x, self._bare, NOISY_SHARE))
 
-        A function is often linear in fact, and then this saves all the other differences.
-        """
-        if not self._affine:
-            return self._affine
+    def _reuse(self, x: Array, jacobian: Array) -> None:
+        """A function is often linear in fact. One difference then stands for all the others."""
+        curved = self._unexplained(x, self._affine, 10 * math.sqrt(x.size) * FORWARD_STEP)
+        self._affine = [i for i in self._affine if i not in curved]
+        if self._calls == 1 and self._affine:  # rows that are to stay get longer, exacter steps
+            self._due, stencil = self._affine, Stencil(self._gate.box, x)
+            (places,) = stencil.places(LONG_STEP * self._gate.scale.at(x), 1)
+            values = np.array([self._bare_values(y) for y in nodes(x, places, range(x.size))])
+            if np.isfinite(slopes := (values - self._bare_values(x)).T / (places - x)).all():
+                jacobian[self._rows_of(self._affine)] = slopes
+        self._due = [i for i in self._bare if i not in self._affine]
+
+    def _unexplained(self, x: Array, parts: list[int], share: float) -> list[int]:
+        """The constraints whose last Jacobian misses a difference along no axis by this share."""
         constraints, box = self._constraints, self._gate.box
-        step = AFFINE_PROBE * box.irregular_direction(x, self._gate.scale.at(x), AFFINE_PROBE)
-        node = box.clip(x + step)
+        step = LONG_STEP * box.irregular_direction(x, self._gate.scale.at(x), LONG_STEP)
+        node, errors = box.clip(x + step), share * LONG_STEP * constraints.reach(x)
         expected = constraints.jacobian.dot(node - x)
-        error = 10 * math.sqrt(x.size) * FORWARD_STEP * AFFINE_PROBE * constraints.reach(x)
 
-        def explains(i: int) -> bool:
+        def misses(i: int) -> bool:
             rows, change = (
                 constraints.owner == i,
                 constraints.part(i, node) - constraints.part(i, x),
             )
-            return bool((np.abs(change - expected[rows]) <= error[rows]).all())
+            return not (np.abs(change - expected[rows]) <= errors[rows]).all()
 
-        return list(filter(explains, self._affine))
+        return list(filter(misses, parts))
 
     def _rows_of(self, parts: list[int]) -> Mask:
         is_listed = np.zeros(len(self._constraints.given), bool)

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, Mask
 from .._core.gate import Gate
 from .._core.noise import LINE_LENGTH, NOISE_MARGIN
 from .._core.stop import Iterate, Stop
@@ -173,6 +173,10 @@ class GradientCandidate(Candidate):
         # A variable is held if it presses on a bound, and there is nothing to gain on the way.
         gain = np.where(self.slopes > 0, x - box.lower, x - box.upper) * self.slopes
         return Subspace(np.where((self.slopes != 0) & (gain <= self.negligible), 0.0, self.unit))
+
+    def tied(self) -> Mask:
+        """The variables that binding constraints determine, even if f is linear in them."""
+        return np.zeros(self.size.size, bool)
 
     def gradient_after(self, step: Array) -> Array:
         """The gradient of the merit function at the end of a feasible step."""

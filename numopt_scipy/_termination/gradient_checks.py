@@ -23,8 +23,9 @@ def forward_differences(candidate: GradientCandidate) -> Finding:
     if not gradient.is_forward:
         return None
     free = candidate.face().unit > 0
+    untied = free & ~candidate.tied()
     # A slope of exactly zero is more likely a step that f did not notice.
-    if candidate.reason and candidate.solve and candidate.slopes[free].all():
+    if candidate.reason and candidate.solve and candidate.slopes[untied].all():
         steps, noise = gradient.steps(point.x), gradient.differences.noise_at(point.value)
         error = free * (candidate.curvatures * steps / 2 + 2 * noise / steps)
         shift, gtol = candidate.solve(error), candidate.test.tolerances.gtol
@@ -37,7 +38,7 @@ def forward_differences(candidate: GradientCandidate) -> Finding:
             )
             is_accurate = abs(float(shift @ error)) / 2 <= allowed
             is_accurate &= max_norm(shift / candidate.size) <= XTOL
-        if is_accurate and candidate.curvatures[free].all():
+        if is_accurate and candidate.curvatures[untied].all():
             return None
     gradient.use_central()
     return Resume(point)

@@ -238,7 +238,7 @@ def test_each_tolerance_acts(tolerance):
 @pytest.mark.parametrize("method", [sqp, zettl])
 @pytest.mark.parametrize("rounded", [np.float32, lambda totals: np.round(totals, 8)])
 def test_totals_that_agree_only_to_rounding_are_feasible(method, rounded):
-    table = np.random.default_rng(5).uniform(0.1, 1, (3, 4))
+    table = np.random.default_rng(4).uniform(0.1, 1, (3, 4))
     sums = np.vstack([np.kron(np.eye(3), np.ones(4)), np.kron(np.ones(3), np.eye(4))])
     totals = rounded(sums @ table.ravel()).astype(float)
     assert 1e-9 < abs(totals[:3].sum() - totals[3:].sum()) < 1e-6
@@ -261,10 +261,10 @@ def test_a_function_that_is_linear_in_fact_is_differenced_once():
 
 def test_a_constraint_that_is_linear_only_at_first():
     row = ineq(lambda x: 4 - x.sum() - max(x[0] - 1, 0) ** 2)
-    result = solve(distance_to([5, 2, 2, 2]), np.zeros(4), row)
-    normal = np.array([2 * result.x[0] - 1, 1, 1, 1])
+    result = solve(distance_to([5, 2, 2, 2, 0, 0]), np.zeros(6), row)
+    normal = np.array([2 * result.x[0] - 1, 1, 1, 1, 1, 1])
     assert result.success
-    assert_allclose(2 * (result.x - [5, 2, 2, 2]), -result.multipliers * normal, atol=1e-4)
+    assert_allclose(2 * (result.x - [5, 2, 2, 2, 0, 0]), -result.multipliers * normal, atol=1e-4)
 
 
 def test_differences_keep_to_the_linear_constraints():
