@@ -33,7 +33,7 @@ def default_methods(problem: Problem) -> list[str | Callable[..., Any]]:
     linear = not problem.has_nonlinear_rows
     free = not (constrained or bounded)
     choices: list[tuple[str | Callable[..., Any], bool]] = [
-        (interpolation_newton, models and linear and not has_gradient),
+        (interpolation_newton, models and not has_gradient),
         (trust_region, has_hessian and not constrained),
         (newton, has_hessian and not constrained),
         (bfgs, dense and not constrained),

@@ -121,7 +121,7 @@ def tangential_step(
     )
     slope, room = (
         (gradient + hessian @ foot) @ basis,
-        math.sqrt(max(radius**2 - foot @ foot, EPS * radius**2)),
+        math.sqrt(max(radius**2 - float(foot @ foot), EPS * radius**2)),
     )
     return np.asarray(foot + basis @ cuts.best_step(slope, basis.T @ hessian @ basis, room, along))
 
