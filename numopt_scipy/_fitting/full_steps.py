@@ -11,9 +11,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dnrm2, dscal
 from scipy.linalg.lapack import dgeqrf, dtrtrs
 
-from .._arrays import EPS, Array, norm2
+from .._arrays import EPS, Array
 from .._derivatives.stencil import nodes
 from .differences import GOOD_ENOUGH, LEAST_SPAN, MOST_SPAN
 from .jacobian import BLOCK_ENTRIES, Jacobian
@@ -64,17 +65,17 @@ class FullSteps:
         """None unless every column is good enough."""
         residuals, rows, base, x = self._residuals, self._rows, point.residuals, point.x.tolist()
         axes, shares, least = range(len(x)), self._shares, self._least
-        spans = [max(abs(x[j]), least[j]) for j in axes]
-        places = [x[j] + shares[j] * spans[j] for j in axes]
-        norms, terms = [], []
+        places = [x[j] + shares[j] * max(abs(x[j]), least[j]) for j in axes]
+        norms, terms, errors = [], [], []
         for j, values in enumerate(residuals.at_nodes(nodes(point.x, places, axes))):
             row = np.subtract(values, base, rows[j])
-            row *= 1 / (places[j] - x[j] or math.nan)
-            norms.append(norm2(row))
-            terms.append(abs(x[j]) * norms[j])
-        magnitude, errors = point.length + math.hypot(*terms), []
-        rest = sorted(terms)[-2] if len(x) > 1 else residuals.first.length
-        if not (min(norms) > 0 and max(terms) <= MOST_SPAN * (rest + point.length)):
+            dscal(1 / (places[j] - x[j] or math.nan), row)
+            norms.append(norm := dnrm2(row))
+            terms.append(abs(x[j]) * norm)
+        magnitude = point.length + math.hypot(*terms)
+        terms.sort()
+        rest = terms[-2] if len(x) > 1 else residuals.first.length
+        if not (min(norms) > 0 and terms[-1] <= MOST_SPAN * (rest + point.length)):
             return None
         for j in axes:
             doubling = magnitude / norms[j]
@@ -91,7 +92,8 @@ class FullSteps:
         n, length, x = len(self._norms), point.length, point.x.tolist()
         np.negative(point.residuals, self._rows[n])
         factors = dgeqrf(self._rows.T)[0]
-        change, diagonal = dtrtrs(factors[:n, :n], factors[:n, n])[0], factors.diagonal().tolist()
+        image, diagonal = factors[:n, n], factors.diagonal().tolist()
+        change = dtrtrs(factors[:, :n], image)[0]
         shares = []
         for j, (norm, part) in enumerate(zip(self._norms, change.tolist(), strict=True)):
             if not abs(diagonal[j]) > INDEPENDENT * norm:
@@ -99,6 +101,6 @@ class FullSteps:
             shares.append(
                 abs(part) / (max(abs(x[j]), min(length / norm, self._typical[j])) or math.nan)
             )
-        predicted = (norm2(factors[:n, n]) / length) ** 2
+        predicted = (dnrm2(image) / length) ** 2
         resolution = 2 * EPS * self._magnitude / length
         return FullStep(change, predicted, math.hypot(*shares), max(shares), resolution)

@@ -15,7 +15,6 @@ from .._termination.candidate import verify
 from .._termination.tolerances import Tolerances
 from .full_steps import FullStep, FullSteps
 from .jacobian import Jacobian
-from .levenberg_marquardt import FAST_RATE
 from .linearisation import Lineariser
 from .model import FitMethod, FitModel, ModelStep
 from .point import FitPoint
@@ -105,7 +104,10 @@ class _FitRun:
         if point.value == 0:
             return FitConverged(Status.CONVERGED, "Converged: the residuals are zero.", point)
         if self._full_steps and self._jacobian:
-            if trial := self._take_full_step(point, self._full_steps.step(point)):
+            is_ending = self._steps and self._test.expects_arrival()
+            if not is_ending and (
+                trial := self._take_full_step(point, self._full_steps.step(point))
+            ):
                 return trial
             self._model = self._lineariser.model = self._lineariser.build(point, self._jacobian)
             self._test.enter(self._model)
@@ -127,10 +129,9 @@ class _FitRun:
             return None
         trial = residuals.at(point.x + step.change)
         reduction = residuals.norm.reduction(point.value, trial.value)
-        if not abs(reduction - step.predicted) <= FAST_RATE * step.predicted:
+        if not self._method.takes_full_step(step.length, step.predicted, reduction):
             self._trial = trial
             return None
-        self._method.note_full_step(step.length)
         self._test.note(reduction, step.largest)
         self._steps, self._is_first = self._steps + 1, False
         return trial

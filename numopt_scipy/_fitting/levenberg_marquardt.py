@@ -23,7 +23,7 @@ from .._steps.secular import solve_secular
 from .model import FitModel, ModelStep, StepRegion
 from .point import FitPoint
 from .squares import SquaresModel
-from .trust_region import SecondOrderTerm, TrustRegionFit
+from .trust_region import SHORTFALL, SecondOrderTerm, is_power_share, TrustRegionFit
 
 # Moré's ratios. A growth of 3 for his 2 saves calls on NIST's and on Moré and Wild's problems.
 RULE = RadiusRule(accept=1e-4, grow=3.0, keep=0.0)
@@ -45,8 +45,15 @@ class LevenbergMarquardt(TrustRegionFit):
             return 0.0
         return math.inf if math.isnan(self._radius) else self._radius
 
-    def note_full_step(self, length: float) -> None:
+    def takes_full_step(self, length: float, predicted: float, actual: float) -> bool:
+        # The first step has no radius yet, and one on a power is to be doubled.
+        is_rough = (
+            actual > FAST_REDUCTION and length <= self._radius and not is_power_share(1 - actual)
+        )
+        if not abs(actual - predicted) <= (SHORTFALL if is_rough else FAST_RATE) * predicted:
+            return False
         self._radius = self._last_good_radius = RULE.grow * length
+        return True
 
     def next_radius(
         self, model: FitModel, step: ModelStep, trial: FitPoint, region: StepRegion, ratio: float

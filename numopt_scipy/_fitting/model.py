@@ -149,8 +149,9 @@ class FitMethod(ABC):
         """How long a plain Gauss-Newton step it would take: inf before its first, 0 if none."""
         return 0.0
 
-    def note_full_step(self, length: float) -> None:  # noqa: B027
-        """Such a step has been taken for it, and has gone as predicted."""
+    def takes_full_step(self, length: float, predicted: float, actual: float) -> bool:
+        """Whether it takes such a step as it is, after these reductions, and learns no more."""
+        return False
 
     @abstractmethod
     def restart(self) -> None:

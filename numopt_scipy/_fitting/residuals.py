@@ -49,13 +49,15 @@ class Residuals(Gate):
         self.lowest: FitPoint | None = None
         #: The noise has been measured, and was more than rounding.
         self.is_noisy = False
+        self._latest_size = math.nan
         is_limited = min(settings.maxfev, settings.maxtime) < math.inf
         self._is_watched = is_limited or settings.disp or settings.journal is not None
 
     def merit(self, result: Any) -> float:
         if result.size != self.m:
             self.require_count(result)
-        return self.norm.size(result)
+        self._latest_size = self.norm.size(result)
+        return self._latest_size
 
     def require_count(self, result: Array) -> None:
         if self.m and result.size != self.m:
@@ -84,7 +86,7 @@ class Residuals(Gate):
             raise TrialsSpent(Status.LIMIT, limit_message("max_nfev", self.max_nfev))
         before = self.nfev
         try:
-            point = self.point(x, self.evaluate_one(x))
+            point = self.point(x, self.evaluate_one(x), self._latest_size)
         finally:
             self.trials += self.nfev - before
         if self.lowest is None or point.value < self.lowest.value:
@@ -128,9 +130,11 @@ class Residuals(Gate):
         """The limits allow one more trial."""
         return self.trials < self.max_nfev and self.calls_left >= 1
 
-    def point(self, x: Array, result: Array) -> FitPoint:
-        norm, length = self.norm, norm2(result)
-        value = length if norm.order == 2 and norm.loss is None else norm.size(result)
+    def point(self, x: Array, result: Array, value: float | None = None) -> FitPoint:
+        """`value` is the size of the residuals, if that is known."""
+        norm = self.norm
+        value = norm.size(result) if value is None else value
+        length = value if norm.order == 2 and norm.loss is None else norm2(result)
         return FitPoint(x, value if value < math.inf else math.inf, residuals=result, length=length)
 
     def noise_level(self, point: FitPoint, norms: Array) -> float:

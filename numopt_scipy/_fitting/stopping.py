@@ -79,7 +79,7 @@ class FitTest(StoppingTest):
     def may_pass(self, predicted: float, change: float, resolution: float) -> bool:
         """False if a full step is so large that no test need be asked."""
         least = max(self._gtol**self._power, resolution)
-        return not (predicted > least and change > max(SETTLED * self._ftol, self._xtol))
+        return not (predicted > least and change > self._xtol) or self._settles(predicted, change)
 
     def arrival(self, model: FitModel, proposed: ModelStep, change: float) -> Passed | None:
         """The full step can cost as much as the proposed one, so that is tested first."""
@@ -158,7 +158,7 @@ class FitTest(StoppingTest):
             met = f": `ftol`={ftol:g} and `xtol`={xtol:g} are satisfied"
         elif is_root or (change <= xtol and predicted <= max(xtol, STATIONARY[self._power])):
             criterion, met = Criterion.XTOL, f": `xtol`={xtol:g} is satisfied"
-        elif predicted <= ftol and change <= SETTLED * ftol:
+        elif self._settles(predicted, change):
             criterion, met = Criterion.FTOL, f": `ftol`={ftol:g} is satisfied"
         elif predicted <= model.resolution:
             criterion, met = Criterion.FTOL, ", which is below the noise level"
@@ -166,6 +166,12 @@ class FitTest(StoppingTest):
             return None
         said = f"a full step would change the cost by {predicted:.1e} and x by {change:.1e}"
         return Passed(criterion, f"{said}, relatively{met}")
+
+    def _settles(self, predicted: float, change: float) -> bool:
+        """The test of `ftol`. If steps gain over a digit each, the last is credited with one."""
+        before, last = self._changes
+        is_fast = 20 * change < last and 20 * last < before
+        return predicted <= self._ftol and change <= (10 if is_fast else 1) * SETTLED * self._ftol
 
     def _is_singular_root(self, point: FitPoint, step: ModelStep) -> bool:
         """At a multiple root in zero, x shrinks for ever; its steps are set against the start."""

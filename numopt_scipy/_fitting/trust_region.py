@@ -115,15 +115,11 @@ class TrustRegionFit(FitMethod):
         self._radius = max(self._radius, self._last_good_radius, 0.0 if self.textbook else least)
 
     def _extend(self, model: FitModel, step: ModelStep, trial: FitPoint) -> FitPoint:
-        """Where the residuals are a power of the distance, steps fall short: try a double one.
-
-        A full step leaves 1/4 of a square and 1/e of an exponential, and does so each time.
-        """
-        share, before = trial.value / model.point.value, self._last_share
+        """Where the residuals are a power of the distance, steps fall short: try a double one."""
+        share, before = 1 - model.reduction(trial), self._last_share
         self._last_share = share
-        if not (0.2 < share < 0.4 and abs(share / before - 1 if before else 1) < SHORTFALL):
-            return trial
-        if step.predicted < 0.99:
+        is_steady = abs(share - before) < 2 * SHORTFALL * before and step.predicted >= 0.99
+        if not (is_steady and is_power_share(share ** (2 / model.norm.power))):
             return trial
         further = self._residuals.after(model.point, self._region.box.clip(2 * step.change))
         return further if further.value < trial.value else trial
@@ -153,6 +149,11 @@ class TrustRegionFit(FitMethod):
         is_far = (self._presses < 2) & (np.abs(sides) > NEAR_BOUND * model.sizes)
         lower, upper = np.where(is_far, APPROACH * sides, sides)
         return Box(lower, upper, True)
+
+
+def is_power_share(squares: float) -> bool:
+    """A full step leaves 1/4 of residuals that are a square, and 1/e of an exponential."""
+    return 0.2**2 < squares < 0.4**2
 
 
 def _first_radius(model: FitModel, widths: Array) -> float:

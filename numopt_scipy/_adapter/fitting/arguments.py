@@ -182,7 +182,8 @@ def read_jacobian(name: str, returned: Any, size: int) -> Operator:
 def _read_problem(fun: Any, x0: Any, options: Mapping[str, Any]) -> Problem:
     if not callable(fun):
         raise TypeError(f"`fun` must be callable, not {fun!r:.80}.")
-    start = read_start(x0)
+    is_read = isinstance(fun, OwnResiduals) and isinstance(x0, np.ndarray) and x0.dtype is DOUBLE
+    start = x0 if is_read else read_start(x0)
     box = read_sides(options.get("bounds"), start.size)
     if box.bounded and (outside := (box.clip(start) != start) & (box.lower < box.upper)).any():
         i = int(np.argmax(outside))
