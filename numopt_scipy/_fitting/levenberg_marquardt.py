@@ -23,7 +23,7 @@ from .._steps.secular import solve_secular
 from .model import FitModel, ModelStep, StepRegion
 from .point import FitPoint
 from .squares import SquaresModel
-from .trust_region import SHORTFALL, SecondOrderTerm, is_power_share, TrustRegionFit
+from .trust_region import SHORTFALL, SecondOrderTerm, TrustRegionFit, is_power_share
 
 # Moré's ratios. A growth of 3 for his 2 saves calls on NIST's and on Moré and Wild's problems.
 RULE = RadiusRule(accept=1e-4, grow=3.0, keep=0.0)
