@@ -21,7 +21,7 @@ from numopt_scipy._arrays import Array
 from numopt_scipy._core.driver import drive
 from numopt_scipy._core.stop import Status
 from numopt_scipy._fitting.iteration import fit
-from numopt_scipy._fitting.linearisation import Lineariser
+from numopt_scipy._fitting.linearisation import FitLineariser
 from numopt_scipy._fitting.madsen import Madsen
 from numopt_scipy._fitting.polyhedral import Solver, WarmSimplex
 from numopt_scipy._linear import LinearProgram
@@ -109,7 +109,9 @@ def fit_peaks(norm: float, make_solver: Callable[[], Solver]) -> tuple[float, in
     y = peaks(t, PEAKS) + generator.uniform(-0.1, 0.1, t.size)
     start = PEAKS * generator.uniform(0.9, 1.1, PEAKS.size)
     residuals = read_fit(lambda x: peaks(t, x) - y, start, {"norm": norm}).residuals
-    steps = fit(Lineariser(residuals, solver=make_solver()), Madsen(residuals), read_tolerances({}))
+    steps = fit(
+        FitLineariser(residuals, solver=make_solver()), Madsen(residuals), read_tolerances({})
+    )
     outcome = drive(residuals, steps)
     if outcome.stop.status != Status.CONVERGED:
         raise RuntimeError(outcome.stop.message)

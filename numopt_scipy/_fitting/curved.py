@@ -12,7 +12,7 @@ from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._geometry.quadratic_programme import solve_quadratic
 from .._steps.updates import update_rank_one
-from .model import FitModel, ModelStep, StepRegion
+from .model import FitModel, FitStep, StepRegion
 from .point import FitPoint
 from .polyhedral import PolyhedralModel
 from .trust_region import SecondOrderTerm
@@ -41,14 +41,14 @@ class RankOneTerm(SecondOrderTerm):
             return CurvedModel(model, self._matrix)
         return model
 
-    def doubt(self, step: ModelStep) -> bool:
+    def doubt(self, step: FitStep) -> bool:
         """If negative curvature made the step look good, that is not to be trusted."""
         if self._matrix is None or step.change @ self._matrix @ step.change >= 0:
             return False
         self._matrix = None
         return True
 
-    def note(self, model: FitModel, step: ModelStep, trial: FitPoint, ratio: float) -> None:
+    def note(self, model: FitModel, step: FitStep, trial: FitPoint, ratio: float) -> None:
         """Keep what the update will need of an accepted step."""
         matrix, multipliers = model.jacobian.matrix, step.multipliers
         if multipliers is None or not isinstance(matrix, np.ndarray):
@@ -78,7 +78,7 @@ class CurvedModel(PolyhedralModel):
         super().__init__(plain.point, plain.jacobian, plain.norm, plain.box, plain.sizes)
         self._plain, self._hessian = plain, hessian
 
-    def step(self, region: StepRegion) -> ModelStep:
+    def step(self, region: StepRegion) -> FitStep:
         linear = self._plain.step(region)
         if self.length(linear.change / region.widths) < 0.99 * region.radius:
             return linear  # a vertex
@@ -89,7 +89,7 @@ class CurvedModel(PolyhedralModel):
         candidates = [self._predict(share * change, multipliers) for share in STEP_SHARES]
         return max([best, *candidates], key=lambda step: step.predicted)
 
-    def corrected(self, step: ModelStep, deviation: Array, region: StepRegion) -> Array:
+    def corrected(self, step: FitStep, deviation: Array, region: StepRegion) -> Array:
         """The shortest change that puts the active residuals back where the step meant them."""
         if step.multipliers is None:
             return step.change
@@ -109,10 +109,10 @@ class CurvedModel(PolyhedralModel):
     def _second_order(self, change: Array) -> float:
         return 0.5 * float(change @ self._hessian @ change) / self.point.value
 
-    def _predict(self, change: Array, multipliers: Array | None) -> ModelStep:
+    def _predict(self, change: Array, multipliers: Array | None) -> FitStep:
         after = self.norm.size(self.point.residuals + self.jacobian.matrix @ change)
         predicted = 1 - after / self.point.value - self._second_order(change)
-        return ModelStep(change, predicted, multipliers=multipliers)
+        return FitStep(change, predicted, multipliers=multipliers)
 
     def _solve_quadratic(
         self, residuals: Array, guess: Array, region: StepRegion

@@ -12,11 +12,11 @@ from scipy.linalg.lapack import dtrtri
 from .._arrays import Array, Mask, norm2
 from .jacobian import EXACT_ERROR, triangle
 from .levenberg_marquardt import DampedSteps, thin_svd
-from .model import ModelStep
+from .model import FitStep
 from .squares import Squares
 
 # Added curvature leaves each direction at least this share of its own.
-LEAST_CURVATURE = 0.05
+KEPT_CURVATURE = 0.05
 # With singular values this far above the errors, the covariance too has its digits.
 WELL_RESOLVED = 1e5
 
@@ -39,7 +39,7 @@ class DenseSquares(Squares):
         # At least the inverse of the least singular value, in units of the errors.
         self.condition = math.inf if failure else norm2((self.inverse.T * self._errors).ravel("K"))
         if self.condition < 1:
-            self.newton = ModelStep(-self.inverse.dot(vector), float(vector.dot(vector)))
+            self.newton = FitStep(-self.inverse.dot(vector), float(vector.dot(vector)))
         else:
             seen = (errors < 1) & (self._errors > 0) & (self._errors < math.inf)
             self.factor = np.where(seen, factor, 0.0)
@@ -74,7 +74,7 @@ class DenseSquares(Squares):
         step[free] = part
         return step, damping
 
-    def solve_damped(self, step: ModelStep, vector: Array, widths: Array) -> Array:
+    def solve_damped(self, step: FitStep, vector: Array, widths: Array) -> Array:
         if self.source is None:
             return np.zeros(widths.size)
         gradient = vector.dot(self.source[0]) / self.source[1]
@@ -135,7 +135,7 @@ class DenseSquares(Squares):
         if not np.isfinite(whitened).all():
             return self
         curvatures, axes = np.linalg.eigh(whitened)
-        roots = np.sqrt(np.maximum(np.abs(curvatures), LEAST_CURVATURE))
+        roots = np.sqrt(np.maximum(np.abs(curvatures), KEPT_CURVATURE))
         factor = (axes * roots).T @ (sizes[:, None] * right / units)
         vector = (self.vector @ left * values / sizes) @ axes / roots
         squares = DenseSquares(triangle(factor, vector), EXACT_ERROR)

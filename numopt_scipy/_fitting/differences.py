@@ -31,7 +31,7 @@ GOOD_ENOUGH = {1: 1e-4, 2: 1e-8}
 # A change of less than this many times the noise does not even give the column's norm.
 VISIBLE = 5.0
 # A step that shows nothing grows by this factor, and `ATTEMPTS` of them span 24 decades.
-WIDENING = 1e3
+BLANK_WIDENING = 1e3
 # A variable near zero is taken to span at least this share of the change that would double the
 # model, and a position far from zero at most this multiple of the change that doubles the rest.
 LEAST_SPAN, MOST_SPAN = 1e-2, 1e3
@@ -191,11 +191,11 @@ class JacobianDifferences:
             errors, invisible = found.errors(steps, order), self._norms == 0
             blank = np.where(invisible, steps, blank)
             if _is_tiny(point, self._norms):
-                widest = WIDENING * steps[invisible.all() | ~invisible].max()
+                widest = BLANK_WIDENING * steps[invisible.all() | ~invisible].max()
                 self._longest = longest = np.maximum(longest, widest)
             best = self._best_steps(point, order, longest)
             best = np.maximum(best, np.minimum(VISIBLE * blank, steps))
-            best = np.where(invisible, np.minimum(WIDENING * steps, longest), best)
+            best = np.where(invisible, np.minimum(BLANK_WIDENING * steps, longest), best)
             # A column is taken again only if that promises it another digit.
             is_poor = errors > np.maximum(GOOD_ENOUGH[order], 10 * found.errors(best, order))
             pending = np.where(invisible, sought & (best > steps), is_poor & (chosen is None))
@@ -227,7 +227,7 @@ class JacobianDifferences:
         steps = np.minimum(spans * (resolutions / spans) ** (1 / (order + 1)), longest)
         if self.linear is not None and order == 2:
             steps = np.where(self.linear & known, LONGEST_STEP * resolutions / precision, steps)
-        least = WIDENING if _is_tiny(point, self._norms) else 3 * VISIBLE
+        least = BLANK_WIDENING if _is_tiny(point, self._norms) else 3 * VISIBLE
         return np.maximum(np.maximum(steps, least * resolutions), 4 * EPS * np.abs(point.x))
 
     def _chosen_steps(self, point: FitPoint) -> Array | None:
@@ -289,7 +289,7 @@ class JacobianDifferences:
 
 def _is_tiny(point: FitPoint, norms: Array) -> bool:
     """The whole model is lost in the last digits of the data."""
-    return norm2(point.x * norms) < WIDENING**2 * EPS * point.length
+    return norm2(point.x * norms) < BLANK_WIDENING**2 * EPS * point.length
 
 
 def _looks_noisy(columns: SampledColumns, blank: Array, found: Spans) -> bool:

@@ -17,7 +17,7 @@ from scipy.linalg.lapack import dgeqrf, dtrtrs
 from .._arrays import EPS, Array
 from .._derivatives.stencil import nodes
 from .differences import GOOD_ENOUGH, LEAST_SPAN, MOST_SPAN
-from .jacobian import BLOCK_ENTRIES, Jacobian
+from .jacobian import CACHED_ENTRIES, Jacobian
 from .point import FitPoint
 from .residuals import Residuals
 
@@ -25,7 +25,7 @@ from .residuals import Residuals
 MOST_SCALAR_VARIABLES = 20
 # A column must keep this share of its length beside those before it: forward differences then
 # give the six digits of the default tolerances.
-INDEPENDENT = 1e-2
+OWN_SHARE = 1e-2
 
 
 class FullStep(NamedTuple):
@@ -55,7 +55,7 @@ class FullSteps:
         settings, n, m = residuals.settings, residuals.n, residuals.m
         return (
             n <= min(m, MOST_SCALAR_VARIABLES)
-            and m * (n + 1) <= BLOCK_ENTRIES
+            and m * (n + 1) <= CACHED_ENTRIES
             and not (residuals.box.bounded or residuals.problem.jac or residuals.norm.loss)
             and settings.finite_difference == "2-point"
             and settings.finite_diff_rel_step is None
@@ -96,7 +96,7 @@ class FullSteps:
         change = dtrtrs(factors[:, :n], image)[0]
         shares = []
         for j, (norm, part) in enumerate(zip(self._norms, change.tolist(), strict=True)):
-            if not abs(diagonal[j]) > INDEPENDENT * norm:
+            if not abs(diagonal[j]) > OWN_SHARE * norm:
                 return None
             shares.append(
                 abs(part) / (max(abs(x[j]), min(length / norm, self._typical[j])) or math.nan)

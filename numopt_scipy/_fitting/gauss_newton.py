@@ -12,7 +12,7 @@ import numpy as np
 
 from .._termination import messages
 from .._termination.candidate import Finding
-from .model import WEAK_REACH, FitMethod, FitModel, ModelStep
+from .model import WEAK_REACH, FitMethod, FitModel, FitStep
 from .point import FitPoint
 from .residuals import Residuals
 from .termination import FitCandidate
@@ -37,11 +37,11 @@ class GaussNewton(FitMethod):
     def __init__(self, residuals: Residuals) -> None:
         self._residuals, self._t = residuals, 1.0
 
-    def propose(self, model: FitModel) -> ModelStep:
+    def propose(self, model: FitModel) -> FitStep:
         full = model.full_step()
-        return ModelStep(self._t * full.change, self._t * full.predicted)
+        return FitStep(self._t * full.change, self._t * full.predicted)
 
-    def attempt(self, model: FitModel, step: ModelStep, trial: FitPoint | None) -> FitPoint | None:
+    def attempt(self, model: FitModel, step: FitStep, trial: FitPoint | None) -> FitPoint | None:
         t, pred = self._t, min(model.full_step().predicted, 1.0)
         if model.norm.order == 2:  # the rule is stated for the norm itself, not for its square
             pred /= 1 + (1 - pred) ** 0.5

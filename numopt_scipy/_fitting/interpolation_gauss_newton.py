@@ -29,7 +29,7 @@ from .._steps.dense import product
 from .._steps.half_spaces import HalfSpaces
 from .._termination.tolerances import FTOL, Tolerances
 from .jacobian import Jacobian
-from .linearisation import Lineariser
+from .linearisation import FitLineariser
 from .model import FitModel, StepRegion
 from .point import FitPoint
 from .residuals import Residuals, TrialsSpent
@@ -51,7 +51,7 @@ def is_within_limits(m: int, n: int) -> bool:
 
 
 def interpolation_gauss_newton(
-    lineariser: Lineariser,
+    lineariser: FitLineariser,
     tolerances: Tolerances,
     start: FitPoint | None = None,
     radius: float | None = None,
@@ -100,7 +100,7 @@ def _move_to_model_minimum(builder: ModelBuilder) -> None:
             builder.move_to(points[0], outputs[0])
 
 
-def _leave_jacobian(lineariser: Lineariser, builder: ModelBuilder) -> None:
+def _leave_jacobian(lineariser: FitLineariser, builder: ModelBuilder) -> None:
     """That of the last model, with the errors that the model admits to."""
     if builder.latest is None or (matrix := builder.jacobian(builder.x)) is None:
         return
@@ -213,7 +213,9 @@ class ResidualMerit(MeritFunction):
 
     gate: Residuals
 
-    def __init__(self, lineariser: Lineariser, tolerances: Tolerances, noise: float | None) -> None:
+    def __init__(
+        self, lineariser: FitLineariser, tolerances: Tolerances, noise: float | None
+    ) -> None:
         super().__init__(lineariser.residuals, tolerances)
         self._lineariser, self._norm, self._given = lineariser, lineariser.residuals.norm, noise
         # The gate's is the noise of the whole vector; this is that of its size.

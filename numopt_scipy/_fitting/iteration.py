@@ -15,15 +15,15 @@ from .._termination.candidate import verify
 from .._termination.tolerances import Tolerances
 from .full_steps import FullStep, FullSteps
 from .jacobian import Jacobian
-from .linearisation import Lineariser
-from .model import FitMethod, FitModel, ModelStep
+from .linearisation import FitLineariser
+from .model import FitMethod, FitModel, FitStep
 from .point import FitPoint
 from .residuals import TrialsSpent
 from .stopping import CREEPING_STEPS, LONG_RUN, FitTest, Passed
 from .termination import (
     ON_ARRIVAL,
     ON_STALL,
-    SHORT_STEP,
+    SHORT_FIT_STEP,
     FitCandidate,
     FitConverged,
     given_jacobian,
@@ -38,7 +38,10 @@ FAR_START, MANY_STEPS = 5.0, 12
 
 
 def fit(
-    lineariser: Lineariser, method: FitMethod, tolerances: Tolerances, start: FitPoint | None = None
+    lineariser: FitLineariser,
+    method: FitMethod,
+    tolerances: Tolerances,
+    start: FitPoint | None = None,
 ) -> Steps:
     """From `start`, or else from the user's."""
     residuals = lineariser.residuals
@@ -67,7 +70,7 @@ def fit(
 
 class _FitRun:
     def __init__(
-        self, lineariser: Lineariser, method: FitMethod, test: FitTest, start: FitPoint
+        self, lineariser: FitLineariser, method: FitMethod, test: FitTest, start: FitPoint
     ) -> None:
         self._lineariser, self._method, self._test = lineariser, method, test
         self._model: FitModel
@@ -160,7 +163,7 @@ class _FitRun:
         )
         if model.norm.loss is not None:
             self._lineariser.learn(model.reduction(trial) / step.predicted if trial else 0.0)
-        if trial or change > SHORT_STEP:
+        if trial or change > SHORT_FIT_STEP:
             return trial
         self._is_wary = True
         if not model.jacobian.accurate:
@@ -172,8 +175,8 @@ class _FitRun:
         reduction, change = model.reduction(trial), test.change(trial.x - model.point.x)
         test.note(reduction, change)
         self._steps += 1
-        self._short_steps = self._short_steps + 1 if change <= SHORT_STEP else 0
-        self._is_wary &= change <= SHORT_STEP
+        self._short_steps = self._short_steps + 1 if change <= SHORT_FIT_STEP else 0
+        self._is_wary &= change <= SHORT_FIT_STEP
         self._is_accurate = (
             self._is_wary
             or test.is_creeping()
@@ -216,9 +219,7 @@ class _FitRun:
             model=model,
         )
 
-    def _verify(
-        self, passed: Passed | None = None, step: ModelStep | None = None
-    ) -> FitPoint | Stop:
+    def _verify(self, passed: Passed | None = None, step: FitStep | None = None) -> FitPoint | Stop:
         candidate = self._candidate()
         if passed:
             candidate.criterion, candidate.reason = passed

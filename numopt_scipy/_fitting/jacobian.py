@@ -15,7 +15,7 @@ from .._derivatives.sparsity import require_dense_size
 EXACT_ERROR = 10 * EPS
 # Rows are factorised in blocks of about this many entries, which stay in the cache, and LAPACK
 # gets the work space to treat this many columns at a time.
-BLOCK_ENTRIES, PANEL = 2**15, 64
+CACHED_ENTRIES, PANEL = 2**15, 64
 # Products with random signs that estimate the column norms of a LinearOperator.
 NORM_PROBES = 8
 
@@ -75,12 +75,12 @@ def scale_rows(matrix: Operator, factors: Array) -> Operator:
 def triangle(matrix: Array, vector: Array) -> Array:
     """[R, Q'v] of the factorisation matrix = QR, by Householder reflections, without Q."""
     m, n = matrix.shape
-    if m * (n + 1) <= BLOCK_ENTRIES:
+    if m * (n + 1) <= CACHED_ENTRIES:
         whole: Array = dgeqrf(np.concatenate([matrix.T, vector[None]]).T, PANEL * (n + 1), True)[0][
             :n
         ]
         return whole * _upper_ones(*whole.shape)
-    rows, top = max(BLOCK_ENTRIES // (n + 1), 20 * n), np.empty((0, n + 1))
+    rows, top = max(CACHED_ENTRIES // (n + 1), 20 * n), np.empty((0, n + 1))
     for start in range(0, m, rows):
         kept = len(top)
         block = np.empty((kept + min(rows, m - start), n + 1), order="F")

@@ -12,7 +12,7 @@ from .._arrays import Array, Mask, Operator, norm2
 from .damped import DampedSolver
 from .jacobian import triangle
 from .levenberg_marquardt import DampedSteps
-from .model import ModelStep
+from .model import FitStep
 from .squares import Squares
 
 # Solves for one face: each starts from the damping that the one before has shown, unless that is
@@ -20,7 +20,7 @@ from .squares import Squares
 MOST_SOLVES, SAME_DAMPING = 3, 3.0
 # LSMR's tolerance: rough while even the gradient promises this much, as in an inexact Newton method
 # (Dembo, Eisenstat and Steihaug, 1982), and otherwise that of the fit.
-STEEP, ROUGH, FINE = 1e-2, 1e-4, 1e-8
+STEEP, ROUGH_SOLVE, FINE_SOLVE = 1e-2, 1e-4, 1e-8
 
 
 class LargeSquares(Squares):
@@ -31,7 +31,7 @@ class LargeSquares(Squares):
     ) -> None:
         self._matrix, self._transpose, self._vector = matrix, matrix.T, vector / size
         self._size, self._units, self._solver = size, units, solver
-        self._tolerance = FINE
+        self._tolerance = FINE_SOLVE
 
     def _image(self, step: Array) -> Array:
         return np.asarray(self._matrix @ step / self._size)
@@ -49,7 +49,7 @@ class LargeSquares(Squares):
         span = _Span(self, widths * free, vector, radius)
         span.add(span.scales * (self._transpose @ vector))
         is_steep = radius < math.inf and span.predicted > STEEP
-        self._tolerance = ROUGH if is_steep else FINE
+        self._tolerance = ROUGH_SOLVE if is_steep else FINE_SOLVE
         for solves in range(MOST_SOLVES):
             # The gradient alone overrates the damping, and most steps need none.
             tried = span.damping if solves else span.damping / 100
@@ -58,7 +58,7 @@ class LargeSquares(Squares):
                 break
         return held + span.step(), span.damping
 
-    def solve_damped(self, step: ModelStep, vector: Array, widths: Array) -> Array:
+    def solve_damped(self, step: FitStep, vector: Array, widths: Array) -> Array:
         free = widths > 0 if step.free is None else step.free
         return self._damped(vector, free, widths, step.damping)
 

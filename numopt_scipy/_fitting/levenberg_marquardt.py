@@ -20,7 +20,7 @@ from scipy.linalg.lapack import dgesdd
 from .._arrays import EPS, Array
 from .._steps.radius import RadiusRule
 from .._steps.secular import solve_secular
-from .model import FitModel, ModelStep, StepRegion
+from .model import FitModel, FitStep, StepRegion
 from .point import FitPoint
 from .squares import SquaresModel
 from .trust_region import SHORTFALL, SecondOrderTerm, TrustRegionFit, is_power_share
@@ -56,7 +56,7 @@ class LevenbergMarquardt(TrustRegionFit):
         return True
 
     def next_radius(
-        self, model: FitModel, step: ModelStep, trial: FitPoint, region: StepRegion, ratio: float
+        self, model: FitModel, step: FitStep, trial: FitPoint, region: StepRegion, ratio: float
     ) -> float:
         length = model.length(step.change / region.widths)
         if RULE.poor <= ratio < RULE.good:
@@ -115,7 +115,7 @@ class SecantTerm(SecondOrderTerm):
             return model.with_curvature(self._matrix)
         return model
 
-    def note(self, model: FitModel, step: ModelStep, trial: FitPoint, ratio: float) -> None:
+    def note(self, model: FitModel, step: FitStep, trial: FitPoint, ratio: float) -> None:
         """Judge both models by an accepted step, and keep what the update will need."""
         actual, matrix = model.reduction(trial), model.jacobian.matrix
         bearable = FAST_RATE if actual < FAST_REDUCTION else RULE.poor

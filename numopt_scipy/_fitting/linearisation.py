@@ -23,7 +23,7 @@ from .residuals import Residuals
 from .squares import Squares, SquaresModel
 
 # Up to these sizes a sparse Jacobian is factorised as a dense one, which is exact and no slower.
-MOST_DENSE_COLUMNS, MOST_DENSE_PLACES = 200, 2_000_000
+MOST_DENSIFIED_COLUMNS, MOST_DENSIFIED_ENTRIES = 200, 2_000_000
 # A loss leaves an outlier little curvature or none. The model gives it at least a share of that of
 # reweighted least squares, which cannot overshoot; the share falls to this while steps go well.
 LEAST_LOSS_CURVATURE = 1e-4
@@ -31,7 +31,7 @@ LEAST_LOSS_CURVATURE = 1e-4
 NEGLIGIBLE_START = 1e-5
 
 
-class Lineariser:
+class FitLineariser:
     """`iterative` says whether to use LSMR, with `lsmr_options`; by default, the size decides."""
 
     def __init__(
@@ -153,7 +153,7 @@ class Lineariser:
         if self._iterative is not None or isinstance(matrix, np.ndarray):
             return bool(self._iterative)
         m, n = matrix.shape
-        return bool(n > MOST_DENSE_COLUMNS or m * n > MOST_DENSE_PLACES)
+        return bool(n > MOST_DENSIFIED_COLUMNS or m * n > MOST_DENSIFIED_ENTRIES)
 
     def selection(self) -> Operator:
         """The sparse matrix that pads a vector of free variables with zeros."""

@@ -14,7 +14,7 @@ import numpy as np
 from .._arrays import norm2
 from .._core.stop import Halt, Status, Steps
 from .._steps.radius import RadiusRule, reduction_ratio
-from .linearisation import Lineariser
+from .linearisation import FitLineariser
 from .model import StepRegion
 from .point import FitPoint
 
@@ -25,7 +25,7 @@ LONG_RULE = RadiusRule(accept=1e-4)
 MOST_LONG_TRIALS = 100
 
 
-def fit_from_ones(lineariser: Lineariser, fit: Callable[[FitPoint | None], Steps]) -> Steps:
+def fit_from_ones(lineariser: FitLineariser, fit: Callable[[FitPoint | None], Steps]) -> Steps:
     """`fit` runs the method from a point, or from the start."""
     residuals = lineariser.residuals
     stop = yield from fit(None)
@@ -45,7 +45,7 @@ def fit_from_ones(lineariser: Lineariser, fit: Callable[[FitPoint | None], Steps
     return stop
 
 
-def _descend(lineariser: Lineariser, value: float) -> FitPoint | None:
+def _descend(lineariser: FitLineariser, value: float) -> FitPoint | None:
     """The first point whose residuals are clearly smaller than `value`."""
     residuals = lineariser.residuals
     lineariser.forget()

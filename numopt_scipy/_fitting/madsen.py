@@ -13,7 +13,7 @@ import numpy as np
 
 from .._steps.radius import RadiusRule
 from .curved import RankOneTerm
-from .model import FitModel, ModelStep, StepRegion
+from .model import FitModel, FitStep, StepRegion
 from .point import FitPoint
 from .trust_region import SecondOrderTerm, TrustRegionFit
 
@@ -25,7 +25,7 @@ class Madsen(TrustRegionFit):
         return RankOneTerm()
 
     def next_radius(
-        self, model: FitModel, step: ModelStep, trial: FitPoint, region: StepRegion, ratio: float
+        self, model: FitModel, step: FitStep, trial: FitPoint, region: StepRegion, ratio: float
     ) -> float:
         rule, length = self.rule, model.length(step.change / region.widths)
         if self.textbook and ratio >= rule.poor:

@@ -31,7 +31,7 @@ class StepRegion(NamedTuple):
         return np.maximum(self.box.lower, -extent), np.minimum(self.box.upper, extent)
 
 
-class ModelStep(NamedTuple):
+class FitStep(NamedTuple):
     """A change of x, and the share of the cost that the model predicts it to remove."""
 
     change: Array
@@ -64,14 +64,14 @@ class FitModel(ABC):
         self.reach: Array = point.length / jacobian.norms
         #: The size of each variable, with room to pass through zero.
         self.sizes: Array = np.maximum(np.abs(point.x), np.fmin(self.reach, typical))
-        self._full_step: ModelStep | None = None
+        self._full_step: FitStep | None = None
 
     @abstractmethod
-    def step(self, region: StepRegion) -> ModelStep:
+    def step(self, region: StepRegion) -> FitStep:
         """The minimiser of the model in the region."""
 
     @abstractmethod
-    def corrected(self, step: ModelStep, deviation: Array, region: StepRegion) -> Array:
+    def corrected(self, step: FitStep, deviation: Array, region: StepRegion) -> Array:
         """The step with a second-order correction for the `deviation` at its trial point."""
 
     @abstractmethod
@@ -91,7 +91,7 @@ class FitModel(ABC):
         """`reach`, but finite where a column is zero."""
         return np.where(self.reach < np.inf, self.reach, 1.0)
 
-    def full_step(self) -> ModelStep:
+    def full_step(self) -> FitStep:
         """The Gauss-Newton step: the minimiser within the bounds alone."""
         if self._full_step is None:
             self._full_step = self.step(StepRegion(self.box, self.units))
@@ -138,11 +138,11 @@ class FitMethod(ABC):
     checks: tuple[Callable[..., Finding], ...] = ()
 
     @abstractmethod
-    def propose(self, model: FitModel) -> ModelStep:
+    def propose(self, model: FitModel) -> FitStep:
         """The step to try next. After a failure it is a shorter one."""
 
     @abstractmethod
-    def attempt(self, model: FitModel, step: ModelStep, trial: FitPoint | None) -> FitPoint | None:
+    def attempt(self, model: FitModel, step: FitStep, trial: FitPoint | None) -> FitPoint | None:
         """Try the step, unless its `trial` is known. The point to go on from, if it succeeds."""
 
     def undamped_radius(self) -> float:

@@ -20,10 +20,10 @@ from .._arrays import Array, Indices, Operator
 from .._core.noise import NOISE_MARGIN
 from .._core.stop import Halt, Status
 from .jacobian import dense, triangle
-from .model import FitModel, ModelStep, StepRegion
+from .model import FitModel, FitStep, StepRegion
 from .point import FitPoint
 
-TOLERANCES = _linear.Tolerances(primal=1e-10, dual=1e-10)
+STEP_TOLERANCES = _linear.Tolerances(primal=1e-10, dual=1e-10)
 # The most that a variable's move is charged for the error in its column.
 MOST_CHARGE = 1e-6
 # The charges distort a direction whose singular value is within this factor of the errors.
@@ -42,7 +42,7 @@ class WarmSimplex:
         self._basis: _linear.Basis | None = None
 
     def __call__(self, programme: _linear.LinearProgram) -> tuple[Array, Array]:
-        outcome = _linear.dual_simplex(programme, self._basis, tolerances=TOLERANCES)
+        outcome = _linear.dual_simplex(programme, self._basis, tolerances=STEP_TOLERANCES)
         if outcome.verdict is not _linear.Verdict.OPTIMAL:
             outcome = _linear.primal_simplex(programme)
         if outcome.x is None or outcome.duals is None:
@@ -81,14 +81,14 @@ class PolyhedralModel(FitModel):
     def length(self, vector: Array) -> float:
         return float(np.abs(vector).max())
 
-    def step(self, region: StepRegion) -> ModelStep:
+    def step(self, region: StepRegion) -> FitStep:
         change, self._multipliers = self._minimise(self.point.residuals, region)
         after = self.norm.size(self.point.residuals + self.jacobian.matrix @ change)
-        return ModelStep(
+        return FitStep(
             change, max(0.0, 1 - after / self.point.value), multipliers=self._multipliers
         )
 
-    def corrected(self, step: ModelStep, deviation: Array, region: StepRegion) -> Array:
+    def corrected(self, step: FitStep, deviation: Array, region: StepRegion) -> Array:
         return self._minimise(self.point.residuals + deviation, region)[0]
 
     def stationarity(self) -> float:

@@ -22,7 +22,7 @@ from .._arrays import EPS
 from .._core.noise import NOISE_MARGIN
 from .._core.stop import Halt, Iterate, Status, Steps, Stop
 from .._termination import messages
-from .linearisation import Lineariser
+from .linearisation import FitLineariser
 from .point import FitPoint
 from .samples import Samples
 from .screening import DESCENTS, Screening
@@ -38,7 +38,7 @@ EXACT, CLOSE, LOOSE = 1e-5, 0.05, 0.3
 FEW_POINTS = 20
 # A search has two rounds for each shape parameter and two more, but no more than this; and its
 # screening works out this many residuals at most, which takes a few seconds.
-MOST_ROUNDS, MOST_SCREENED_ENTRIES = 12, 10**8
+MOST_SEARCH_ROUNDS, MOST_SCREENED_ENTRIES = 12, 10**8
 # Fits whose sizes differ by less than this share are taken for the same, until both are finished.
 SAME_FIT = 10 * HANDOVER
 
@@ -65,7 +65,7 @@ class LocalFit:
 
 
 def search(
-    lineariser: Lineariser, fit: Callable[[FitPoint | None], Steps], samples: Samples
+    lineariser: FitLineariser, fit: Callable[[FitPoint | None], Steps], samples: Samples
 ) -> Steps:
     """`fit` runs the local method from a point, or from the default start."""
     return _StartSearch(lineariser, fit, samples).run()
@@ -73,7 +73,7 @@ def search(
 
 class _StartSearch:
     def __init__(
-        self, lineariser: Lineariser, fit: Callable[[FitPoint | None], Steps], samples: Samples
+        self, lineariser: FitLineariser, fit: Callable[[FitPoint | None], Steps], samples: Samples
     ) -> None:
         self._lineariser, self._fit, self._samples = lineariser, fit, samples
         self._residuals = lineariser.residuals
@@ -129,7 +129,7 @@ class _StartSearch:
         screening = Screening(residuals, self._samples)
         projection = screening.projection
         self._is_linear = not projection.shapes.size
-        rounds = min(2 * projection.shapes.size + 2, MOST_ROUNDS)
+        rounds = min(2 * projection.shapes.size + 2, MOST_SEARCH_ROUNDS)
         rounds = min(rounds, MOST_SCREENED_ENTRIES // (screening.calls * residuals.m))
         for _ in range(1 if self._is_linear else max(rounds, 1)):
             for x in screening.lowest(lambda: self._best.point):

@@ -15,14 +15,14 @@ import numpy as np
 from .._arrays import Array, Mask, Operator, norm2
 from .._steps.face_walk import walk_faces
 from .jacobian import scale_rows
-from .model import WEAK_REACH, FitModel, ModelStep, StepRegion
+from .model import WEAK_REACH, FitModel, FitStep, StepRegion
 
 
 class Squares(ABC):
     """|c + A p|^2 - |c|^2, as `walk_faces` asks for it."""
 
     #: The minimiser without bounds or radius, if A has full rank and it came at no cost.
-    newton: ModelStep | None = None
+    newton: FitStep | None = None
     is_dense = False
     _widths: Array
 
@@ -39,10 +39,10 @@ class Squares(ABC):
         """The best step that equals `held` outside `free`, and its damping."""
 
     @abstractmethod
-    def solve_damped(self, step: ModelStep, vector: Array, widths: Array) -> Array:
+    def solve_damped(self, step: FitStep, vector: Array, widths: Array) -> Array:
         """The minimiser of |vector + A q| on the step's face, with the step's damping."""
 
-    def minimise(self, region: StepRegion) -> ModelStep:
+    def minimise(self, region: StepRegion) -> FitStep:
         box, widths, radius = region
         newton = self.newton
         if newton and box.bounded and np.count_nonzero(box.clip(newton.change) - newton.change):
@@ -52,9 +52,9 @@ class Squares(ABC):
         self._widths = widths
         if not box.bounded:
             change, damping = self.solve_face(widths > 0, np.zeros(widths.size), radius)
-            return ModelStep(change, -self.change(change), damping)
+            return FitStep(change, -self.change(change), damping)
         found = walk_faces(self, box, radius, widths)
-        return ModelStep(found.step, -found.change, found.shift, found.free)
+        return FitStep(found.step, -found.change, found.shift, found.free)
 
     def with_curvature(self, extra: Array) -> "Squares":
         """The same with p' extra p added, if that can be done."""
@@ -88,13 +88,13 @@ class SquaresModel(FitModel):
     def length(self, vector: Array) -> float:
         return norm2(vector)
 
-    def step(self, region: StepRegion) -> ModelStep:
+    def step(self, region: StepRegion) -> FitStep:
         return self.squares.minimise(region)
 
-    def full_step(self) -> ModelStep:
+    def full_step(self) -> FitStep:
         return (not self.box.bounded and self.squares.newton) or super().full_step()
 
-    def corrected(self, step: ModelStep, deviation: Array, region: StepRegion) -> Array:
+    def corrected(self, step: FitStep, deviation: Array, region: StepRegion) -> Array:
         vector = (deviation if self._roots is None else self._roots * deviation) / self.point.value
         return region.box.clip(step.change + self.squares.solve_damped(step, vector, region.widths))
 

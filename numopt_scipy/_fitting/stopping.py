@@ -16,7 +16,7 @@ from .._arrays import EPS, Array, max_norm
 from .._core.noise import NOISE_MARGIN
 from .._termination.tolerances import StoppingTest, Tolerances
 from .differences import LEAST_SPAN, MOST_SPAN
-from .model import FitModel, ModelStep
+from .model import FitModel, FitStep
 from .point import FitPoint
 from .residuals import Residuals
 
@@ -29,7 +29,7 @@ CREEPING_STEPS = 8
 LONG_RUN, ASYMPTOTIC = 40, 1e-4
 # A stalled fit counts as stationary up to this predicted reduction, by the power of its norm. That
 # of a kinked cost goes with the distance, that of a smooth one with its square.
-STATIONARY = {1: 1e-5, 2: 1e-7}
+LEVEL_REDUCTION = {1: 1e-5, 2: 1e-7}
 
 
 class Criterion(enum.IntEnum):
@@ -81,7 +81,7 @@ class FitTest(StoppingTest):
         least = max(self._gtol**self._power, resolution)
         return not (predicted > least and change > self._xtol) or self._settles(predicted, change)
 
-    def arrival(self, model: FitModel, proposed: ModelStep, change: float) -> Passed | None:
+    def arrival(self, model: FitModel, proposed: FitStep, change: float) -> Passed | None:
         """The full step can cost as much as the proposed one, so that is tested first."""
         passed = self._test(model, proposed, change)
         if passed and (full := model.full_step()) is not proposed:
@@ -122,14 +122,14 @@ class FitTest(StoppingTest):
             f"x[{index}] grew, so the minimum seems to lie at infinity",
         )
 
-    def is_obstructed(self, model: FitModel, failed: ModelStep) -> bool:
+    def is_obstructed(self, model: FitModel, failed: FitStep) -> bool:
         """A step that promised next to nothing has failed, although the slopes are steep."""
         is_slight = self._power == 2 and failed.predicted <= (tolerance := self.tolerance(model))
         return is_slight and model.stationarity() > SETTLED * tolerance
 
     def tolerance(self, model: FitModel) -> float:
         """The reduction that the slopes may predict at a point which no step can improve."""
-        return max(self._ftol, STATIONARY[self._power], self.noise_tolerance(model))
+        return max(self._ftol, LEVEL_REDUCTION[self._power], self.noise_tolerance(model))
 
     def noise_tolerance(self, model: FitModel) -> float:
         """As much as the noise alone explains. An estimate of rounding gets the margin twice."""
@@ -147,7 +147,7 @@ class FitTest(StoppingTest):
             f"(tolerance {tolerance:.1e})",
         )
 
-    def _test(self, model: FitModel, step: ModelStep, change: float) -> Passed | None:
+    def _test(self, model: FitModel, step: FitStep, change: float) -> Passed | None:
         predicted, ftol, xtol = max(step.predicted, 0.0), self._ftol, self._xtol
         # Far from zero a small share of x can be a long way, so the cost has its say in `xtol`.
         is_root = predicted > 0.5 and (change <= xtol or self._is_singular_root(model.point, step))
@@ -156,7 +156,7 @@ class FitTest(StoppingTest):
         elif change <= xtol and predicted <= ftol:
             criterion = Criterion.FTOL_AND_XTOL
             met = f": `ftol`={ftol:g} and `xtol`={xtol:g} are satisfied"
-        elif is_root or (change <= xtol and predicted <= max(xtol, STATIONARY[self._power])):
+        elif is_root or (change <= xtol and predicted <= max(xtol, LEVEL_REDUCTION[self._power])):
             criterion, met = Criterion.XTOL, f": `xtol`={xtol:g} is satisfied"
         elif self._settles(predicted, change):
             criterion, met = Criterion.FTOL, f": `ftol`={ftol:g} is satisfied"
@@ -173,7 +173,7 @@ class FitTest(StoppingTest):
         is_fast = 20 * change < last and 20 * last < before
         return predicted <= self._ftol and change <= (10 if is_fast else 1) * SETTLED * self._ftol
 
-    def _is_singular_root(self, point: FitPoint, step: ModelStep) -> bool:
+    def _is_singular_root(self, point: FitPoint, step: FitStep) -> bool:
         """At a multiple root in zero, x shrinks for ever; its steps are set against the start."""
         residuals = self._residuals
         return (

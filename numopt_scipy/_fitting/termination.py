@@ -17,13 +17,13 @@ from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
 from .._termination import messages
 from .._termination.candidate import Candidate, Finding, Probes, Resume
 from .._termination.checks import lower_along, plateau
-from .linearisation import Lineariser
-from .model import WEAK_REACH, FitModel, ModelStep, StepRegion
+from .linearisation import FitLineariser
+from .model import WEAK_REACH, FitModel, FitStep, StepRegion
 from .point import FitPoint
 from .residuals import Residuals
 from .squares import SquaresModel
 from .stopping import Criterion, FitTest
-from .trust_region import MOST_CORRECTIONS
+from .trust_region import MOST_CORRECTED_TRIALS
 
 # A probe confirms a model if it achieves this share of the predicted reduction: a fair ratio.
 CONFIRMED = 0.25
@@ -32,7 +32,7 @@ MOST_PROBED = 10
 # The Jacobian at the start of a last step of this length is as good as one at its end.
 LONGEST_LAST_STEP, NOISY_LAST_STEP = 1e-3, 3e-2
 # A step this short, relative to x, fails by the error of forward differences and not by its length.
-SHORT_STEP = 1e-4
+SHORT_FIT_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,11 @@ class FitCandidate(Candidate):
     gate: Residuals
     test: FitTest
     point: FitPoint
-    lineariser: Lineariser
+    lineariser: FitLineariser
     model: FitModel
     criterion: Criterion = Criterion.FTOL
     #: The step that was not yet worth a new Jacobian, if there is one.
-    step: ModelStep | None = None
+    step: FitStep | None = None
     advice: str = field(default="Try another start or method, or smooth the residuals.", init=False)
 
     def __post_init__(self) -> None:
@@ -146,7 +146,7 @@ def _is_root(candidate: FitCandidate) -> bool:
 def fresh_steps(candidate: FitCandidate) -> Finding:
     """The plain model gains nothing either, in case a radius or learnt curvature was misled."""
     # The kinks of the other norms are oblique, so that short steps stand in for the axes.
-    shorter = () if candidate.model.norm.order == 2 else (1e-3, SHORT_STEP)
+    shorter = () if candidate.model.norm.order == 2 else (1e-3, SHORT_FIT_STEP)
     return _try_radii(candidate, candidate.model, (1.0, 1e-2, *shorter))
 
 
@@ -263,13 +263,13 @@ def _follow_valley(candidate: FitCandidate, step: Array) -> Resume | None:
     """
     model, value = candidate.model, math.inf
     region = StepRegion(model.box, model.sizes)
-    for _ in range(MOST_CORRECTIONS if model.norm.order == 2 else 0):
+    for _ in range(MOST_CORRECTED_TRIALS if model.norm.order == 2 else 0):
         (trial,), (change,) = candidate.probe(step[None])
         if change < -candidate.negligible:
             return Resume(trial)
         if not (isinstance(trial, FitPoint) and candidate.negligible < change < value / 2):
             break
-        value, damped = change, ModelStep(step, 0.0, damping=1 / WEAK_REACH)
+        value, damped = change, FitStep(step, 0.0, damping=1 / WEAK_REACH)
         step = model.corrected(damped, trial.residuals, region)
     return None
 
@@ -289,11 +289,11 @@ def last_step(candidate: FitCandidate) -> Finding:
     last, change = gate.after(model.point, step.change), test.change(step.change)
     actual = model.reduction(last)
     if not model.jacobian.accurate:
-        allowed = max(SHORT_STEP / 10, change) * norm2(step.change * model.jacobian.norms)
+        allowed = max(SHORT_FIT_STEP / 10, change) * norm2(step.change * model.jacobian.norms)
         allowed += NOISE_MARGIN * gate.noise_level(model.point, model.jacobian.norms)
         if not norm2(model.deviation(step.change, last)) <= allowed:
             return Resume(model.point)
-    elif change <= SHORT_STEP and test.tolerance(model) < actual < 0.9 * step.predicted:
+    elif change <= SHORT_FIT_STEP and test.tolerance(model) < actual < 0.9 * step.predicted:
         return Resume(last)  # x has not settled after all
     if actual >= -model.resolution:
         candidate.point = last

@@ -16,18 +16,18 @@ import numpy as np
 from .._arrays import Array
 from .._core.box import Box
 from .._steps.radius import RadiusRule, reduction_ratio
-from .model import FitMethod, FitModel, ModelStep, StepRegion
+from .model import FitMethod, FitModel, FitStep, StepRegion
 from .point import FitPoint
 from .residuals import Residuals
 
 # A step that misses this share of its predicted reduction is corrected, if that promises to make up
 # as much, and at most so many times.
-SHORTFALL, MOST_CORRECTIONS = 0.1, 4
+SHORTFALL, MOST_CORRECTED_TRIALS = 0.1, 4
 # A step covers this share of the way to a bound, until it has pressed towards it twice in a row, or
 # the bound is within the second share of the variable's size.
 APPROACH, NEAR_BOUND = 0.9, 1e-3
 # A first radius of 1 would put variables on exactly zero, where many models have a saddle.
-FIRST_RADIUS = 0.9
+FIRST_FIT_RADIUS = 0.9
 # The least radius for a model that replaces a faulty one; more if noise was the fault.
 FRESH_RADIUS, NOISY_RADIUS = 1e-3, 0.3
 
@@ -41,10 +41,10 @@ class SecondOrderTerm:
     def improve(self, model: FitModel) -> FitModel:
         return model
 
-    def note(self, model: FitModel, step: ModelStep, trial: FitPoint, ratio: float) -> None:
+    def note(self, model: FitModel, step: FitStep, trial: FitPoint, ratio: float) -> None:
         """A step has been accepted."""
 
-    def doubt(self, step: ModelStep) -> bool:
+    def doubt(self, step: FitStep) -> bool:
         """A step has failed. True if the term has changed on that account."""
         return False
 
@@ -79,11 +79,11 @@ class TrustRegionFit(FitMethod):
 
     @abstractmethod
     def next_radius(
-        self, model: FitModel, step: ModelStep, trial: FitPoint, region: StepRegion, ratio: float
+        self, model: FitModel, step: FitStep, trial: FitPoint, region: StepRegion, ratio: float
     ) -> float:
         """The radius after this trial."""
 
-    def propose(self, model: FitModel) -> ModelStep:
+    def propose(self, model: FitModel) -> FitStep:
         widths = model.sizes if self._widths is None else self._widths
         if math.isnan(self._radius):
             self._radius = self._last_good_radius = _first_radius(model, widths)
@@ -93,7 +93,7 @@ class TrustRegionFit(FitMethod):
             self._plain, self._improved = model, self._curvature.improve(model)
         return self._improved.step(self._region)
 
-    def attempt(self, model: FitModel, step: ModelStep, trial: FitPoint | None) -> FitPoint | None:
+    def attempt(self, model: FitModel, step: FitStep, trial: FitPoint | None) -> FitPoint | None:
         region, trial = self._region, trial or self._residuals.after(model.point, step.change)
         if not self.textbook:
             trial = self._correct(model, step, self._extend(model, step, trial))
@@ -114,7 +114,7 @@ class TrustRegionFit(FitMethod):
         least = NOISY_RADIUS if self._residuals.is_noisy else FRESH_RADIUS
         self._radius = max(self._radius, self._last_good_radius, 0.0 if self.textbook else least)
 
-    def _extend(self, model: FitModel, step: ModelStep, trial: FitPoint) -> FitPoint:
+    def _extend(self, model: FitModel, step: FitStep, trial: FitPoint) -> FitPoint:
         """Where the residuals are a power of the distance, steps fall short: try a double one."""
         share, before = 1 - model.reduction(trial), self._last_share
         self._last_share = share
@@ -124,9 +124,9 @@ class TrustRegionFit(FitMethod):
         further = self._residuals.after(model.point, self._region.box.clip(2 * step.change))
         return further if further.value < trial.value else trial
 
-    def _correct(self, model: FitModel, step: ModelStep, trial: FitPoint) -> FitPoint:
+    def _correct(self, model: FitModel, step: FitStep, trial: FitPoint) -> FitPoint:
         region, change, shortfall = self._region, step.change, SHORTFALL * step.predicted
-        for _ in range(MOST_CORRECTIONS):
+        for _ in range(MOST_CORRECTED_TRIALS):
             actual = model.reduction(trial)
             if trial.value == math.inf or actual >= step.predicted - shortfall:
                 break
@@ -159,5 +159,5 @@ def is_power_share(squares: float) -> bool:
 def _first_radius(model: FitModel, widths: Array) -> float:
     """About as long as x, and long enough to change the residuals, however small x is."""
     least = FRESH_RADIUS * min((model.reach / widths).tolist())
-    radius = FIRST_RADIUS * max(1.0, model.length(model.point.x / widths))
+    radius = FIRST_FIT_RADIUS * max(1.0, model.length(model.point.x / widths))
     return max(radius, least) if least < math.inf else radius

@@ -32,20 +32,20 @@ from .point import FitPoint
 from .residuals import Residuals
 
 # Beyond these sizes a fit is rarely a curve, and the probes would cost more than they save.
-MOST_PARAMETERS, MOST_PROJECTED_ENTRIES = 30, 10**7
+MOST_PROJECTED_PARAMETERS, MOST_PROJECTED_ENTRIES = 30, 10**7
 # The ordinary iteration takes over at this predicted reduction, or after this many trials.
 HANDOVER, MOST_PROJECTED_TRIALS = 1e-3, 40
 # A shape parameter shrinks to no less than this share in a step, since zero is often a pole.
 LEAST_SHARE_KEPT = 0.2
 # A parameter is linear if a long step deviates by less than this share: 100 times what forward
 # differences can tell.
-LINEAR_SHARE = 1e-6
+LINEAR_DEVIATION = 1e-6
 PROJECTED_RULE = RadiusRule(accept=1e-4, keep=0.5)
 
 
 def can_project(residuals: Residuals) -> bool:
     m, n = residuals.m, residuals.n
-    return n < m and n <= MOST_PARAMETERS and m * n <= MOST_PROJECTED_ENTRIES
+    return n < m and n <= MOST_PROJECTED_PARAMETERS and m * n <= MOST_PROJECTED_ENTRIES
 
 
 class Projected(NamedTuple):
@@ -71,14 +71,14 @@ class Projection:
         """For a set of parameters in which the residuals are jointly linear; it may be empty."""
         reach = np.nan_to_num(point.length / jacobian.norms, posinf=0.0)
         # Long enough to show curvature, and to show at all beside the data.
-        steps = np.maximum(LONGEST_STEP * sizes, LINEAR_SHARE * reach)
+        steps = np.maximum(LONGEST_STEP * sizes, LINEAR_DEVIATION * reach)
         (places,) = Stencil(residuals.box, point.x).places(steps, 1)
         steps, changes = places - point.x, {}
         noise = NOISE_MARGIN * residuals.noise_level(point, jacobian.norms)
         axes = np.flatnonzero(jacobian.errors < LONGEST_STEP / NOISE_MARGIN).tolist()
         for axis, found in zip(axes, residuals.at_nodes(nodes(point.x, places, axes)), strict=True):
             change, expected = found - point.residuals, steps[axis] * jacobian.matrix[:, axis]
-            share = max(NOISE_MARGIN * jacobian.errors[axis], LINEAR_SHARE)
+            share = max(NOISE_MARGIN * jacobian.errors[axis], LINEAR_DEVIATION)
             if norm2(change - expected) <= share * norm2(expected) + noise:
                 changes[axis] = change
         linear = np.zeros(point.x.size, bool)
@@ -204,7 +204,7 @@ def _jointly_linear(
         (result,) = residuals.at_nodes(nodes(point.x, places, [axes]))
         least = min(norm2(changes[axis]) for axis in axes)
         deviation = result - point.residuals - sum(changes[axis] for axis in axes)
-        return norm2(deviation) <= LINEAR_SHARE * least + noise
+        return norm2(deviation) <= LINEAR_DEVIATION * least + noise
 
     axes = list(changes)
     if len(axes) < 2 or add_up(axes):

@@ -1,12 +1,18 @@
 """The fitting functions pass the same gate, with residual vectors and Jacobians."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.sparse import coo_matrix
 
-from numopt_scipy import curve_fit, least_squares
+import numopt_scipy as no
 
 from .runs import Counted, forbidden
+
+# With no method named, `journal` and `workers` choose another method than a call without them.
+curve_fit = partial(no.curve_fit, method=no.levenberg_marquardt)
+least_squares = partial(no.least_squares, method=no.levenberg_marquardt)
 
 TIMES = np.linspace(0, 4, 15)
 DATA = 2.5 * np.exp(-1.3 * TIMES) + 0.01 * np.cos(40 * TIMES)

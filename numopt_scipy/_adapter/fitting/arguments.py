@@ -19,7 +19,7 @@ from ..._core.problem import Problem
 from ..._core.restart import Restart
 from ..._core.settings import Settings
 from ..._evaluation.functions import DOUBLE, UserFunction, read_numbers
-from ..._fitting.linearisation import Lineariser
+from ..._fitting.linearisation import FitLineariser
 from ..._fitting.norm import LOSSES, ResidualNorm
 from ..._fitting.residuals import Residuals
 from ..._termination.tolerances import Tolerances
@@ -71,7 +71,7 @@ class OwnResiduals:
 
 def read_fit(
     fun: Any, x0: Any, options: Mapping[str, Any], restart: Restart | None = None
-) -> Lineariser:
+) -> FitLineariser:
     problem = _read_problem(fun, x0, options)
     settings = _read_settings(options, problem.x0.size).after(restart)
     if options.get("max_nfev") is not None:
@@ -84,7 +84,7 @@ def read_fit(
     residuals = Residuals(problem, settings, _read_loss(options), most_trials)
     solver = options.get("tr_solver")
     iterative = None if solver is None else checks.one_of("exact", "lsmr")("tr_solver", solver)
-    return Lineariser(
+    return FitLineariser(
         residuals,
         pattern,
         None if iterative is None else iterative == "lsmr",

@@ -10,7 +10,7 @@ from ..._core.stop import Status, Steps, Stop
 from ..._evaluation.workers import pool_size
 from ..._fitting.interpolation_gauss_newton import is_within_limits
 from ..._fitting.levenberg_marquardt import LevenbergMarquardt
-from ..._fitting.linearisation import Lineariser
+from ..._fitting.linearisation import FitLineariser
 from ..._fitting.madsen import Madsen
 from ..._fitting.point import FitPoint
 from ..._fitting.residuals import Residuals, magnitude
@@ -61,14 +61,14 @@ class _Route:
         self.may_interpolate = not is_search and ABOUT_THE_JACOBIAN.isdisjoint(keywords)
 
     def steps(
-        self, lineariser: Lineariser, tolerances: Tolerances, start: FitPoint | None
+        self, lineariser: FitLineariser, tolerances: Tolerances, start: FitPoint | None
     ) -> Steps:
         if not self.may_interpolate:
             return self._by_jacobian(lineariser, tolerances, start)
         return self._choosing(lineariser, tolerances, start)
 
     def _choosing(
-        self, lineariser: Lineariser, tolerances: Tolerances, start: FitPoint | None
+        self, lineariser: FitLineariser, tolerances: Tolerances, start: FitPoint | None
     ) -> Steps:
         residuals = lineariser.residuals
         if is_costly := self._seems_costly(residuals):
@@ -98,7 +98,7 @@ def _can_interpolate(residuals: Residuals) -> bool:
     return n <= MOST_INTERPOLATED_PARAMETERS and is_within_limits(residuals.m, n)
 
 
-def _has_met_noise(lineariser: Lineariser) -> bool:
+def _has_met_noise(lineariser: FitLineariser) -> bool:
     """Whether it is so heavy that no difference quotient keeps three digits."""
     residuals = lineariser.residuals
     if not (residuals.is_noisy and lineariser.latest and _can_interpolate(residuals)):

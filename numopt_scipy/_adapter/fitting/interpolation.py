@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from ..._core.stop import Steps
 from ..._fitting import interpolation_gauss_newton as method
-from ..._fitting.linearisation import Lineariser
+from ..._fitting.linearisation import FitLineariser
 from ..._fitting.point import FitPoint
 from ..._termination.tolerances import Tolerances
 from .. import checks
@@ -69,7 +69,7 @@ def interpolating(radius: float | None, noise: float | None) -> FitSteps:
 
 
 def _steps(
-    lineariser: Lineariser, tolerances: Tolerances, start: FitPoint | None, **own: float | None
+    lineariser: FitLineariser, tolerances: Tolerances, start: FitPoint | None, **own: float | None
 ) -> Steps:
     """A tolerance at SciPy's default asks for nothing, and leaves the run its own test."""
     xtol = None if tolerances.xtol == DEFAULT_TOLERANCES.xtol else tolerances.xtol

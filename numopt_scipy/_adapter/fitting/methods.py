@@ -11,7 +11,7 @@ from ..._core.stop import Steps
 from ..._fitting.gauss_newton import GaussNewton
 from ..._fitting.iteration import fit
 from ..._fitting.levenberg_marquardt import LevenbergMarquardt
-from ..._fitting.linearisation import Lineariser
+from ..._fitting.linearisation import FitLineariser
 from ..._fitting.madsen import Madsen
 from ..._fitting.model import FitMethod
 from ..._fitting.point import FitPoint
@@ -132,7 +132,7 @@ def configure(kind: type[TrustRegionFit], radius: float | None, textbook: bool) 
 
 def _steps(
     make: Callable[[Residuals], FitMethod],
-    lineariser: Lineariser,
+    lineariser: FitLineariser,
     tolerances: Tolerances,
     start: FitPoint | None,
 ) -> Steps:

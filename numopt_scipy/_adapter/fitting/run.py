@@ -17,7 +17,7 @@ from ..._core.stop import Status, Steps, Stop
 from ..._derivatives.sparsity import TooManyEntries
 from ..._evaluation.functions import ComplexResult
 from ..._fitting.jacobian import EXACT_ERROR, scale_rows
-from ..._fitting.linearisation import Lineariser
+from ..._fitting.linearisation import FitLineariser
 from ..._fitting.long_steps import fit_from_ones
 from ..._fitting.point import FitPoint
 from ..._fitting.polyhedral import active_residuals
@@ -30,11 +30,11 @@ from .arguments import FitOptions, OwnResiduals, as_both_parts, read_fit, read_t
 from .curve_data import Curve, CurveWithoutStart
 
 # Runs a method from a point that has been evaluated, or else from the user's start.
-FitSteps: TypeAlias = Callable[[Lineariser, Tolerances, FitPoint | None], Steps]
+FitSteps: TypeAlias = Callable[[FitLineariser, Tolerances, FitPoint | None], Steps]
 
 FAILED, CALLBACK_STOPPED = 0, -2
 # No difference node or final probe lies further from its iterate, relative to the size of x.
-NEAR = 0.1
+JACOBIAN_RANGE = 0.1
 
 
 def run(
@@ -69,7 +69,7 @@ def _refuse_call_by_minimize(name: str, options: Mapping[str, Any]) -> None:
 
 
 def _run_leg(
-    name: str, steps: FitSteps, lineariser: Lineariser, options: Mapping[str, Any]
+    name: str, steps: FitSteps, lineariser: FitLineariser, options: Mapping[str, Any]
 ) -> OptimizeResult:
     residuals, tolerances = lineariser.residuals, read_tolerances(options)
     if isinstance(curve := residuals.problem.fun.function, CurveWithoutStart):
@@ -114,7 +114,7 @@ def _read_callback(callback: Any, residuals: Residuals) -> Watcher | None:
     return watcher
 
 
-def _result(name: str, lineariser: Lineariser, outcome: Outcome) -> OptimizeResult:
+def _result(name: str, lineariser: FitLineariser, outcome: Outcome) -> OptimizeResult:
     residuals, point = lineariser.residuals, outcome.answer
     if not isinstance(point, FitPoint):
         point = residuals.point(point.x, residuals.best_result)
@@ -162,14 +162,14 @@ def _status(stop: Stop) -> int:
     return CALLBACK_STOPPED if stop.status == Status.CALLBACK else FAILED
 
 
-def _jacobian(lineariser: Lineariser, point: FitPoint) -> tuple[Operator, Array]:
+def _jacobian(lineariser: FitLineariser, point: FitPoint) -> tuple[Operator, Array]:
     """In the user's variables. It is NaN if a limit has left none near the point."""
     residuals = lineariser.residuals
     variables, m = residuals.variables, point.residuals.size
     n, latest = variables.mask.size, lineariser.latest
     if (
         latest is None
-        or not max_norm((point.x - latest[0].x) / residuals.scale.at(point.x)) <= NEAR
+        or not max_norm((point.x - latest[0].x) / residuals.scale.at(point.x)) <= JACOBIAN_RANGE
     ):
         return np.broadcast_to(np.nan if residuals.n else 0.0, (m, n)), np.ones(n)
     if lineariser.given_matrix is not None:
@@ -180,7 +180,7 @@ def _jacobian(lineariser: Lineariser, point: FitPoint) -> tuple[Operator, Array]
     return matrix @ lineariser.selection().T, variables.pad(errors, 1.0)
 
 
-def _slopes(lineariser: Lineariser, point: FitPoint) -> Array:
+def _slopes(lineariser: FitLineariser, point: FitPoint) -> Array:
     """The derivative of the cost by each residual; at a kink, the one that certifies the point."""
     norm = lineariser.residuals.norm
     if norm.order != 2 and lineariser.model is not None and point.value:
