@@ -102,7 +102,7 @@ class LagrangianHessian:
         earlier = self._earlier[:k, :k]
         gained = changes / np.sqrt(np.where(is_convex, curvatures, np.inf))[:, None]
         definite = bfgs_matrix(base, steps, gained, np.where(is_convex, 0.0, expected), earlier)
-        if definite is None or not is_finite(definite.ravel()):
+        if definite is None or not is_finite(definite.diagonal()):
             self.reset()
             return self._update(0)
         return definite, rank_one_matrix(base, steps, changes)

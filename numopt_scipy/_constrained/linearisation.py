@@ -121,7 +121,7 @@ class Lineariser:
         if is_first and self.jacobian.seems_noisy(x) and self.refine_jacobian(x):
             jacobian = self.jacobian.at(x)
         slopes = np.concatenate((gradient[None], jacobian))
-        if not (is_finite(rows) and is_finite(slopes.ravel())):
+        if not (is_finite(rows) and np.isfinite(slopes).all()):
             return None
         misses = self.constraints.misses(rows)
         np.maximum(self._steepest, np.abs(slopes), out=self._steepest)

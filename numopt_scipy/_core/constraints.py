@@ -145,7 +145,7 @@ class Constraints:
     def observe(self, jacobian: Operator) -> None:
         """Take the rows' reach from this Jacobian from now on, if it is finite."""
         entries = jacobian.ravel() if isinstance(jacobian, np.ndarray) else jacobian.data
-        if jacobian is not self.jacobian and is_finite(entries):
+        if jacobian is not self.jacobian and np.isfinite(entries).all():
             self.jacobian, self._magnitudes = jacobian, abs(jacobian)
 
     def measure_noise(self, x: Array, line: Callable[[float], Array]) -> None:
