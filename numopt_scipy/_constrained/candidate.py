@@ -18,7 +18,7 @@ from .._termination import messages
 from .._termination.candidate import GradientCandidate, Probes
 from .._termination.subspace import Subspace
 from .correction import corrected
-from .linearisation import Linearisation, Lineariser
+from .linearisation import FirstOrder, Linearisation
 
 # A constraint binds if its multiplier carries this share of the gradient, beyond its errors.
 BINDING_SHARE = 1e-7
@@ -33,7 +33,7 @@ class ConstrainedCandidate(GradientCandidate):
     """`slopes` is the gradient of the Lagrangian, the bounds' part included."""
 
     point: Linearisation
-    lineariser: Lineariser
+    first_order: FirstOrder
     #: The latest iterates, this one last.
     path: Sequence[Linearisation]
     multipliers: Array
@@ -45,7 +45,7 @@ class ConstrainedCandidate(GradientCandidate):
 
     def is_noise_heavy(self) -> bool:
         """The rounding of the constraints is no noise, however level f is."""
-        return self.lineariser.is_noisy(self.point.value) and super().is_noise_heavy()
+        return self.first_order.is_noisy(self.point.value) and super().is_noise_heavy()
 
     @cached_property
     def binding(self) -> tuple[Mask, Mask]:
@@ -58,7 +58,7 @@ class ConstrainedCandidate(GradientCandidate):
 
     @cached_property
     def curvatures(self) -> Array:
-        measured = self.lineariser.curvatures(self.size)
+        measured = self.first_order.curvatures(self.size)
         return self.secant_curvatures() if measured is None else measured
 
     def face(self) -> Subspace:
@@ -72,14 +72,14 @@ class ConstrainedCandidate(GradientCandidate):
 
     def gradient_after(self, step: Array) -> Array:
         x = self.gate.box.move(self.point.x, step)
-        slopes: Array = self.gradient(x) - self.multipliers @ self.lineariser.jacobian.at(x)
+        slopes: Array = self.gradient(x) - self.multipliers @ self.first_order.jacobian.at(x)
         return slopes - self.bound_multipliers
 
     def room(self, step: Array) -> float:
         """Up to a bound, or to the tangent of a constraint that does not bind."""
         constraints, point = self.gate.constraints, self.point
-        room = self.lineariser.polyhedron.longest_step(point.x, step)
-        if self.lineariser.is_curved:
+        room = self.first_order.polyhedron.longest_step(point.x, step)
+        if self.first_order.is_curved:
             rates = np.where(self.binding[0] | constraints.linear, 0.0, point.jacobian @ step)
             sides = Box(constraints.lower, constraints.upper, True)
             room = min(room, max(0.0, sides.breakpoints(point.rows, rates).min()))
@@ -97,26 +97,26 @@ class ConstrainedCandidate(GradientCandidate):
         """That of f, and that of the constraints."""
         gate, x, value = self.gate, self.point.x, self.point.value
         before = self.resolution
-        self.lineariser.refine_jacobian(x)
+        self.first_order.refine_jacobian(x)
         if gate.noise.holds_at(value):
             return self.resolution > 3 * before
-        way = self.lineariser.irregular_way(x)
+        way = self.first_order.irregular_way(x)
         is_news = gate.noise.measure(
             lambda t: gate.values(gate.box.move(x, np.outer(abs(t), way))), value
         )
         return is_news or self.resolution > 3 * before
 
     def penalty(self, x: Array) -> float:
-        if not self.lineariser.is_curved:
+        if not self.first_order.is_curved:
             return 0.0
-        misses = self.gate.constraints.misses(self.lineariser.rows(x))
+        misses = self.gate.constraints.misses(self.first_order.rows(x))
         return float(self._penalties @ misses) if np.isfinite(misses).all() else np.inf
 
     def subgradient(self, x: Array) -> Array | None:
-        constraints, jacobian = self.gate.constraints, self.lineariser.jacobian
+        constraints, jacobian = self.gate.constraints, self.first_order.jacobian
         if jacobian.estimated or (gradient := super().subgradient(x)) is None:
             return None
-        rows = self.lineariser.rows(x)
+        rows = self.first_order.rows(x)
         signs = 1.0 * (rows > constraints.upper) - (rows < constraints.lower)
         return gradient + (signs * self._penalties) @ jacobian.at(x) if signs.any() else gradient
 
@@ -141,25 +141,25 @@ class ConstrainedCandidate(GradientCandidate):
         unit = np.where(bounds, 0.0, self.unit)
         if not rows.any():
             return Subspace(unit)
-        normals, accuracy = self.point.jacobian * unit, self.lineariser.jacobian.accuracy
+        normals, accuracy = self.point.jacobian * unit, self.first_order.jacobian.accuracy
         return Subspace(unit, equality_set(normals, rows, accuracy, bounds).basis)
 
     @cached_property
     def _working_set(self) -> WorkingSet:
         rows, bounds = self.binding
         normals = self.point.jacobian * self.point.unit
-        return equality_set(normals, rows, self.lineariser.jacobian.accuracy, bounds)
+        return equality_set(normals, rows, self.first_order.jacobian.accuracy, bounds)
 
     def _onto_face(self, steps: Array) -> tuple[Array, Array, Mask]:
         """The points for these steps, the rows there, and where those are as they should be."""
-        lineariser, point, constraints = self.lineariser, self.point, self.gate.constraints
+        first_order, point, constraints = self.first_order, self.point, self.gate.constraints
         # A search ends at a constraint in its way: a projection would leave the face.
         if constraints and len(steps) == 1 and OFF_FACE < (room := self.room(steps[0])) < 1:
             steps = room * steps
         points = self.gate.box.move(point.x, steps)
-        if lineariser.polyhedron.has_rows:
-            points = np.array(list(map(lineariser.polyhedron.nearest, points)))
-        rows = np.array(list(map(lineariser.rows, points)))
+        if first_order.polyhedron.has_rows:
+            points = np.array(list(map(first_order.polyhedron.nearest, points)))
+        rows = np.array(list(map(first_order.rows, points)))
         lengths = np.abs(steps / self.size).max(axis=1, keepdims=True)
         tolerances = OFF_FACE * np.minimum(lengths, 1.0) * self.reach + point.allowance
         # Nothing makes up for the violation of a constraint that has no multiplier.
@@ -168,6 +168,6 @@ class ConstrainedCandidate(GradientCandidate):
         upper = np.where(is_binding, point.rows + tolerances, constraints.upper + slack)
         for i in np.flatnonzero(((rows < lower) | (rows > upper)).any(axis=1)):
             points[i], rows[i] = corrected(
-                lineariser, point, self._working_set, points[i], point.rows, tolerances[i]
+                first_order, point, self._working_set, points[i], point.rows, tolerances[i]
             )
         return points, rows, np.asarray(((lower <= rows) & (rows <= upper)).all(axis=1))

@@ -27,9 +27,9 @@ def forward_differences(candidate: ConstrainedCandidate) -> Finding:
     if candidate.reason:
         has_freedom = candidate.gradient.is_forward and candidate.face().dimension
         return gradient_checks.forward_differences(candidate) if has_freedom else None
-    lineariser = candidate.lineariser
-    is_doubtful = lineariser.jacobian.estimated and candidate.binding[0].any()
-    is_refined = is_doubtful and lineariser.refine_jacobian(candidate.point.x)
+    first_order = candidate.first_order
+    is_doubtful = first_order.jacobian.estimated and candidate.binding[0].any()
+    is_refined = is_doubtful and first_order.refine_jacobian(candidate.point.x)
     return Resume(candidate.point) if candidate.gradient.use_central() or is_refined else None
 
 
@@ -70,7 +70,7 @@ def weakly_active(candidate: ConstrainedCandidate) -> Finding:
     wish = box.irregular_direction(point.x, size, ESCAPE) / size
     near = XTOL * np.append(size, candidate.reach)
     for sign in (1, -1):
-        way = candidate.lineariser.polyhedron.steepest_descent(
+        way = candidate.first_order.polyhedron.steepest_descent(
             point.x, (forces - sign * wish) / size, size, point.jacobian, near
         ).x
         if max_norm(way) > ESCAPE:
@@ -87,7 +87,7 @@ def smooth_corner(candidate: ConstrainedCandidate) -> Finding:
     sides = np.count_nonzero(bounds) + np.count_nonzero(rows & candidate.gate.constraints.linear)
     if not (candidate.reason and candidate.gradient.is_estimated and sides > 1):
         return None
-    x = candidate.gate.box.move(point.x, XTOL * candidate.lineariser.irregular_way(point.x))
+    x = candidate.gate.box.move(point.x, XTOL * candidate.first_order.irregular_way(point.x))
     tangent = point.gradient * (x - point.x)
     shortfall = point.value + tangent.sum() - candidate.values(x[None])[0]
     if shortfall > KINK_SHARE * np.abs(tangent).sum() + candidate.negligible:
@@ -101,19 +101,19 @@ def given_derivatives(candidate: ConstrainedCandidate) -> Finding:
 
     The slope over the probe must lie between those at its ends, as it does across a kink too.
     """
-    gate, lineariser, point = candidate.gate, candidate.lineariser, candidate.point
+    gate, first_order, point = candidate.gate, candidate.first_order, candidate.point
     constraints = gate.constraints
     has_jac = np.array([part.jac is not None for part in constraints.given], bool)
     rows = has_jac[constraints.owner] & candidate.binding[0]
     in_doubt = np.append(candidate.gradient.is_given, rows)
     if in_doubt.any() and candidate.reason:
         in_doubt &= ~_explains_last_steps(candidate)
-    if not (in_doubt.any() and (way := lineariser.irregular_way(point.x)).any()):
+    if not (in_doubt.any() and (way := first_order.irregular_way(point.x)).any()):
         return None
     x = gate.box.move(point.x, XTOL * way)
     step, slopes = x - point.x, np.vstack((point.gradient, point.jacobian))
     value = candidate.values(x[None])[0] if in_doubt[0] else point.value
-    rows = lineariser.rows(x) if in_doubt[1:].any() else point.rows
+    rows = first_order.rows(x) if in_doubt[1:].any() else point.rows
     errors = np.append(value - point.value, rows - point.rows) - slopes @ step
     allowed = WRONG_SHARE * np.abs(slopes) @ np.abs(step)
     allowed[0] += WRONG_SHARE * XTOL * candidate.test.scale(point.value)
@@ -126,7 +126,7 @@ def given_derivatives(candidate: ConstrainedCandidate) -> Finding:
     if not (in_doubt := exceeds(errors)).any():
         return None
     gradient = candidate.gradient(x) if in_doubt[0] else point.gradient
-    jacobian = lineariser.jacobian.at(x) if in_doubt[1:].any() else point.jacobian
+    jacobian = first_order.jacobian.at(x) if in_doubt[1:].any() else point.jacobian
     bends = (np.vstack((gradient, jacobian)) - slopes) @ step
     errors -= np.clip(errors, np.minimum(bends, 0.0), np.maximum(bends, 0.0))
     if exceeds(errors).any():
@@ -156,7 +156,7 @@ def _wrong_component(candidate: ConstrainedCandidate) -> Stop | None:
     """Name one, if the linear constraints leave room for differences along the axes."""
     gate, point = candidate.gate, candidate.point
     steps = CENTRAL_STEP * gate.box.irregular_direction(point.x, candidate.size, 3 * CENTRAL_STEP)
-    if candidate.lineariser.polyhedron.rooms(point.x, np.diag(steps))[0].min() < 2:
+    if candidate.first_order.polyhedron.rooms(point.x, np.diag(steps))[0].min() < 2:
         return messages.wrong_gradient_somewhere()
     found = find_mismatch(
         lambda steps: gate.values(gate.box.move(point.x, steps)) - point.value,

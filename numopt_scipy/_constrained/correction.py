@@ -8,15 +8,15 @@ import numpy as np
 
 from .._arrays import Array, max_norm, norm2
 from .._geometry.working_set import WorkingSet
-from .linearisation import Linearisation, Lineariser
+from .linearisation import FirstOrder, Linearisation
 
 # On CUTEst a second correction saves a tenth of the calls of f, and further ones save little.
-MOST_CORRECTIONS = 2
-TINY = float(np.finfo(float).tiny)
+MOST_PULLBACKS = 2
+LEAST_FLOAT = float(np.finfo(float).tiny)
 
 
 def corrected(
-    lineariser: Lineariser,
+    first_order: FirstOrder,
     point: Linearisation,
     working_set: WorkingSet,
     x: Array,
@@ -27,10 +27,10 @@ def corrected(
 
     The working set has the normals at `point`, for the variables x / point.unit.
     """
-    polyhedron, rows, n = lineariser.polyhedron, lineariser.rows(x), x.size
-    weights = working_set.sides[n:] / (tolerance + TINY)
+    polyhedron, rows, n = first_order.polyhedron, first_order.rows(x), x.size
+    weights = working_set.sides[n:] / (tolerance + LEAST_FLOAT)
     error, last = max_norm((goal - rows) * weights), None
-    for _ in range(MOST_CORRECTIONS):
+    for _ in range(MOST_PULLBACKS):
         if not 1 < error < np.inf:
             break
         changes = (goal - rows) / working_set.constraints.lengths
@@ -40,7 +40,7 @@ def corrected(
         if not 0 < norm2(move) <= norm2((x - point.x) / point.unit):
             break
         moved = polyhedron.nearest(polyhedron.box.move(x, move * point.unit))
-        new_rows = lineariser.rows(moved)
+        new_rows = first_order.rows(moved)
         if not (new_error := float(np.abs((goal - new_rows) * weights).max())) < error:
             break
         x, rows, error, last = moved, new_rows, new_error, move

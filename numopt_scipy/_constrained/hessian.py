@@ -17,21 +17,21 @@ from .._steps.updates import RANK_ONE_COSINE
 from .linearisation import Linearisation
 
 # The most steps that are kept apart, and the most numbers that they may hold (160 MB).
-MOST_STEPS, MOST_STORED = 100, 2 * 10**7
+MOST_SECANTS, MOST_SECANT_ENTRIES = 100, 2 * 10**7
 # Where a step shows less than this share of the curvature that BFGS expects, or none, the estimate
 # along it just shrinks by a factor. (Powell's damping would also inflate it across the step.)
-LEAST_CURVATURE, SHRINKING = 1e-4, 0.2
+CONVEX_SHARE, SHRINKING = 1e-4, 0.2
 # A curvature below this share of the first guess is rounding in a linear function.
-LINEAR_SHARE = 1e-10
+ROUNDING_CURVATURE = 1e-10
 # The two updates are compared by how well they foresaw this many steps.
 TRACK_RECORD = 3
 
 
-class LagrangianHessian:
+class CompactHessian:
     def __init__(self, n: int, nonlinear: Mask) -> None:
         self._nonlinear = nonlinear.nonzero()[0]
         height = 1 + self._nonlinear.size
-        memory = max(2, min(3 * n + 8, MOST_STEPS, MOST_STORED // (n * height)))
+        memory = max(2, min(3 * n + 8, MOST_SECANTS, MOST_SECANT_ENTRIES // (n * height)))
         self._steps, self._changes = np.empty((memory, n)), np.empty((memory, height, n))
         # s'Bs for each step, as BFGS expected it.
         self._expected = np.empty(memory)
@@ -90,7 +90,7 @@ class LagrangianHessian:
         changes = self._weights @ self._changes[:k] * unit / lengths
         curvatures = np.einsum("ij,ij->i", steps, changes)
         rounding = RANK_ONE_COSINE * np.hypot.reduce(changes, axis=1, initial=0.0)
-        is_convex = curvatures > np.maximum(rounding, LINEAR_SHARE * guess)
+        is_convex = curvatures > np.maximum(rounding, ROUNDING_CURVATURE * guess)
         # Too little curvature is corrected sooner than too much, so the least is taken.
         least = min(curvatures[is_convex].tolist(), default=guess)
         base = (
@@ -98,7 +98,7 @@ class LagrangianHessian:
         )
         expected = self._expected[:k] / lengths[:, 0] ** 2
         if self._base is not None:
-            is_convex &= curvatures > LEAST_CURVATURE * expected
+            is_convex &= curvatures > CONVEX_SHARE * expected
         earlier = self._earlier[:k, :k]
         gained = changes / np.sqrt(np.where(is_convex, curvatures, np.inf))[:, None]
         definite = bfgs_matrix(base, steps, gained, np.where(is_convex, 0.0, expected), earlier)

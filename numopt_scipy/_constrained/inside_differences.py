@@ -26,7 +26,7 @@ NEAR_STEPS = 4.0
 # A corner so sharp that the way inward is this long leaves no room worth having.
 LONGEST_TILT = 1e3
 # The weight of a variable on its bound, in the choice of the basic ones.
-ON_BOUND = 1e-4
+BOUND_WEIGHT = 1e-4
 
 
 class InsideDifferences(Gradient):
@@ -96,7 +96,7 @@ class InsideDifferences(Gradient):
         rank, box = len(self._equalities), self.objective.box
         if not rank:
             return np.arange(0), np.eye(x.size)
-        weights = np.clip(np.minimum(x - box.lower, box.upper - x) / size, ON_BOUND, 1.0)
+        weights = np.clip(np.minimum(x - box.lower, box.upper - x) / size, BOUND_WEIGHT, 1.0)
         normals = self._equalities * (size * weights)
         factors, order, *_ = dgeqp3(normals / row_lengths(normals)[:, None])
         basic, others = order[:rank] - 1, order[rank:] - 1

@@ -21,7 +21,7 @@ from .._termination.subspace import Subspace
 from .inside_differences import InsideDifferences
 
 # Sizes within this factor of the largest are no evidence of different units.
-ALIKE = 10.0
+SAME_UNITS = 10.0
 # A measurement of the noise in the constraints holds within this share of x.
 NOISE_RANGE = 0.3
 
@@ -58,7 +58,7 @@ class Linearisation(Point):
 
 
 @dataclass(slots=True)
-class Step:
+class ModelStep:
     """The way to the minimum of a model, with the multipliers that hold there."""
 
     direction: Array
@@ -82,7 +82,7 @@ class Step:
         return np.asarray(lengths.dot(steps) * self.unit)
 
 
-class Lineariser:
+class FirstOrder:
     """The gradients of f and of the constraints, given or estimated."""
 
     def __init__(self, objective: Objective) -> None:
@@ -127,7 +127,7 @@ class Lineariser:
         np.maximum(self._steepest, np.abs(slopes), out=self._steepest)
         scale.observe(x, self._steepest, np.concatenate(((0.0,), misses)))
         size = scale.at(x)
-        unit = size if scale.is_given else np.minimum(max_norm(size), ALIKE * size)
+        unit = size if scale.is_given else np.minimum(max_norm(size), SAME_UNITS * size)
         return Linearisation(
             x,
             value,

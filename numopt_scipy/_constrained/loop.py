@@ -21,7 +21,7 @@ from .._termination.candidate import Resume
 from .._termination.stagnation import Stagnation
 from .._termination.tolerances import Tolerances
 from .inside_differences import InsideDifferences
-from .linearisation import Linearisation, Lineariser, Step
+from .linearisation import FirstOrder, Linearisation, ModelStep
 from .merit import MeritSearch, TrialPoint
 from .termination import ON_ARRIVAL, ON_RELAPSE, ON_STALL, KktTest
 
@@ -36,7 +36,7 @@ MOST_RELAPSES, PENALTY_GROWTH = 2, 10.0
 class Model(Protocol):
     """What a method believes of the curvature."""
 
-    def step(self, point: Linearisation) -> Step: ...
+    def step(self, point: Linearisation) -> ModelStep: ...
 
     def learn(self, old: Linearisation, new: Linearisation, factor: float = 1.0) -> None:
         """A step was taken. The curvature at its end is `factor` times its mean."""
@@ -50,22 +50,25 @@ class Model(Protocol):
         """The Hessian for the result, in the free variables."""
 
 
-def _give_up(point: Linearisation, step: Step) -> Stop:
+def _give_up(point: Linearisation, step: ModelStep) -> Stop:
     return Stop(Status.STALLED, "Stalled: rounding keeps a row from holding. Try `x_scale`.")
 
 
 @dataclass
 class Loop:
-    lineariser: Lineariser
+    first_order: FirstOrder
     tolerances: Tolerances
     model: Model
     search: MeritSearch
     #: From a point that is not feasible and from which no step leads on: another, or the end.
-    restore: Callable[[Linearisation, Step], Linearisation | Stop] = _give_up
+    restore: Callable[[Linearisation, ModelStep], Linearisation | Stop] = _give_up
 
     def __post_init__(self) -> None:
-        self._objective, self._constraints = self.lineariser.objective, self.lineariser.constraints
-        self._test, self._stagnation = KktTest(self.lineariser, self.tolerances), Stagnation()
+        self._objective, self._constraints = (
+            self.first_order.objective,
+            self.first_order.constraints,
+        )
+        self._test, self._stagnation = KktTest(self.first_order, self.tolerances), Stagnation()
         self._is_stagnant, self._relapses, self._lowest_left = False, 0, np.inf
 
     def steps(self) -> Steps:
@@ -81,10 +84,10 @@ class Loop:
         return point
 
     def _start(self) -> Linearisation | Stop:
-        start = self.lineariser.polyhedron.start()
+        start = self.first_order.polyhedron.start()
         if isinstance(start, Stop):
             return start
-        return self.lineariser.at(start.x, start.value) or self._not_finite(start.x)
+        return self.first_order.at(start.x, start.value) or self._not_finite(start.x)
 
     def _advance(self, point: Linearisation) -> Linearisation | Stop:
         step, test = self.model.step(point), self._test
@@ -101,7 +104,7 @@ class Loop:
             is_checked_here = self.tolerances.gtol is not None
             if trial and not (is_checked_here or self._constraints.infeasibility(trial.x)):
                 return self._verified(point, step, reason, predicted, trial)
-        if trial and (new := self.lineariser.at(trial.x, trial.value)):
+        if trial and (new := self.first_order.at(trial.x, trial.value)):
             secant = point.secant_to(new, step.multipliers)
             is_long = secant.length > CUBIC_RANGE
             self.model.learn(point, new, cubic_correction(secant, noise) if is_long else 1.0)
@@ -118,7 +121,7 @@ class Loop:
         is_worth = would_gain and self.tolerances.gtol is None and self._objective.calls_left >= 1
         return is_worth or not point.is_feasible
 
-    def _restored(self, point: Linearisation, step: Step) -> Linearisation | Stop:
+    def _restored(self, point: Linearisation, step: ModelStep) -> Linearisation | Stop:
         new = self.restore(point, step)
         if isinstance(new, Stop):
             return new
@@ -129,7 +132,7 @@ class Loop:
 
     def _refined(self, point: Linearisation) -> Linearisation:
         """The differences have been taken anew. If noise was the cause, it has spoilt the model."""
-        if self.lineariser.is_noisy(point.value):
+        if self.first_order.is_noisy(point.value):
             self.model.reset()
             self.search.restart()
         return point
@@ -137,7 +140,7 @@ class Loop:
     def _verified(
         self,
         point: Linearisation,
-        step: Step,
+        step: ModelStep,
         reason: str | None,
         predicted: float,
         last: TrialPoint | None = None,
@@ -158,7 +161,7 @@ class Loop:
 
     def _resumed(self, point: Linearisation, found: Resume) -> Linearisation | Stop:
         x, value = found.point.x, found.point.value
-        if (new := self.lineariser.at(x, value)) is None:
+        if (new := self.first_order.at(x, value)) is None:
             return messages.stalled(0.0, 0.0, messages.NOT_SMOOTH)
         if found.reason and not self._constraints.infeasibility(x):
             return self._converged(messages.converged(found.reason), new, new)
@@ -185,7 +188,7 @@ class Loop:
         is_lower = best.value < end.value and self.tolerances.gtol is None
         if is_lower and violation(best.x) <= violation(end.x):
             end = best
-        gradient = self.lineariser.gradient
+        gradient = self.first_order.gradient
         if isinstance(gradient, InsideDifferences) and gradient.lacks_directions:
             whole = gradient.completed(point)
         else:
@@ -203,17 +206,17 @@ class Loop:
         self, point: Linearisation, is_whole: bool, x: Array | None = None
     ) -> dict[str, Any]:
         """The result's `multipliers`, `active` and `hess_inv`."""
-        gradient = self.lineariser.gradient
+        gradient = self.first_order.gradient
         is_whole |= not (isinstance(gradient, InsideDifferences) and gradient.lacks_directions)
         x = point.x if x is None else x
-        fields = self.lineariser.polyhedron.details(x, point.gradient if is_whole else None)
+        fields = self.first_order.polyhedron.details(x, point.gradient if is_whole else None)
         fields["hess_inv"] = self._objective.variables.pad_matrix(_inverse(self.model.estimate()))
         return fields
 
     def _not_finite(self, x: Array) -> Stop:
         constraints = self._constraints
         undefined = ~np.isfinite(constraints.values(x))
-        steep = ~np.isfinite(self.lineariser.jacobian.at(x)).all(axis=1)
+        steep = ~np.isfinite(self.first_order.jacobian.at(x)).all(axis=1)
         culprit = "The gradient of f"
         if undefined.any():
             culprit = f"The value of {constraints.name(np.flatnonzero(undefined).tolist())}"

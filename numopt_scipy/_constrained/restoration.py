@@ -20,7 +20,7 @@ from .._core.stop import Halt, Iterate, Status, Steps, Stop
 from .._evaluation.functions import UserFunction, read_numbers, read_scalar
 from .._geometry.polyhedron import no_feasible_point
 from .._termination.checks import ELSEWHERE
-from .linearisation import Linearisation, Lineariser, Step
+from .linearisation import FirstOrder, Linearisation, ModelStep
 
 MOST_ITERATIONS = 200
 # A run that needs restoring more often than this at one place is going in circles.
@@ -28,7 +28,7 @@ MOST_VISITS = 3
 # The search begins this share of x along the subproblem's step.
 LEAD = 0.01
 # A row takes part in a conflict if it misses by this share of the largest violation.
-BINDING_SHARE = 0.999
+CONFLICT_SHARE = 0.999
 # A least violation may be only local, so the search is repeated from these distances, in sizes.
 RESTARTS = (0.3, -1.0, 3.0, -3.0)
 
@@ -41,18 +41,18 @@ class Restored:
 
 
 class Restoration:
-    def __init__(self, lineariser: Lineariser, method: Callable[[Objective], Steps]) -> None:
-        self._lineariser, self._method = lineariser, method
-        self._objective, self._polyhedron = lineariser.objective, lineariser.polyhedron
+    def __init__(self, first_order: FirstOrder, method: Callable[[Objective], Steps]) -> None:
+        self._first_order, self._method = first_order, method
+        self._objective, self._polyhedron = first_order.objective, first_order.polyhedron
         self._constraints = self._objective.constraints
         self._visits: list[Array] = []
 
-    def restore(self, point: Linearisation, step: Step) -> Linearisation | Stop:
+    def restore(self, point: Linearisation, step: ModelStep) -> Linearisation | Stop:
         """A feasible point to go on from, or the verdict."""
-        objective, lineariser, constraints = self._objective, self._lineariser, self._constraints
+        objective, first_order, constraints = self._objective, self._first_order, self._constraints
         # Rows may only seem to conflict, through the error of their differences.
-        if lineariser.jacobian.estimated and lineariser.refine_jacobian(point.x):
-            return lineariser.at(point.x, point.value) or point
+        if first_order.jacobian.estimated and first_order.refine_jacobian(point.x):
+            return first_order.at(point.x, point.value) or point
         self._visits.append(point.x)
         near = (
             np.abs((self._visits - point.x) / self._polyhedron.scale.at(point.x)).max(axis=1)
@@ -72,7 +72,7 @@ class Restoration:
             end.details = lambda: self._polyhedron.details(found.x, None)
             hint = ", or start elsewhere: the search is local"
             return no_feasible_point(objective, end, found.conflict, hint)
-        new = lineariser.at(end.x, end.value) if end.value < np.inf else None
+        new = first_order.at(end.x, end.value) if end.value < np.inf else None
         if new is None:
             return self._stalled("f or a gradient is not finite where they were restored")
         return new
@@ -137,7 +137,7 @@ class Restoration:
         shares = constraints.misses(constraints.values(x)) / units
         tight = np.logical_or(*constraints.tight(x)) & constraints.linear
         return Restored(
-            x, np.flatnonzero(tight | (shares >= BINDING_SHARE * shares.max())).tolist()
+            x, np.flatnonzero(tight | (shares >= CONFLICT_SHARE * shares.max())).tolist()
         )
 
     def _problem(self, x: Array, units: Array) -> Objective:
@@ -153,7 +153,7 @@ class Restoration:
             return np.asarray((constraints.values(z[:-1])[source] - sides) * factors + z[-1])
 
         def slopes(z: Array) -> Array:
-            jacobian = self._lineariser.jacobian.at(z[:-1])
+            jacobian = self._first_order.jacobian.at(z[:-1])
             return np.column_stack([jacobian[source] * factors[:, None], np.ones(source.size)])
 
         def function(given: Callable[[Array], Array]) -> UserFunction:

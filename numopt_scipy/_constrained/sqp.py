@@ -22,8 +22,8 @@ from .._core.stop import Steps
 from .._geometry.quadratic_programme import Solution, exchange_blocks, solve_quadratic
 from .._geometry.working_set import Sides
 from .._termination.tolerances import NO_TOLERANCES, Tolerances
-from .hessian import LagrangianHessian
-from .linearisation import Linearisation, Lineariser, Step
+from .hessian import CompactHessian
+from .linearisation import FirstOrder, Linearisation, ModelStep
 from .loop import MOST_VARIABLES, Loop
 from .merit import MeritSearch
 from .restoration import Restoration
@@ -31,33 +31,33 @@ from .restoration import Restoration
 # No linearisation is believed beyond this many times the size of x.
 HORIZON = 1e3
 # A rank-one step is not believed if it is this many times the BFGS step, unless it is this short.
-MOST_RATIO, SHORT_STEP = 10.0, 0.1
+MOST_RATIO, HARMLESS_STEP = 10.0, 0.1
 
 
 def sqp_steps(objective: Objective, tolerances: Tolerances) -> Steps:
     require_size("sqp", objective.n, MOST_VARIABLES, "SciPy's 'trust-constr'")
     loop = _loop(objective, tolerances)
-    restoration = Restoration(loop.lineariser, lambda inner: _loop(inner, NO_TOLERANCES).steps())
+    restoration = Restoration(loop.first_order, lambda inner: _loop(inner, NO_TOLERANCES).steps())
     loop.restore = restoration.restore
     return loop.steps()
 
 
 def _loop(objective: Objective, tolerances: Tolerances) -> Loop:
-    lineariser = Lineariser(objective)
-    return Loop(lineariser, tolerances, Subproblem(lineariser), MeritSearch(lineariser))
+    first_order = FirstOrder(objective)
+    return Loop(first_order, tolerances, QpSubproblem(first_order), MeritSearch(first_order))
 
 
-class Subproblem(LagrangianHessian):
+class QpSubproblem(CompactHessian):
     """The quadratic programme, in the variables x / unit."""
 
-    def __init__(self, lineariser: Lineariser) -> None:
-        self._lineariser, self._constraints = lineariser, lineariser.constraints
-        self._box = lineariser.objective.box
-        super().__init__(lineariser.objective.n, ~self._constraints.linear)
+    def __init__(self, first_order: FirstOrder) -> None:
+        self._first_order, self._constraints = first_order, first_order.constraints
+        self._box = first_order.objective.box
+        super().__init__(first_order.objective.n, ~self._constraints.linear)
         self._multipliers = np.zeros(self._constraints.lower.size)
         self._active: Sides | None = None
 
-    def step(self, point: Linearisation) -> Step:
+    def step(self, point: Linearisation) -> ModelStep:
         unit, constraints = point.unit, self._constraints
         guess = point.first_curvature(self._box.projected_gradient(point.x, point.gradient))
         hessian, rank_one = self.estimates(self._multipliers, unit, guess)
@@ -72,7 +72,7 @@ class Subproblem(LagrangianHessian):
                 hessian, solution = rank_one, bolder
         if is_consistent:
             self._multipliers = solution.multipliers
-        return Step(
+        return ModelStep(
             solution.x * unit,
             solution.multipliers,
             np.where(np.abs(solution.x) < HORIZON, solution.bound_multipliers / unit, 0.0),
@@ -92,14 +92,14 @@ class Subproblem(LagrangianHessian):
             LinearRows(point.jacobian * unit, lower, upper),
             self._box.steps_from(point.x, unit, horizon),
             active=self._active,
-            accuracy=self._lineariser.jacobian.accuracy,
+            accuracy=self._first_order.jacobian.accuracy,
             firm=constraints.linear,
         )
 
 
 def _is_sound(point: Linearisation, bolder: Solution, safe: Solution) -> bool:
     """Whether the rank-one step is within reach, and a descent direction of the merit function."""
-    if max_norm(bolder.x) > max(MOST_RATIO * max_norm(safe.x), SHORT_STEP):
+    if max_norm(bolder.x) > max(MOST_RATIO * max_norm(safe.x), HARMLESS_STEP):
         return False
     slope = point.gradient.dot(bolder.x * point.unit)
     return bool(slope < np.abs(bolder.multipliers).dot(point.misses))

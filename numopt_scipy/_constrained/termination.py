@@ -26,7 +26,7 @@ from .checks import (
     steepest_descent,
     weakly_active,
 )
-from .linearisation import Linearisation, Lineariser, Step
+from .linearisation import FirstOrder, Linearisation, ModelStep
 
 # The last step is taken to contract like the one before, but by no more than this.
 BEST_RATE = 0.03
@@ -58,9 +58,9 @@ ON_RELAPSE: Checks = (nonsmooth_minimum,)
 class KktTest(StoppingTest):
     """The stopping test for the Lagrangian, whose value has the errors of the constraints too."""
 
-    def __init__(self, lineariser: Lineariser, tolerances: Tolerances) -> None:
-        super().__init__(lineariser.objective, tolerances)
-        self._lineariser, self._constraints = lineariser, lineariser.constraints
+    def __init__(self, first_order: FirstOrder, tolerances: Tolerances) -> None:
+        super().__init__(first_order.objective, tolerances)
+        self._first_order, self._constraints = first_order, first_order.constraints
         self._path: deque[Linearisation] = deque(maxlen=min(self._gate.n, MOST_DIRECTIONS) + 6)
         self._last_length, self._rate = 0.0, 1.0
         # The second difference of f over the size of x, where a warm start has measured it.
@@ -72,7 +72,7 @@ class KktTest(StoppingTest):
     def follow(self, point: Linearisation) -> None:
         """Take note of an iterate."""
         path = self._path
-        if self.iterations <= 0 and (seen := self._lineariser.curvatures(point.size)) is not None:
+        if self.iterations <= 0 and (seen := self._first_order.curvatures(point.size)) is not None:
             self._bend = median(seen * point.size**2)
         if path and path[-1].x is point.x:
             path[-1] = point
@@ -85,7 +85,7 @@ class KktTest(StoppingTest):
         in_rows = self._terms.dot(np.maximum(self._constraints.noise * self._is_curved, EPS))
         return super().resolution(value) + NOISE_MARGIN * float(in_rows)
 
-    def arrival(self, point: Linearisation, step: Step) -> tuple[str | None, float]:
+    def arrival(self, point: Linearisation, step: ModelStep) -> tuple[str | None, float]:
         """Why the step may be the last, if it may; and by how much f can still change."""
         weights, direction = np.abs(step.multipliers), step.direction
         # Constraints can keep f level by trading one variable for another.
@@ -109,7 +109,12 @@ class KktTest(StoppingTest):
         return self.passed(point, rate * slopes, rate * direction, rate**2 * predicted), predicted
 
     def verify(
-        self, point: Linearisation, step: Step, reason: str | None, predicted: float, checks: Checks
+        self,
+        point: Linearisation,
+        step: ModelStep,
+        reason: str | None,
+        predicted: float,
+        checks: Checks,
     ) -> Stop | Resume:
         multipliers, bound_multipliers = step.multipliers, step.bound_multipliers
         if not reason:
@@ -120,11 +125,11 @@ class KktTest(StoppingTest):
             point=point,
             reason=reason,
             predicted=predicted,
-            gradient=self._lineariser.gradient,
+            gradient=self._first_order.gradient,
             slopes=point.lagrangian_gradient(multipliers) - bound_multipliers,
             secants=[old.secant_to(new, multipliers) for old, new in pairwise(self._path)],
             solve=lambda slopes: step.solve(candidate.face(), slopes),
-            lineariser=self._lineariser,
+            first_order=self._first_order,
             path=self._path,
             multipliers=multipliers,
             bound_multipliers=bound_multipliers,
@@ -133,7 +138,9 @@ class KktTest(StoppingTest):
             candidate.predicted *= self._rate**2
         return verify(candidate, checks)
 
-    def _first_order_multipliers(self, point: Linearisation, step: Step) -> tuple[Array, Array]:
+    def _first_order_multipliers(
+        self, point: Linearisation, step: ModelStep
+    ) -> tuple[Array, Array]:
         """Those that fit the gradient best, since after a stall the model is in doubt.
 
         A side counts as active if there is nothing to gain on the way to it.
@@ -141,7 +148,7 @@ class KktTest(StoppingTest):
         gain = self.negligible(point.value, FTOL)
         weights = np.abs(np.concatenate((step.bound_multipliers, step.multipliers)))
         near = np.where(weights > 0, gain / weights, 0.0)
-        solution = self._lineariser.polyhedron.steepest_descent(
+        solution = self._first_order.polyhedron.steepest_descent(
             point.x, point.gradient, point.size, point.jacobian, near
         )
         return solution.multipliers, solution.bound_multipliers / point.size

@@ -31,8 +31,8 @@ from .._geometry.quadratic_programme import MOST_NULL_STEPS
 from .._geometry.working_set import SUM_ROUNDING, UnitConstraints, WorkingSet
 from .._steps.updates import RANK_ONE_COSINE
 from .._termination.tolerances import XTOL, Tolerances
-from .hessian import LEAST_CURVATURE, LINEAR_SHARE, MOST_STEPS, SHRINKING
-from .linearisation import Linearisation, Lineariser, Step
+from .hessian import CONVEX_SHARE, MOST_SECANTS, ROUNDING_CURVATURE, SHRINKING
+from .linearisation import FirstOrder, Linearisation, ModelStep
 from .loop import MOST_VARIABLES, Loop
 from .merit import MeritSearch
 from .zettl_1968 import CubicSearch, PrintedModel, probe_pairs
@@ -43,7 +43,7 @@ FIRST_SHARE = 0.5
 # The update may shrink the curvature in some direction to this share.
 LEAST_RATIO = 0.01
 # When a step shows this many times less curvature than any before, G is built anew on that.
-RESCALING = 3.0
+REBUILD_RATIO = 3.0
 
 
 def zettl_steps(
@@ -54,20 +54,20 @@ def zettl_steps(
     textbook: bool = False,
 ) -> Steps:
     require_size("zettl", objective.n, MOST_VARIABLES, "SciPy's 'trust-constr'")
-    lineariser = Lineariser(objective)
+    first_order = FirstOrder(objective)
     model, search = (PrintedModel, CubicSearch) if textbook else (ProjectedInverse, MeritSearch)
-    parts = model(lineariser, probe_start), search(lineariser, max_step)
-    return Loop(lineariser, tolerances, *parts).steps()
+    parts = model(first_order, probe_start), search(first_order, max_step)
+    return Loop(first_order, tolerances, *parts).steps()
 
 
 class ProjectedInverse:
     """G and C, for the variables x / unit."""
 
-    def __init__(self, lineariser: Lineariser, probes: bool) -> None:
-        self._lineariser, self._probes = lineariser, probes
-        n = lineariser.objective.n
+    def __init__(self, first_order: FirstOrder, probes: bool) -> None:
+        self._first_order, self._probes = first_order, probes
+        n = first_order.objective.n
         self._hessian, self._unit = np.eye(n), np.ones(n)
-        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=min(3 * n + 8, MOST_STEPS))
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=min(3 * n + 8, MOST_SECANTS))
         self._linear = self._least = math.inf
         self._working_set: WorkingSet
         self.reset()
@@ -79,7 +79,7 @@ class ProjectedInverse:
     def estimate(self) -> Array:
         return np.asarray(self._hessian / np.outer(self._unit, self._unit))
 
-    def step(self, point: Linearisation) -> Step:
+    def step(self, point: Linearisation) -> ModelStep:
         if not self._is_started:
             self._start(point)
         unit, working_set = self._unit, self._working_set
@@ -94,8 +94,8 @@ class ProjectedInverse:
             self.reset()  # rounding has spoilt C
             return self.step(point)
         multipliers = working_set.multipliers(slopes + self._hessian.dot(self._end - x))
-        longest_step = self._lineariser.polyhedron.longest_step
-        return Step(
+        longest_step = self._first_order.polyhedron.longest_step
+        return ModelStep(
             direction,
             multipliers[x.size :] / working_set.constraints.lengths,
             multipliers[: x.size] / unit,
@@ -111,7 +111,7 @@ class ProjectedInverse:
         s, y = step / self._unit, change * self._unit
         self._pairs.append((s, y))
         curvature = float(s.dot(y) / s.dot(s))
-        if self._linear < curvature < self._least / RESCALING:
+        if self._linear < curvature < self._least / REBUILD_RATIO:
             self._least = curvature
             self._set_multiple(FIRST_SHARE * curvature)
             for pair in self._pairs:
@@ -125,7 +125,7 @@ class ProjectedInverse:
         denominator = curvature - expected
         if not (expected > 0 and abs(denominator) > RANK_ONE_COSINE * norm2(residual) * norm2(s)):
             return
-        if curvature <= LEAST_CURVATURE * expected:
+        if curvature <= CONVEX_SHARE * expected:
             self._add_term(image, (SHRINKING - 1) / expected)
         elif 1 + residual.dot(self._projected.dot(residual)) / denominator > LEAST_RATIO:
             self._add_term(residual, 1 / denominator)
@@ -134,7 +134,7 @@ class ProjectedInverse:
             self._add_term(image, -1 / expected)
 
     def _start(self, point: Linearisation) -> None:
-        rows, box = self._lineariser.polyhedron.rows, self._lineariser.objective.box
+        rows, box = self._first_order.polyhedron.rows, self._first_order.objective.box
         # Powers of two, so that a step ends exactly on its bound.
         self._unit = unit = np.exp2(np.round(np.log2(point.unit)))
         constraints = UnitConstraints(
@@ -144,10 +144,10 @@ class ProjectedInverse:
         self._end, self._is_started = point.x / unit, True
         self._working_set = WorkingSet(constraints, constraints.tight_sides(self._end))
         guess = point.first_curvature(box.projected_gradient(point.x, point.gradient))
-        self._linear, self._least = LINEAR_SHARE * guess, math.inf
+        self._linear, self._least = ROUNDING_CURVATURE * guess, math.inf
         self._set_multiple(guess)
         probes, self._probes = self._probes, False
-        for pair in probe_pairs(self._lineariser, point) if probes else ():
+        for pair in probe_pairs(self._first_order, point) if probes else ():
             self.absorb(*pair)
 
     def _set_multiple(self, curvature: float) -> None:
@@ -194,7 +194,7 @@ class ProjectedInverse:
         for _ in range(2):
             w -= self._projected.dot(self._hessian.dot(w))
         curvature = float(w.dot(self._hessian.dot(w)))
-        least = LINEAR_SHARE * float(np.abs(self._hessian.diagonal()).dot(w * w))
+        least = ROUNDING_CURVATURE * float(np.abs(self._hessian.diagonal()).dot(w * w))
         if curvature < least:  # turn its sign, which leaves G as it is within the old set
             wanted = max(-curvature, least)
             _add_outer(self._hessian, working_set.constraints.normal(index), wanted - curvature)

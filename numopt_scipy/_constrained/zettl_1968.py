@@ -13,7 +13,7 @@ from .._geometry.working_set import EXACT_ROWS
 from .._steps import line_minimum
 from .._steps.updates import update_rank_one
 from .._termination.curvature import PROBE, PROBE_STEPS
-from .linearisation import Linearisation, Lineariser, Step
+from .linearisation import FirstOrder, Linearisation, ModelStep
 from .merit import MeritSearch, TrialPoint
 
 # The paper's eigenvalues of C that mark a saddle, and its first step away from one.
@@ -21,14 +21,14 @@ CLEARLY_NEGATIVE, FIRST_ESCAPE = (-100.0, -0.01), 0.01
 # The line search needs a slope. Level ways off a saddle are left to the check of the verdict.
 LEAST_COSINE = 1e-8
 # A step that keeps less than this share of the free one shows that the face holds nothing more.
-EXHAUSTED = 1e-10
+EMPTY_SHARE = 1e-10
 # The start is probed in this many directions at most.
 MOST_PROBES = 40
 
 
-def probe_pairs(lineariser: Lineariser, point: Linearisation) -> Iterator[tuple[Array, Array]]:
+def probe_pairs(first_order: FirstOrder, point: Linearisation) -> Iterator[tuple[Array, Array]]:
     """Short steps that the equalities allow, each with its change of the gradient."""
-    polyhedron, gradient, length = lineariser.polyhedron, lineariser.gradient, PROBE
+    polyhedron, gradient, length = first_order.polyhedron, first_order.gradient, PROBE
     if gradient.is_estimated:
         length = PROBE_STEPS**2 * max_norm(gradient.steps(point.x) / point.size)
     for direction in length * polyhedron.null_space(point.size).T[:MOST_PROBES]:
@@ -40,10 +40,10 @@ def probe_pairs(lineariser: Lineariser, point: Linearisation) -> Iterator[tuple[
 
 
 class PrintedModel:
-    def __init__(self, lineariser: Lineariser, probes: bool) -> None:
+    def __init__(self, first_order: FirstOrder, probes: bool) -> None:
         """With `probes`, H is measured anew after each step along negative curvature."""
-        self._lineariser, self._probes = lineariser, probes
-        objective = lineariser.objective
+        self._first_order, self._probes = first_order, probes
+        objective = first_order.objective
         self._unit = (
             np.ones(objective.n) if not objective.scale.is_given else objective.scale.typical
         )
@@ -70,11 +70,11 @@ class PrintedModel:
         update_rank_one(self.inverse, change, step)
         update_rank_one(self._hessian, step, change)
 
-    def step(self, point: Linearisation) -> Step:
-        for pair in probe_pairs(self._lineariser, point) if self._is_due else ():
+    def step(self, point: Linearisation) -> ModelStep:
+        for pair in probe_pairs(self._first_order, point) if self._is_due else ():
             self.absorb(*pair)
         self._is_due = False
-        unit, polyhedron = self._unit, self._lineariser.polyhedron
+        unit, polyhedron = self._unit, self._first_order.polyhedron
         gradient, steepest = (
             point.gradient * unit,
             polyhedron.steepest_descent(point.x, point.gradient, unit),
@@ -89,15 +89,15 @@ class PrintedModel:
         )
         if escape is not None and self._escaping:
             step = escape
-        stuck = np.linalg.norm(step) <= EXHAUSTED * np.linalg.norm(self.inverse @ steepest.x)
+        stuck = np.linalg.norm(step) <= EMPTY_SHARE * np.linalg.norm(self.inverse @ steepest.x)
         if stuck or gradient @ step > 0 or _leaves(normals, step):
             step = steepest.x  # the paper does not provide for degenerate corners
         bound_multipliers = steepest.bound_multipliers / unit
-        return Step(step * unit, steepest.multipliers, bound_multipliers, self._hessian, unit)
+        return ModelStep(step * unit, steepest.multipliers, bound_multipliers, self._hessian, unit)
 
     def _tight_normals(self, point: Linearisation) -> tuple[Array, Mask]:
         """The inward unit normals of the tight sides, and which belong to equalities."""
-        constraints, box = self._lineariser.objective.constraints, self._lineariser.polyhedron.box
+        constraints, box = self._first_order.objective.constraints, self._first_order.polyhedron.box
         at_lower, at_upper = constraints.tight(point.x)
         margin = EXACT_ROWS * self._unit
         sides = np.concatenate([at_lower, point.x <= box.lower + margin]).astype(float)
@@ -135,7 +135,7 @@ class PrintedModel:
         values, vectors = np.linalg.eigh((projected + projected.T) / 2)
         negative = (values >= CLEARLY_NEGATIVE[0]) & (values <= CLEARLY_NEGATIVE[1])
         if not negative.any() and gradient @ step > 0:
-            negative = values < -EXHAUSTED * np.abs(values).max()
+            negative = values < -EMPTY_SHARE * np.abs(values).max()
         if not negative.any():
             return None
         direction: Array = vectors[:, np.flatnonzero(negative)[-1]]
@@ -146,13 +146,13 @@ class CubicSearch(MeritSearch):
     """Golden-section steps and a cubic, capped at the boundary and at `max_step`."""
 
     def along(
-        self, point: Linearisation, step: Step, noise: float, is_last: bool = False
+        self, point: Linearisation, step: ModelStep, noise: float, is_last: bool = False
     ) -> TrialPoint | None:
         slope = float(point.gradient @ step.direction)
         if not -slope > noise:
             return None
         move = step.direction * min(1.0, self._room(step.direction))
-        longest = min(self._lineariser.polyhedron.longest_step(point.x, move), self._room(move))
+        longest = min(self._first_order.polyhedron.longest_step(point.x, move), self._room(move))
         if not longest > 0:
             return None
         trials = {0.0: TrialPoint(point.x, point.value, point.value)}
