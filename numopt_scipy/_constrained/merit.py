@@ -22,8 +22,8 @@ LEAST_STRETCH, MOST_STRETCH = 3.0, 10.0
 # The first trial is no longer than a radius, in sizes of x: its start, and how fast it changes.
 FIRST_STEP_LIMIT, LIMIT_GROWTH, LIMIT_FALL = 3.0, 4.0, 0.2
 # f is not called where a row has got worse by this share of its reach, since the merit may have
-# no lower bound out there; nor by the smaller share, if even a linear f could not pay for it.
-FAR_OUTSIDE, OUTSIDE = 0.5, 0.1
+# no lower bound out there.
+FAR_OUTSIDE = 0.5
 # A correction ends at this share of the step's squared length.
 CORRECTED = 1e-3
 
@@ -138,11 +138,7 @@ class MeritSearch:
             x, rows = corrected(first_order, point, step.working_set, x, linear, tolerance)
             misses = constraints.misses(rows)
             penalty = float(self.penalties.dot(misses)) if is_finite(misses) else np.inf
-            if np.count_nonzero((rise := misses - point.misses) > OUTSIDE * reach):
-                rise -= point.allowance
-                hope = point.value + float(point.gradient.dot(x - point.x)) + penalty
-                is_hopeless = hope > self.merit(point)
-                if (rise > (OUTSIDE if is_hopeless else FAR_OUTSIDE) * reach).any():
-                    return TrialPoint(x, np.inf, hope if is_hopeless else np.inf)
+            if np.count_nonzero(misses > point.misses + point.allowance + FAR_OUTSIDE * reach):
+                return TrialPoint(x, np.inf, np.inf)
         value = self._objective.value(x)
         return TrialPoint(x, value, value + penalty)

@@ -14,7 +14,7 @@ shows that they cannot hold (restoration.py).
 
 import numpy as np
 
-from .._arrays import Array, max_norm
+from .._arrays import Array
 from .._core.constraints import LinearRows
 from .._core.objective import Objective
 from .._core.sizes import require_size
@@ -30,8 +30,6 @@ from .restoration import Restoration
 
 # No linearisation is believed beyond this many times the size of x.
 HORIZON = 1e3
-# A rank-one step is not believed if it is this many times the BFGS step, unless it is this short.
-MOST_RATIO, HARMLESS_STEP = 10.0, 0.1
 
 
 def sqp_steps(objective: Objective, tolerances: Tolerances) -> Steps:
@@ -68,7 +66,7 @@ class QpSubproblem(CompactHessian):
             is_consistent = bool((left <= point.allowance).all())
         elif rank_one is not None:
             bolder = exchange_blocks(point.gradient * unit, rank_one, solution.working_set)
-            if bolder and _is_sound(point, bolder, solution):
+            if bolder and _is_descent(point, bolder):
                 hessian, solution = rank_one, bolder
         if is_consistent:
             self._multipliers = solution.multipliers
@@ -97,9 +95,7 @@ class QpSubproblem(CompactHessian):
         )
 
 
-def _is_sound(point: Linearisation, bolder: Solution, safe: Solution) -> bool:
-    """Whether the rank-one step is within reach, and a descent direction of the merit function."""
-    if max_norm(bolder.x) > max(MOST_RATIO * max_norm(safe.x), HARMLESS_STEP):
-        return False
-    slope = point.gradient.dot(bolder.x * point.unit)
-    return bool(slope < np.abs(bolder.multipliers).dot(point.misses))
+def _is_descent(point: Linearisation, solution: Solution) -> bool:
+    """For the merit function, with penalty parameters no smaller than the multipliers."""
+    slope = point.gradient.dot(solution.x * point.unit)
+    return bool(slope < np.abs(solution.multipliers).dot(point.misses))

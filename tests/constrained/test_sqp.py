@@ -289,3 +289,13 @@ def test_hess_inv_is_that_of_a_quadratic(method):
         lambda x: x @ hessian @ x / 2 + 1, [3, -1], jac=lambda x: hessian @ x, method=method
     )
     assert_allclose(result.hess_inv, np.linalg.inv(hessian), atol=0.15)
+
+
+@pytest.mark.parametrize("signs", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
+def test_f_chooses_the_branch_where_the_constraints_are_symmetric(signs):
+    """HS61, whose linearised constraints conflict at the start."""
+    linear = np.array([-33, 16 * signs[0], 24 * signs[1]])
+    rows = eq(lambda x: [3 * x[0] - 2 * x[1] ** 2 - 7, 4 * x[0] - x[2] ** 2 - 11])
+    result = solve(lambda x: x**2 @ [4, 2, 2] + x @ linear, np.zeros(3), rows)
+    assert result.success
+    assert result.fun == pytest.approx(-143.646142, abs=1e-5)
