@@ -75,7 +75,11 @@ class FullSteps:
         magnitude = point.length + math.hypot(*terms)
         terms.sort()
         rest = terms[-2] if len(x) > 1 else residuals.first.length
-        if not (min(norms) > 0 and terms[-1] <= MOST_SPAN * (rest + point.length)):
+        if not (
+            min(norms) > 0
+            and magnitude < math.inf
+            and terms[-1] <= MOST_SPAN * (rest + point.length)
+        ):
             return None
         for j in axes:
             doubling = magnitude / norms[j]

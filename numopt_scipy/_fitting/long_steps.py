@@ -32,7 +32,8 @@ def fit_from_ones(lineariser: FitLineariser, fit: Callable[[FitPoint | None], St
     point = residuals.current
     # The correlation of neighbours, in the order of the data.
     vector = point.residuals / (point.length or 1.0)
-    if stop.status == Status.LIMIT or not residuals.n or vector[1:].dot(vector[:-1]) < 0.5:
+    is_smooth = point.value and vector[1:].dot(vector[:-1]) >= 0.5
+    if stop.status == Status.LIMIT or not (residuals.n and is_smooth):
         return stop
     memory = lineariser.memory()
     with suppress(Halt), residuals.shielded():  # a limit leaves the first verdict as it is

@@ -87,11 +87,18 @@ class _StartSearch:
         yield from self._follow(plain)
         is_limit = plain.stop is not None and plain.stop.status == Status.LIMIT
         if residuals.n and can_project(residuals) and not (is_limit or self._is_good(plain)):
-            # A limit ends the search, but what it has found still holds.
+            # A limit ends the search, but what it has found still holds. Some trials are kept back.
+            limit, residuals.max_nfev = (
+                residuals.max_nfev,
+                (residuals.trials + 3 * residuals.max_nfev) / 4,
+            )
             with suppress(Halt), residuals.shielded():
                 yield from self._explore()
+            residuals.max_nfev = limit
         best = self._best
         self._lineariser.recall(best.memory)
+        if best is not plain and best.stop and best.stop.status == Status.LIMIT:
+            best = LocalFit(self._fit(best.point))
         with nullcontext() if best is plain else residuals.shielded():
             yield from self._follow(best, to_end=True)
         assert best.stop is not None

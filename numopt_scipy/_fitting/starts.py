@@ -59,7 +59,7 @@ class Starts:
         for _ in self._kinds:
             kind = self._kinds[self.random.integers(len(self._kinds))]
             value = kind(self._axes[self.random.integers(len(self._axes))])
-            if lower < value < upper and value:
+            if value and lower < value < upper:
                 return value
             if upper - lower < math.inf and self.random.random() < 0.5:
                 break
@@ -95,7 +95,8 @@ class Starts:
         return self._between(max(least, extent / 100) if self._sign() > 0 else least, extent)
 
     def _rate(self, axis: Array) -> float:
-        return self._sign() / self._width(axis) ** (2 if self.random.random() < 0.15 else 1)
+        power = 2.0 if self.random.random() < 0.15 else 1.0
+        return self._sign() * float(np.power(self._width(axis), -power))
 
     def _period(self, axis: Array) -> float:
         return float(self.random.choice(_forms(self.random.choice(self._frequencies))))

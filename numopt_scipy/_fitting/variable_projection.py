@@ -134,7 +134,7 @@ class Projection:
                 if not self.size(trial.residuals) < size:
                     break
                 point, size, squares = trial, self.size(trial.residuals), None
-            if not (squares := squares or self._reduce(point, projected.basis, typical)):
+            if not (size and (squares := squares or self._reduce(point, projected.basis, typical))):
                 break
             b = point.x[shapes]
             widths = np.maximum(np.abs(b), np.fmin(typical[shapes], 1 / squares.norms))
@@ -170,7 +170,9 @@ class Projection:
     def _shape_columns(self, point: FitPoint, typical: Array) -> Array:
         gate, x, shapes = self._residuals, point.x, self.shapes
         steps = CENTRAL_STEP / 10 * np.maximum(np.abs(x), LONGEST_STEP * typical)
-        steps *= max(1.0, (gate.noise.measured / (EPS * gate.first.length)) ** 0.5 / 100)
+        steps *= max(
+            1.0, (gate.noise.measured / (EPS * gate.first.length or math.inf)) ** 0.5 / 100
+        )
         stencil, pending = Stencil(gate.box, x), np.arange(shapes.size)
         columns = np.empty((shapes.size, gate.m))
         for _ in range(2):

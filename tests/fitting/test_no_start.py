@@ -217,3 +217,18 @@ def test_a_fit_does_not_creep_towards_an_asymptote():
     case = plant("peak_on_a_slope", 15)
     result = least_squares(lambda p: quiet(case.model)(case.x, *p) - case.y, np.ones(5))
     assert result.ncalls < 3000
+
+
+@pytest.mark.filterwarnings("ignore:Covariance")
+@pytest.mark.parametrize("level", [0.0, 2.0])
+def test_constant_data(level):
+    model = quiet(REPORTED["warming_curve"][0])
+    assert_allclose(model(T5, *curve_fit(model, T5, np.full(T5.size, level))[0]), level, atol=1e-12)
+
+
+def test_a_search_with_jac_keeps_trials_to_finish_its_fit():
+    def jac(x, *p):
+        return scipy.optimize.approx_fprime(p, lambda q: peak(x, *q))
+
+    with pytest.warns(OptimizeWarning, match="Give `p0`"):
+        curve_fit(quiet(peak), X, np.sin(X / 9), jac=quiet(jac), max_nfev=400)
