@@ -14,6 +14,7 @@ from typing_extensions import Unpack
 from .._arrays import Array
 from .._core.problem import Problem
 from .._evaluation.workers import pool_size
+from .._interpolation.sample import most_outputs
 from . import checks
 from .arguments import read_problem
 from .barrier import BARRIER, prefers_barrier
@@ -127,19 +128,16 @@ def _suitable(problem: Problem, n: int, options: Mapping[str, Any]) -> list[Reci
     else:
         methods = [BFGS, LBFGS] if n <= MOST_FOR_BFGS else [LBFGS]
         methods += [TRUST_REGION, NEWTON] * problem.has_hessian
-    if problem.has_gradient or not _takes_constraints(INTERPOLATION_NEWTON, problem):
+    if problem.has_gradient:
         return methods
     if _can_interpolate(problem, n) and _seems_costly(problem, n, options):
         return [INTERPOLATION_NEWTON, *methods]
     return [*methods, INTERPOLATION_NEWTON]
 
 
-def _takes_constraints(recipe: Recipe, problem: Problem) -> bool:
-    return recipe.constraints == "nonlinear" or not problem.has_nonlinear_rows
-
-
 def _can_interpolate(problem: Problem, n: int) -> bool:
-    return 0 < n <= MOST_FOR_INTERPOLATION and _takes_constraints(INTERPOLATION_NEWTON, problem)
+    rows = sum(part.lower.size for part in problem.constraints if part.matrix is None)
+    return 0 < n <= MOST_FOR_INTERPOLATION and rows <= most_outputs(n)
 
 
 def _seems_costly(problem: Problem, n: int, options: Mapping[str, Any]) -> bool:

@@ -24,6 +24,7 @@ from .._interpolation.design import FIRST_RADIUS, first_steps
 from .._interpolation.ellipsoid import Ellipsoid
 from .._interpolation.merit import MeritFunction, Subproblem
 from .._interpolation.model import InterpolationModel, squares
+from .._interpolation.sample import most_outputs
 from .._interpolation.termination import InterpolationRun
 from .._steps.dense import product
 from .._steps.half_spaces import HalfSpaces
@@ -36,8 +37,8 @@ from .residuals import Residuals, TrialsSpent
 from .stopping import Criterion
 from .termination import FitConverged
 
-# The Hessians of the residuals, and the residuals of the points, each fill at most 200 MB.
-MOST_PARAMETERS, MOST_STORED, POINTS_STORED = 100, 25 * 10**6, 750
+# An iteration takes of the order of m n^3 operations.
+MOST_PARAMETERS = 100
 # Steps on the quadratics. They end early once one adds less than this share to the decrease.
 INNER_STEPS, INNER_GAIN = 4, 0.01
 # A short step is taken at once if it predicts this share of the residuals' size.
@@ -47,7 +48,7 @@ LEAST_COLUMN_ERROR = EPS**0.5
 
 
 def is_within_limits(m: int, n: int) -> bool:
-    return n <= MOST_PARAMETERS and m * max(n * n, POINTS_STORED) <= MOST_STORED
+    return n <= MOST_PARAMETERS and m <= most_outputs(n)
 
 
 def interpolation_gauss_newton(
@@ -65,7 +66,7 @@ def interpolation_gauss_newton(
     if not is_within_limits(residuals.m, residuals.n):
         raise ValueError(
             f"`interpolation_gauss_newton` takes at most {MOST_PARAMETERS} parameters and "
-            f"{MOST_STORED // max(residuals.n**2, POINTS_STORED):,} residuals, but there are "
+            f"{most_outputs(residuals.n):,} residuals, but there are "
             f"{residuals.n} and {residuals.m:,}. Use `levenberg_marquardt`."
         )
     unit = first_steps(residuals, start.x, None) * (radius or FIRST_RADIUS) / FIRST_RADIUS

@@ -82,7 +82,7 @@ class ModelBuilder:
         """The merits, infinite for a failed call, and the outputs. A lower point is the centre."""
         outputs = self.merit.evaluate(points)
         values = self.merit.values(outputs)
-        if is_finite(outputs.ravel()) and max(values) < self.ceiling:
+        if is_finite(outputs.ravel()) and max(values.tolist()) < self.ceiling:
             self.sample.add(points, outputs)
         else:
             defined = np.isfinite(outputs).all(axis=1) & (values < self.ceiling)

@@ -52,7 +52,7 @@ class LinearDomain:
 
     def move(self, x: Array, region: Ellipsoid, steps: Array) -> Array:
         """The points at local `steps` from x, exactly on each bound that they reach."""
-        moves = steps @ region.axes.T
+        moves = steps.dot(region.axes.T)
         if not self._box.bounded:
             return x + moves
         # Along a bound the terms of a move cancel, so it is their size that sets its error.

@@ -217,7 +217,7 @@ class TrustRegionIteration:
         more = batch.informative_steps(subproblem, steps, around, spread, spare, builder.generator)
         points, before = builder.points(np.array(steps + more)), self._centre_value(subproblem)
         values, outputs = builder.evaluate(points)
-        best = values[: len(steps)].argmin()
+        best = values[: len(steps)].argmin() if len(steps) > 1 else 0
         predicted, actual = subproblem.decrease(steps[best]), before - float(values[best])
         ratio, error = reduction_ratio(actual, predicted), abs(actual - predicted)
         return TrialStep(points[best], outputs[best], norm2(steps[best]), ratio, error)

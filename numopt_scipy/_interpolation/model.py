@@ -8,14 +8,14 @@ polynomial kernel: see Rasmussen and Williams, "Gaussian Processes for Machine L
 section 2.7. The covariance depends only on the points, so one factorisation serves all outputs.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, max_norm
 from .._steps.dense import eigenpairs, product
 
 # The variances of the terms of degree 2, 3 and 4 at the region's edge. A fivefold change in one of
@@ -90,7 +90,7 @@ class InterpolationModel:
         self._design = whitened[:, :n]
         moments = product(self._design.T, whitened)
         self._information = moments[:, :n]
-        ridge = EPS * max(self._information.trace(), 1.0)
+        ridge = EPS * max(max_norm(self._information.diagonal()) * n, 1.0)
         slopes = dpotrs(_cholesky(self._information, ridge), moments[:, n:], lower=1)[0]
         self.jacobian: Array = slopes.T
         self._residuals = whitened[:, n:] - product(self._design, slopes)
@@ -99,7 +99,7 @@ class InterpolationModel:
         if isotropic := _isotropic_variance(n):
             self.hessians[:, range(n), range(n)] += 2 * isotropic * (norms @ shares)[:, None]
         #: By how much noise has lowered each output at the centre.
-        self.offsets: Array = variance * shares.sum(axis=0)
+        self.offsets: Array = variance * _ones(len(points)).dot(shares)
 
     def changes(self, step: Array) -> Array:
         return (self.jacobian + 0.5 * (self.hessians @ step)) @ step
@@ -131,11 +131,11 @@ class InterpolationModel:
         return np.asarray(prior - product(known.T, known) + product(slopes, slopes.T))
 
     def _whiten(self, columns: Array) -> Array:
-        return np.asarray(dtrsm(1.0, self._factor, columns.T, side=1, lower=1, trans_a=1).T)
+        return np.asarray(dtrsm(1.0, self._factor, columns, lower=1))
 
 
 def squares(points: Array) -> Array:
-    return np.asarray(np.einsum("ij,ij->i", points, points))
+    return np.asarray((points * points).dot(_ones(points.shape[1])))
 
 
 def bends(hessians: Array, points: Array) -> Array:
@@ -143,8 +143,8 @@ def bends(hessians: Array, points: Array) -> Array:
     count, n = points.shape
     if len(hessians) > n:
         return 0.5 * product(_outer_products(points), hessians.reshape(-1, n * n).T)
-    images = product(points, hessians.reshape(-1, n).T).reshape(count, -1, n)
-    return np.asarray(0.5 * np.einsum("ijk,ik->ij", images, points))
+    terms = product(points, hessians.reshape(-1, n).T).reshape(count, -1, n) * points[:, None]
+    return np.asarray(0.5 * terms.reshape(-1, n).dot(_ones(n)).reshape(count, -1))
 
 
 def _outer_sums(points: Array, weights: Array) -> Array:
@@ -158,6 +158,12 @@ def _outer_sums(points: Array, weights: Array) -> Array:
 
 def _outer_products(points: Array) -> Array:
     return (points[:, :, None] * points[:, None, :]).reshape(len(points), -1)
+
+
+@cache
+def _ones(count: int) -> Array:
+    """A product with them sums short rows in half the time of `sum`."""
+    return np.ones(count)
 
 
 def _isotropic_variance(dimension: int) -> float:

@@ -10,6 +10,12 @@ from .model import squares
 SURPLUS = 4
 # Closer or further than this, in local units, a point would only overflow the kernel.
 NEAREST, FURTHEST = 1e-8, 1e15
+# The Hessians, and the outputs of the points that are kept, each fill at most 200 MB.
+MOST_STORED, POINTS_STORED = 25 * 10**6, 750
+
+
+def most_outputs(n: int) -> int:
+    return MOST_STORED // max(n * n, POINTS_STORED)
 
 
 class InterpolationSet:

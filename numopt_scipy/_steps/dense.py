@@ -9,13 +9,13 @@ from scipy.linalg.lapack import dgeqrf, dorgqr, dsyevd
 
 from .._arrays import Array
 
-# No BLAS shares out a product of fewer multiplications, and `@` has less overhead.
+# No BLAS shares out a product of fewer multiplications, and `dot` has less overhead.
 SERIAL_PRODUCT = 2**15
 
 
 def product(left: Array, right: Array) -> Array:
     if left.size * right.shape[1] < SERIAL_PRODUCT:
-        return left @ right
+        return np.asarray(left.dot(right))
     return np.asarray(dgemm(1.0, right.T, left.T)).T
 
 

@@ -31,14 +31,14 @@ def solve_secular(
     shifted = curvatures + least_shift
     # A slope at rounding level along a singular direction is none.
     live = (np.abs(slopes) > EPS * max_norm(slopes)) | (shifted > EPS)
-    a, d = slopes[live], shifted[live]
+    a, d = -slopes[live], shifted[live]
     shift = float((np.abs(a) - d).max(initial=0.0))
     for _ in range(MOST_NEWTON_STEPS):
-        part = -a / (d + shift)
-        length = math.sqrt(part @ part)
+        part = a / (denominators := d + shift)
+        length = math.sqrt(part.dot(part))
         if length <= 1 + rtol:
             break
-        shift += (length - 1) * length**2 / float(part @ (part / (d + shift)))
+        shift += (length - 1) * length**2 / float(part.dot(part / denominators))
     step = np.zeros(gradient.size)
     step[live] = part / max(length, 1.0)
     if shift == 0 and least_shift > gradient.size * EPS and length < 1:  # the hard case

@@ -19,7 +19,7 @@ from .secular import SECULAR_RTOL, solve_secular
 
 
 def model_change(gradient: Array, hessian: Operator, step: Array) -> float:
-    return float(step @ (gradient + 0.5 * (hessian @ step)))
+    return float(step.dot(gradient + 0.5 * (hessian @ step)))
 
 
 def exact_step(gradient: Array, hessian: Array, radius: float, rtol: float = SECULAR_RTOL) -> Array:
@@ -31,11 +31,11 @@ def _exact_step(
     gradient: Array, hessian: Array, radius: float, rtol: float = SECULAR_RTOL
 ) -> tuple[Array, float]:
     _, newton, failed = dposv(hessian, -gradient)
-    if not failed and newton @ newton <= radius * radius:
+    if not failed and newton.dot(newton) <= radius * radius:
         return np.asarray(newton), 0.0
     values, vectors = eigenpairs(hessian)
-    step, shift = solve_secular(gradient @ vectors, values, radius, rtol)
-    return vectors @ step, shift
+    step, shift = solve_secular(gradient.dot(vectors), values, radius, rtol)
+    return vectors.dot(step), shift
 
 
 def truncated_step(

@@ -27,6 +27,7 @@ from ..._geometry.polyhedron import Polyhedron
 from ..._interpolation.builder import ModelBuilder
 from ..._interpolation.design import first_steps
 from ..._interpolation.merit import MeritFunction
+from ..._interpolation.sample import most_outputs
 from ..._interpolation.termination import InterpolationRun
 from ..._termination import messages
 from ..._termination.tolerances import Tolerances
@@ -42,6 +43,12 @@ def interpolation_newton(
     initial_trust_radius: float | None = None,
 ) -> Steps:
     require_size("interpolation_newton", objective.n, MOST_INTERPOLATED)
+    if (rows := np.count_nonzero(~objective.constraints.linear)) > most_outputs(objective.n):
+        raise ValueError(
+            f"With {objective.n} variables `interpolation_newton` takes at most "
+            f"{most_outputs(objective.n):,} rows of nonlinear `constraints`, not {rows:,}. "
+            "Use `sqp`."
+        )
     polyhedron = Polyhedron(objective)
     start = polyhedron.start()
     if isinstance(start, Stop):
