@@ -5,11 +5,12 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._core.noise import SURPRISE
-from .._core.stop import Status, Stop
+from .._arrays import max_norm
+from .._core.noise import NOISE_MARGIN, SURPRISE
+from .._core.stop import Iterate, Status, Stop
 from .._termination import messages
 from .._termination.candidate import verify
-from .._termination.checks import plateau
+from .._termination.checks import ELSEWHERE, plateau
 from .._termination.nonsmooth import nonsmooth_minimum
 from .._termination.tolerances import FTOL
 from .builder import SIGNAL, ModelBuilder
@@ -25,6 +26,8 @@ from .roughness import SHRUNK, SMALL_EXTENT, roughness
 # than was supposed, and a smooth f may well look like a kink. Above the second share the
 # nonsmooth check would only waste its calls.
 COARSE_BEND, WILD_BEND = 1e-6, 1e-2
+# Separable logistic regressions ended with regions of 0.01 to 0.03.
+LEVEL_EXTENT = 5e-3
 CHECKS = neighbouring_stairs, nonsmooth_minimum, weak_variables, plateau
 
 
@@ -68,7 +71,12 @@ class InterpolationRun:
         negligible = final.negligible(subproblem)
         if not (predicted <= negligible and final.is_level(subproblem)) and final.tighten():
             return None
-        return self._verify(messages.model_minimum(builder.extent(), predicted), predicted)
+        reason = messages.model_minimum(builder.extent(), predicted)
+        # A minimum is located far more sharply than an f that only levels off as x grows.
+        has_grown = max_norm(builder.x / builder.gate.scale.typical) > SHRUNK
+        if has_grown and builder.extent() > LEVEL_EXTENT:
+            reason += "; " + messages.AT_INFINITY.rstrip(".")
+        return self._verify(reason, predicted)
 
     def _conclude_if_rough(
         self, ending: Ending, subproblem: Subproblem, missed: float
@@ -123,7 +131,14 @@ class InterpolationRun:
             lowest = self._merit.values(builder.sample.outputs).argmin()
             builder.move_to(builder.sample.points[lowest], builder.sample.outputs[lowest])
         if best is not None and best.value < builder.value == builder.centre.value:
-            builder.move_to(best.x, self._merit.outputs_at(best))  # it is the one to be returned
+            # It is the point to be returned, and needs a verdict of its own if it lies elsewhere.
+            is_elsewhere = max_norm((best.x - builder.x) / builder.size) > ELSEWHERE
+            is_lower = builder.value - best.value > NOISE_MARGIN * builder.noise
+            if is_elsewhere and is_lower and self._has_gained(Ending.FINAL_RADIUS):
+                self._restart(best)
+                return None
+            if not (is_elsewhere and is_lower):
+                builder.move_to(best.x, self._merit.outputs_at(best))
         if reason is None:
             self._merit.stiffen()
             builder.recentre(builder.x, builder.outputs)
@@ -139,15 +154,19 @@ class InterpolationRun:
         outcome = verify(candidate, CHECKS)
         if isinstance(outcome, Stop):
             return outcome
-        outputs = self._merit.outputs_at(outcome.point)
-        builder.move_to(outcome.point.x, outputs)
         if outcome.reason:
+            builder.move_to(outcome.point.x, self._merit.outputs_at(outcome.point))
             return self._verify(outcome.reason, is_smooth=False)
+        self._restart(outcome.point)
+        return None
+
+    def _restart(self, point: Iterate) -> None:
+        builder, outputs = self._builder, self._merit.outputs_at(point)
+        builder.move_to(point.x, outputs)
         builder.sample.add(builder.x[None], outputs[None])
         builder.region = builder.domain.ball(SMALL_EXTENT * builder.size, outputs.size)
         self._final = FinalRadius(builder)
         survey(builder)
-        return None
 
     def _reopen(self, factor: float, keeps_curvature: bool = True) -> None:
         """Widen the region, and look along each of its axes afresh."""

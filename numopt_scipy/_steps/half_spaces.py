@@ -18,9 +18,8 @@ from .trust_subproblem import exact_step, model_change
 TOUCHING = 1e-11
 # Sides at a smaller angle to the others are held only once they block a step.
 INDEPENDENT = 1e-6
-# The secular equation is solved to these, and the step is put on the boundary. In the ball alone
-# that loses only the square of the error; on a face it also enters the multipliers.
-BALL_RTOL, FACE_RTOL = 1e-2, 1e-7
+# The secular equation is solved to this. At 1e-2, steps climb the walls of narrow valleys.
+BOUNDARY_RTOL = 1e-7
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class HalfSpaces:
         `start`, by default 0, must be feasible.
         """
         if not (self.distances.size and (near := self.distances < radius).any()):
-            return exact_step(gradient, hessian, radius, BALL_RTOL)
+            return exact_step(gradient, hessian, radius, BOUNDARY_RTOL)
         sides = HalfSpaces(self.normals[near], self.distances[near] / radius)
         unit = max(np.abs(gradient).max(), radius * np.abs(hessian).max()) or 1.0
         gradient, hessian = gradient / unit, hessian * (radius / unit)
@@ -152,4 +151,4 @@ def _face_minimum(gradient: Array, hessian: Array, face: Array, step: Array) -> 
         return step
     slope = (gradient + hessian @ foot) @ face
     reduced = product(face.T, product(hessian, face))
-    return np.asarray(foot + face @ exact_step(slope, reduced, math.sqrt(room), FACE_RTOL))
+    return np.asarray(foot + face @ exact_step(slope, reduced, math.sqrt(room), BOUNDARY_RTOL))
