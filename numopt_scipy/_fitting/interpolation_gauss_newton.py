@@ -18,7 +18,7 @@ import numpy as np
 
 from .._arrays import EPS, Array, max_norm, norm2
 from .._core.noise import NOISE_MARGIN, NoiseModel
-from .._core.stop import Iterate, Status, Steps, Stop, limit_message
+from .._core.stop import Iterate, Status, Steps, limit_message
 from .._interpolation.builder import HESSIAN_CHANGE, ModelBuilder
 from .._interpolation.design import FIRST_RADIUS, first_steps
 from .._interpolation.ellipsoid import Ellipsoid
@@ -28,6 +28,7 @@ from .._interpolation.sample import most_outputs
 from .._interpolation.termination import InterpolationRun
 from .._steps.dense import product
 from .._steps.half_spaces import HalfSpaces
+from .._termination import messages
 from .._termination.tolerances import FTOL, Tolerances
 from .jacobian import Jacobian
 from .linearisation import FitLineariser
@@ -70,16 +71,18 @@ def interpolation_gauss_newton(
             f"{residuals.n} and {residuals.m:,}. Use `levenberg_marquardt`."
         )
     unit = first_steps(residuals, start.x, None) * (radius or FIRST_RADIUS) / FIRST_RADIUS
-    builder = ModelBuilder(ResidualMerit(lineariser, tolerances, noise), start, unit)
+    merit = ResidualMerit(lineariser, tolerances, noise)
+    builder = ModelBuilder(merit, start, unit)
     rounds = InterpolationRun(builder).rounds()
     try:
-        while builder.value or not builder.latest:
+        while True:
             next(rounds)
             residuals.current = residuals.point(builder.x, builder.outputs)
-            if not builder.value:
-                builder.fit()
             yield residuals.current
-        stop = Stop(Status.CONVERGED, "Converged: the residuals are zero.")
+            if builder.value <= (limit := merit.vanishing_size(builder.value)):
+                break
+        builder.fit()
+        stop = messages.converged(messages.vanished(builder.value, limit))
     except StopIteration as end:
         stop = end.value
         if builder.is_noisy and residuals.has_room():
@@ -289,9 +292,10 @@ class ResidualMerit(MeritFunction):
         return PolyhedralSubproblem(lineariser.model, model, sides, region)
 
     def negligible(self, x: Array, outputs: Array, subproblem: Subproblem) -> float:
-        """Residuals that tend to zero have half the digits of their cost."""
-        negligible = max(
-            super().negligible(x, outputs, subproblem), self.least_decrease(x, outputs)
-        )
-        depth = self.test.depth(self.objective(outputs))
-        return max(negligible, FTOL * min(depth, self._magnitude) * self.test.by_default)
+        negligible = super().negligible(x, outputs, subproblem)
+        vanishing = self.vanishing_size(self.objective(outputs))
+        return max(negligible, vanishing, self.least_decrease(x, outputs))
+
+    def vanishing_size(self, size: float) -> float:
+        """Residuals this small count as zero: their cost has twice as many digits."""
+        return FTOL * min(self.test.depth(size), self._magnitude) if self.test.by_default else 0.0

@@ -90,7 +90,7 @@ class InterpolationModel:
         self._design = whitened[:, :n]
         moments = product(self._design.T, whitened)
         self._information = moments[:, :n]
-        ridge = EPS * max(max_norm(self._information.diagonal()) * n, 1.0)
+        ridge = EPS * max(max_norm(self._information.diagonal()), 1.0)
         slopes = dpotrs(_cholesky(self._information, ridge), moments[:, n:], lower=1)[0]
         self.jacobian: Array = slopes.T
         self._residuals = whitened[:, n:] - product(self._design, slopes)

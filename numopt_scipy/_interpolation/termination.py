@@ -26,8 +26,6 @@ from .roughness import SHRUNK, SMALL_EXTENT, roughness
 # than was supposed, and a smooth f may well look like a kink. Above the second share the
 # nonsmooth check would only waste its calls.
 COARSE_BEND, WILD_BEND = 1e-6, 1e-2
-# Separable logistic regressions ended with regions of 0.01 to 0.03.
-LEVEL_EXTENT = 5e-3
 CHECKS = neighbouring_stairs, nonsmooth_minimum, weak_variables, plateau
 
 
@@ -71,12 +69,9 @@ class InterpolationRun:
         negligible = final.negligible(subproblem)
         if not (predicted <= negligible and final.is_level(subproblem)) and final.tighten():
             return None
-        reason = messages.model_minimum(builder.extent(), predicted)
-        # A minimum is located far more sharply than an f that only levels off as x grows.
-        has_grown = max_norm(builder.x / builder.gate.scale.typical) > SHRUNK
-        if has_grown and builder.extent() > LEVEL_EXTENT:
-            reason += "; " + messages.AT_INFINITY.rstrip(".")
-        return self._verify(reason, predicted)
+        # A regular minimum is located more sharply, so this one may lie at infinity.
+        self._merit.test.is_singular = builder.extent() > SMALL_EXTENT
+        return self._verify(messages.model_minimum(builder.extent(), predicted), predicted)
 
     def _conclude_if_rough(
         self, ending: Ending, subproblem: Subproblem, missed: float
