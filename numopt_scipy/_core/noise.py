@@ -102,8 +102,13 @@ def estimate_noise(section: Section, value: float) -> float:
             return max(rounding, float(gaps.min()) / math.sqrt(12) if gaps.size else 0.0)
     noise, spread = estimate
     may_be_shape = spacing == FIRST_SPACING
-    # A remainder so far below the range, or so near to rounding, needs no second look.
-    while may_be_shape and noise > max(1e-7 * spread, 1e3 * rounding):
+    # A remainder so near to rounding needs no second look. Nor does one so far below the range,
+    # unless f has grown so much along the line that its own rounding has.
+    while (
+        may_be_shape
+        and noise > 1e3 * rounding
+        and (noise > 1e-7 * spread or spread > abs(value) > 1e3 * noise)
+    ):
         spacing /= RESPACING
         if (estimate := sample(spacing)) is None:
             break

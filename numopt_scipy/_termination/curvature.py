@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
-from .._arrays import Array, max_norm, norm2
+from .._arrays import EPS, Array, max_norm, norm2
 from .._core.stop import Stop
 from . import messages
 from .candidate import Finding, GradientCandidate, Resume
@@ -33,6 +33,8 @@ MOST_ENTRIES = 2 * 10**7
 PROBE, PROBE_STEPS = 1e-6, 100.0
 # Below this share of the largest, a measured curvature may be nothing but the error of the probes.
 WEAK = 1e-5
+# Noise of this many roundings has cost f a third of its digits.
+CANCELLATION = 1e5
 # Lanczos's process ends at this relative residual, or at its square where all probes are cheap.
 RESIDUAL = 1e-3
 # A direction is explored if it has this share in the changes of the gradient: more than the errors
@@ -132,7 +134,10 @@ def _newton_test(candidate: GradientCandidate, space: Subspace) -> Finding:
     if not (can_model and (is_affordable or candidate.is_noise_heavy())):
         count = min(count, MOST_GRADIENTS, max(FEW_GRADIENTS, MOST_ENTRIES // gate.n))
         finding = _by_gradients(candidate, space, count)
-        if not candidate.is_noise_heavy():
+        # Cancellation in f is in its gradient too, and may have passed for curvature.
+        is_noisy = gate.noise.measured > CANCELLATION * EPS * abs(candidate.point.value)
+        is_doubtful = is_noisy and isinstance(finding, str) and not candidate.reason
+        if not (candidate.is_noise_heavy() or (is_doubtful and dimension <= FEW_GRADIENTS)):
             return finding
         if not can_model:
             noise = gate.noise.level(candidate.point.value)

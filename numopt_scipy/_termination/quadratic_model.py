@@ -24,7 +24,7 @@ MOST_DIRECTIONS = 50
 # The first nodes, as a share of each direction: second differences keep half their digits.
 FIRST_LENGTH = 1e-4
 # A round lengthens a direction by this factor at most; so many rounds reach any unit.
-MOST_WIDENING, MOST_ROUNDS = 100.0, 8
+MOST_WIDENING, MOST_ROUNDS = 100.0, 12
 # Where f has vanished its rounding has too, and any wrinkle counts. Two rounds reach the size of x.
 ROUNDS_AT_ZERO = 2
 # No node moves a variable further than this share of its reach, which keeps its sign.
@@ -61,23 +61,40 @@ def quadratic_minimum(
     """The same in the span of these steps, each about as long as x. None if no quadratic fits."""
     if not len(directions):
         return messages.decrease_within(0.0, candidate.negligible)
+    lower: list[Resume] = []
+    finding = _refine(candidate, directions, first, lower)
+    return min(lower, key=lambda found: found.point.value) if lower else finding
+
+
+def _refine(candidate: Candidate, directions: Array, first: float, lower: list[Resume]) -> Finding:
+    """The rounds. The lower points that they meet are added to `lower`."""
     value = candidate.point.value
     variation, depth = candidate.test.variation(value), candidate.test.depth(value)
     length = math.sqrt(candidate.resolution / variation) if variation else 0.0
     directions = min(max(length, first), 0.1) * directions
     has_narrowed = False
     for attempt in range(MOST_ROUNDS):
-        model = _interpolate(candidate, directions)
-        if not isinstance(model, Eigenmodel):
-            return model
+        model, at_node = _interpolate(candidate, directions)
+        if model is None:
+            return None
         # Noise alone gives eigenvalues of up to about 4 sqrt(k) deviations; twice that is clear.
         clear = candidate.resolution * (1 + math.sqrt(len(directions)))
         if not candidate.gate.noise.holds_at(value):  # it may be far more than rounding
             clear = max(clear, 1e-3 * min(model.curvatures[-1], _ample(candidate)))
-        finding = _newton_step(candidate, model, clear)
+        finding = at_node or _newton_step(candidate, model, clear)
         if isinstance(finding, Resume):
-            return finding
-        if finding is None and candidate.measure_noise():
+            lower.append(finding)
+            factors = _widening(candidate, model, clear)
+            # A small gain from an unfinished model would only be the first of many.
+            gain = value - finding.point.value
+            if (factors == 1).all() or gain > FIRST_LENGTH * candidate.test.scale(value):
+                return None
+            directions = factors[:, None] * model.directions
+            continue
+        if lower:
+            return None
+        is_doubtful = not candidate.reason and clear < model.curvatures[0] < _ample(candidate) / 10
+        if (finding is None or is_doubtful) and candidate.measure_noise():
             continue
         # What has been too wide once would be so again, as where f is level up to a wall.
         is_final = has_narrowed or (attempt >= ROUNDS_AT_ZERO and abs(value) < VANISHED * depth)
@@ -105,12 +122,14 @@ def _ample(candidate: Candidate) -> float:
     return FIRST_LENGTH**2 * candidate.test.scale(candidate.point.value)
 
 
-def _interpolate(candidate: Candidate, directions: Array) -> Eigenmodel | Resume | None:
-    """From two nodes on each direction and one for each pair; or a clearly lower node."""
+def _interpolate(
+    candidate: Candidate, directions: Array
+) -> tuple[Eigenmodel | None, Resume | None]:
+    """From two nodes on each direction and one for each pair; and a clearly lower node."""
     rooms = np.array([[candidate.room(side * step) for step in directions] for side in (-1, 1)])
     directions, rooms = directions[usable := rooms.max(axis=0) > EPS], rooms[:, usable]
     if not (k := len(directions)):
-        return None
+        return None, None
     # With half the room, the sum of two steps is feasible too.
     stencil = Stencil(Box(-rooms[0] / 2, rooms[1] / 2), np.zeros(k))
     i, j = np.triu_indices(k, 1)
@@ -126,7 +145,7 @@ def _interpolate(candidate: Candidate, directions: Array) -> Eigenmodel | Resume
             directions = directions / MOST_WIDENING
         stencil.retreat(undefined % k, np.concatenate([a, b])[undefined])
     else:
-        return None
+        return None, None
     slopes, diagonal = parabola(np.ones(k), b / a, changes[:k], changes[k : 2 * k])
     hessian = np.diag(diagonal)
     hessian[i, j] = hessian[j, i] = changes[2 * k :] - changes[i] - changes[j]
@@ -134,8 +153,8 @@ def _interpolate(candidate: Candidate, directions: Array) -> Eigenmodel | Resume
     model = Eigenmodel(axes.T @ first, slopes @ axes, curvatures)
     if changes.min() < -candidate.negligible and not curvatures[0] > candidate.resolution:
         lowest = int(changes.argmin())
-        return lower_along(candidate, steps[lowest]) or Resume(points[lowest])
-    return model
+        return model, lower_along(candidate, steps[lowest]) or Resume(points[lowest])
+    return model, None
 
 
 def _newton_step(candidate: Candidate, model: Eigenmodel, clear: float) -> Resume | str | None:
