@@ -18,7 +18,7 @@ from .._core.stop import Iterate, Status, Steps, Stop
 from .._steps.updates import cubic_correction
 from .._termination import messages
 from .._termination.candidate import Resume
-from .._termination.stagnation import Stagnation
+from .._termination.stagnation import CUT_SHORT, Stagnation
 from .._termination.tolerances import Tolerances
 from .inside_differences import InsideDifferences
 from .linearisation import FirstOrder, Linearisation, ModelStep
@@ -110,6 +110,8 @@ class Loop:
             self.model.learn(point, new, cubic_correction(secant, noise) if is_long else 1.0)
             decrease = self.search.merit(point) - trial.merit
             share = secant.length / max_norm(step.direction / new.size)
+            if share < CUT_SHORT and not new.is_feasible:
+                decrease = 0.0  # the huge penalties of degenerate rows make any step seem to gain
             self._is_stagnant = self._stagnation.is_stalled(test, new.value, decrease, share)
             return new
         if not point.is_feasible:
