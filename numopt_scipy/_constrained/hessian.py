@@ -10,7 +10,8 @@ from collections import deque
 from math import prod
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dsyev, dtrtrs
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf, dsyev
 
 from .._arrays import EPS, Array, Mask, is_finite, matrix_product, norm2
 from .._steps.updates import RANK_ONE_COSINE
@@ -131,7 +132,7 @@ def bfgs_matrix(
     factor, failed = dpotrf(products)
     if failed:
         return None
-    lost = dtrtrs(factor, images + matrix_product(overlaps, gained), trans=1)[0]
+    lost = dtrsm(1.0, factor, images + matrix_product(overlaps, gained), trans_a=1)
     return base + matrix_product(gained.T, gained) - matrix_product(lost.T, lost)
 
 

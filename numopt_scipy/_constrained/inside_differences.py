@@ -7,7 +7,8 @@ also saves a call for each equality. A direction that is blocked both ways is ti
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.linalg.lapack import dgeqp3, dgesv, dtrtrs
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dgeqp3, dgesv
 
 from .._arrays import Array, Indices, is_finite
 from .._core.box import Box
@@ -103,7 +104,7 @@ class InsideDifferences(Gradient):
         directions = np.zeros((others.size, x.size))
         directions[np.arange(others.size), others] = 1.0
         if others.size:
-            directions[:, basic] = -dtrtrs(factors[:, :rank], factors[:, rank:])[0].T
+            directions[:, basic] = dtrsm(-1.0, factors[:, :rank], factors[:, rank:]).T
         # In the order of the variables, so that each keeps the step that has been fitted to it.
         directions = directions[others.argsort()] * weights
         return basic, directions / np.abs(directions).max(axis=1, keepdims=True)

@@ -15,7 +15,7 @@ units do not matter. Those of x do: scale it first.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dtrtrs
+from scipy.linalg.blas import dtrsm
 from scipy.optimize import nnls
 
 from .._arrays import Array, Indices, Mask, is_finite, matrix_product, max_norm
@@ -172,7 +172,7 @@ def _by_least_distance(
     if not equalities.basis.size or (factor := equalities.cholesky(hessian)) is None:
         return None
     x = equalities.nearest()
-    steps = dtrtrs(factor, equalities.basis.T, trans=1)[0]
+    steps = dtrsm(1.0, factor, equalities.basis.T, trans_a=1)
     values = constraints.values(x - (steps @ (gradient + hessian @ x)) @ steps)
     rates = np.hstack([steps, matrix_product(steps, constraints.matrix.T)])
     gaps = np.concatenate([constraints.lower - values, values - constraints.upper])

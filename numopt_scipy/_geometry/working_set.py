@@ -14,7 +14,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh, qr, qr_delete, qr_insert
-from scipy.linalg.lapack import dgeqp3, dgeqrt, dorgqr, dormqr, dpotrf, dpotrs, dtrtrs
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dgeqp3, dgeqrt, dorgqr, dormqr, dpotrf, dpotrs
 
 from .._arrays import EPS, Array, Indices, matrix_product, max_norm, norm2
 from .._core.box import Box
@@ -145,7 +146,7 @@ class WorkingSet:
         move[self._free] = 0.0
         if rows.size:
             wanted = (changes[n:] - self.constraints.matrix.dot(move))[rows]
-            move += self._range.dot(dtrtrs(self._r, wanted, trans=1)[0])
+            move += self._range.dot(dtrsv(self._triangle, wanted, trans=1))
         return move
 
     def nearest(self, x: Array | None = None) -> Array:
@@ -161,7 +162,7 @@ class WorkingSet:
         """The weights with which the normals of the set make up the gradient."""
         of_rows = np.zeros(len(self.constraints.matrix))
         if self._rows.size:
-            of_rows[self._rows] = dtrtrs(self._r, gradient.dot(self._range))[0]
+            of_rows[self._rows] = dtrsv(self._triangle, gradient.dot(self._range))
         of_bounds = gradient - of_rows.dot(self.constraints.matrix)
         of_bounds[self._free] = 0.0
         return np.concatenate((of_bounds, of_rows))
@@ -237,6 +238,8 @@ class WorkingSet:
 
     def _store(self, q: Array, r: Array) -> None:
         self._q, self._r = q, r
+        # For BLAS: LAPACK's triangular solver wakes the threads of OpenBLAS at any size.
+        self._triangle = np.asfortranarray(r[: self._rows.size])
         self._reflectors = None
         whole = np.zeros((self.constraints.n, len(q)), order="F")
         whole[self._free] = q
