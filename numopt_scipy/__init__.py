@@ -21,7 +21,7 @@ _HOMES = {
     "._adapter.fitting.least_squares": ("least_squares",),
     "._adapter.fitting.interpolation": ("interpolation_gauss_newton",),
     "._adapter.fitting.methods": ("gauss_newton", "levenberg_marquardt", "madsen"),
-    "._adapter.front_door": ("minimize",),
+    "._adapter.entry_point": ("minimize",),
     "._adapter.gradient": (
         "armijo_descent",
         "bfgs",
@@ -58,11 +58,11 @@ if _typing.TYPE_CHECKING:
     from ._adapter.constrained import sqp, zettl
     from ._adapter.direct_search import coordinate_search, hooke_jeeves
     from ._adapter.divided_differences import divided_difference_newton, stationary_point
+    from ._adapter.entry_point import minimize
     from ._adapter.fitting.curve_fit import curve_fit
     from ._adapter.fitting.interpolation import interpolation_gauss_newton
     from ._adapter.fitting.least_squares import least_squares
     from ._adapter.fitting.methods import gauss_newton, levenberg_marquardt, madsen
-    from ._adapter.front_door import minimize
     from ._adapter.gradient import (
         armijo_descent,
         bfgs,

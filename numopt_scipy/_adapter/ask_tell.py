@@ -17,7 +17,7 @@ from .._evaluation.exchange import Exchange
 from .._evaluation.functions import read_scalar
 from . import checks
 from .arguments import read_start
-from .front_door import is_ours, minimize
+from .entry_point import is_ours, minimize
 
 # These say how to call the function, which here only the user does.
 REFUSED_OPTIONS = ("workers", "jac", "hess", "hessp")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._adapter import checks
 from .._adapter.arguments import read_problem
-from .._adapter.front_door import is_ours, minimize, name_of
+from .._adapter.entry_point import is_ours, minimize, name_of
 from .._core.problem import Problem
 from .._evaluation.functions import UserStopIteration
 from .line_up import default_methods, scipy_limits

@@ -94,7 +94,7 @@ def _iterate(
         point, is_new = outcome[0], outcome[0] is not old
 
 
-class ModelStep(NamedTuple):
+class TrustStep(NamedTuple):
     step: Array
     predicted: float
     # In the region's units.
@@ -111,7 +111,7 @@ class GivenHessian:
         # For the variables x / units.
         self._matrix: Operator = None
 
-    def minimise(self, point: Point, radius: float) -> ModelStep:
+    def minimise(self, point: Point, radius: float) -> TrustStep:
         self._move_to(point)
         room, gradient = (
             self._objective.box.steps_from(point.x, self.units),
@@ -119,7 +119,7 @@ class GivenHessian:
         )
         accuracy = self._forcing(room.projected_gradient(np.zeros(gradient.size), gradient))
         step = box_step(gradient, self._matrix, radius, room, accuracy)
-        return ModelStep(
+        return TrustStep(
             self.units * step, -model_change(gradient, self._matrix, step), norm2(step)
         )
 

@@ -1,8 +1,10 @@
 """The package as a whole: its names, its import and its command line."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -88,3 +90,9 @@ def test_solve_an_mps_file(tmp_path, capsys):
     path.write_text("NAME\nROWS\n N c\n L r\nCOLUMNS\n tables c -3 r 2\nRHS\n b r 8\nENDATA\n")
     assert main(["solve", str(path), "--method", "simplex"]) == 0
     assert "tables  4" in capsys.readouterr().out
+
+
+def test_no_class_name_means_two_things():
+    sources = (path.read_text("utf-8") for path in SOURCE.rglob("*.py"))
+    names = Counter(name for text in sources for name in re.findall(r"(?m)^class (\w+)", text))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -1,4 +1,4 @@
-"""The front door `curve_fit`."""
+"""The entry point `curve_fit`."""
 
 import inspect
 import math

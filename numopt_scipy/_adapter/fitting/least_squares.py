@@ -1,4 +1,4 @@
-"""The front door `least_squares`."""
+"""The entry point `least_squares`."""
 
 import inspect
 import os

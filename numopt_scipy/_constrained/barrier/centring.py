@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Array
-from .interior import Direction, State
-from .newton import NewtonSystem
+from .interior import PrimalDualStep, State
+from .newton import PrimalDualSystem
 
 # μ is at least this share of the mean g z; the second where the model is not convex.
 LEAST_SHARE, NONCONVEX_SHARE = 1e-4, 0.5
@@ -33,7 +33,7 @@ class Target:
     mu: float
     # What the direction aims at for each g z: μ, with corrections.
     products: Array | float
-    direction: Direction
+    direction: PrimalDualStep
     # The share of each gap and multiplier that a step may take.
     share: float = BOUNDARY_SHARE
 
@@ -44,7 +44,7 @@ class Centring:
         self.mu = float(state.z @ state.point.gaps) / max(self._count, 1)
         self._ceiling = MOST_MU * self.mu
 
-    def target(self, system: NewtonSystem, least_gap: float) -> Target:
+    def target(self, system: PrimalDualSystem, least_gap: float) -> Target:
         """The direction to search. It aims at no less than `least_gap` for the sum of g z."""
         affine, gaps, z = system.affine, system.state.point.gaps, system.state.z
         if not self._count:
@@ -63,7 +63,7 @@ class Centring:
         share = SHORT_SHARE if is_short else max(BOUNDARY_SHARE, 1 - max(sigma, LEAST_SHARE))
         return Target(mu, products, direction, share)
 
-    def _update(self, system: NewtonSystem, sigma: float, least_gap: float) -> float:
+    def _update(self, system: PrimalDualSystem, sigma: float, least_gap: float) -> float:
         share = max(sigma, NONCONVEX_SHARE if system.kkt.is_shifted else LEAST_SHARE)
         gap = max(share * system.gap, min(system.excess, MOST_RISE * system.gap), least_gap)
         mu = min(gap / self._count, max(self._ceiling, self.mu))
@@ -74,8 +74,8 @@ class Centring:
 
 
 def _recentred(
-    system: NewtonSystem, mu: float, products: Array | float, direction: Direction
-) -> tuple[Array | float, Direction]:
+    system: PrimalDualSystem, mu: float, products: Array | float, direction: PrimalDualStep
+) -> tuple[Array | float, PrimalDualStep]:
     """Correct the products that would be outliers after a somewhat longer step."""
     gaps, z = system.state.point.gaps, system.state.z
     primal, dual = system.lengths(direction)

@@ -17,7 +17,7 @@ from ..._termination.subspace import Subspace
 from ..._termination.tolerances import StoppingTest
 from .interior import State
 from .kkt import Hessian, Kkt, Units, diagonal_matrix
-from .newton import NewtonSystem
+from .newton import PrimalDualSystem
 from .programme import Programme
 
 # The stiffness that holds a variable, and the softness that frees a row, in units.
@@ -52,7 +52,7 @@ class TangentSpace(Subspace):
 @dataclass(eq=False, kw_only=True)
 class FaceCandidate(GradientCandidate):
     programme: Programme
-    system: NewtonSystem
+    system: PrimalDualSystem
     #: The variables and the rows that lie on a side, and the multipliers of the rows.
     held: Mask
     binding: Mask
@@ -63,7 +63,7 @@ class FaceCandidate(GradientCandidate):
         cls,
         programme: Programme,
         test: StoppingTest,
-        system: NewtonSystem,
+        system: PrimalDualSystem,
         point: Iterate,
         reason: str | None,
         predicted: float,

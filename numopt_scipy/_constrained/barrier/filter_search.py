@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._arrays import EPS, max_norm
 from .centring import Target
-from .interior import Direction, Linearization, State, Trial
+from .interior import EvaluatedPoint, Linearization, PrimalDualStep, State
 from .kkt import Units
-from .newton import NewtonSystem
+from .newton import PrimalDualSystem
 from .programme import Programme
 
 VIOLATION_MARGIN, BARRIER_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8  # γ_θ, γ_φ, η_φ
@@ -35,7 +35,7 @@ LONGEST = 3.0
 MOST_PRICE = 10.0
 
 
-class Step(NamedTuple):
+class AcceptedStep(NamedTuple):
     state: State
     length: float
     # How many points were tried for it.
@@ -43,7 +43,7 @@ class Step(NamedTuple):
 
 
 class FilterSearch:
-    def __init__(self, programme: Programme, first: Trial, units: Units) -> None:
+    def __init__(self, programme: Programme, first: EvaluatedPoint, units: Units) -> None:
         self._programme = programme
         self.restart(math.nan, units)
         self._longest = LONGEST
@@ -54,13 +54,13 @@ class FilterSearch:
         self._mu, self._units = mu, units
         self._pairs: list[tuple[float, float]] = []
 
-    def violation(self, point: Trial) -> float:
+    def violation(self, point: EvaluatedPoint) -> float:
         return float(np.sum(np.abs(point.residual) / self._units.rows))
 
-    def barrier(self, point: Trial) -> float:
+    def barrier(self, point: EvaluatedPoint) -> float:
         return point.value - self._mu * float(np.log(point.gaps).sum())
 
-    def along(self, system: NewtonSystem, target: Target) -> Step | None:
+    def along(self, system: PrimalDualSystem, target: Target) -> AcceptedStep | None:
         """The next iterate. Corrections are given up if they spoil the direction."""
         if target.mu != self._mu:
             self.restart(target.mu, system.units)
@@ -76,7 +76,7 @@ class FilterSearch:
             return self._backtrack(system, plain)
         return step
 
-    def _backtrack(self, system: NewtonSystem, target: Target) -> Step | None:
+    def _backtrack(self, system: PrimalDualSystem, target: Target) -> AcceptedStep | None:
         for count, (trial, direction, taken, length) in enumerate(self._trials(system, target), 1):
             if self._accepts(system, target.direction, trial, length) and (
                 slopes := self._programme.linearize(trial.x, trial.value)
@@ -89,12 +89,12 @@ class FilterSearch:
                 self._longest = (
                     max(self._longest, LONGEST * moved) if count == 1 and is_safe else LONGEST
                 )
-                return Step(state, taken, count)
+                return AcceptedStep(state, taken, count)
         return None
 
     def _trials(
-        self, system: NewtonSystem, target: Target
-    ) -> Iterator[tuple[Trial, Direction, float, float]]:
+        self, system: PrimalDualSystem, target: Target
+    ) -> Iterator[tuple[EvaluatedPoint, PrimalDualStep, float, float]]:
         """Each with its direction and length, and the length along the first direction."""
         point, direction = system.state.point, target.direction
         reach = max_norm(direction.x / system.units.x)
@@ -126,7 +126,11 @@ class FilterSearch:
             yield self._move(point, direction, length), direction, length, length
 
     def _accepts(
-        self, system: NewtonSystem, direction: Direction, trial: Trial, length: float
+        self,
+        system: PrimalDualSystem,
+        direction: PrimalDualStep,
+        trial: EvaluatedPoint,
+        length: float,
     ) -> bool:
         point, y = system.state.point, system.state.y
         # What a unit of θ is worth in f. Curvature, which large multipliers inflate, is left out.
@@ -155,12 +159,12 @@ class FilterSearch:
             self._pairs += [pair] if floor < theta else []
         return improves
 
-    def _slope(self, system: NewtonSystem, direction: Direction) -> float:
+    def _slope(self, system: PrimalDualSystem, direction: PrimalDualStep) -> float:
         state = system.state
         closing = float(np.sum(direction.gaps / state.point.gaps))
         return float(state.slopes.gradient @ direction.x) - self._mu * closing
 
-    def _rounding(self, system: NewtonSystem) -> float:
+    def _rounding(self, system: PrimalDualSystem) -> float:
         """The rise of φ that means nothing. A step that only moves the multipliers needs it."""
         state = system.state
         of_barrier = BARRIER_MARGIN * self._mu * state.z.size
@@ -170,25 +174,27 @@ class FilterSearch:
             + of_barrier
         )
 
-    def _move(self, point: Trial, direction: Direction, length: float) -> Trial:
+    def _move(
+        self, point: EvaluatedPoint, direction: PrimalDualStep, length: float
+    ) -> EvaluatedPoint:
         programme, sides = self._programme, self._programme.sides
         x, slacks, gaps = point.moved(direction, length, programme.box)
         rows = programme.constraints.values(x)
         if not np.isfinite(rows).all():
-            return Trial(x, slacks, gaps, math.inf, rows)
+            return EvaluatedPoint(x, slacks, gaps, math.inf, rows)
         if programme.nonlinear:
             # A slack follows its row wherever that keeps half of each gap.
             moves = np.append(np.zeros(x.size), rows - slacks)
             moves[sides.fixed | (sides.total(sides.rates(moves) < -gaps / 2) > 0)] = 0.0
             slacks, gaps = slacks + moves[x.size :], gaps + sides.rates(moves)
-        return Trial(x, slacks, gaps, programme.objective.value(x), rows)
+        return EvaluatedPoint(x, slacks, gaps, programme.objective.value(x), rows)
 
     def _advance(
         self,
-        system: NewtonSystem,
+        system: PrimalDualSystem,
         target: Target,
-        direction: Direction,
-        trial: Trial,
+        direction: PrimalDualStep,
+        trial: EvaluatedPoint,
         slopes: Linearization,
         length: float,
     ) -> State:

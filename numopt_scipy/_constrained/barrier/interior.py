@@ -49,7 +49,7 @@ class Sides:
 
 
 @dataclass(slots=True)
-class Trial:
+class EvaluatedPoint:
     """A point at which f and the rows are known."""
 
     x: Array
@@ -63,7 +63,9 @@ class Trial:
     def residual(self) -> Array:
         return self.rows - self.slacks
 
-    def moved(self, direction: "Direction", length: float, box: Box) -> tuple[Array, Array, Array]:
+    def moved(
+        self, direction: "PrimalDualStep", length: float, box: Box
+    ) -> tuple[Array, Array, Array]:
         """x, the slacks and the gaps after a step."""
         return (
             box.clip(self.x + length * direction.x),
@@ -88,14 +90,14 @@ class Linearization:
 class State:
     """A primal-dual iterate: y belongs to the rows, and z to the sides."""
 
-    point: Trial
+    point: EvaluatedPoint
     slopes: Linearization
     y: Array
     z: Array
 
 
 @dataclass(slots=True)
-class Direction:
+class PrimalDualStep:
     x: Array
     slacks: Array
     gaps: Array

@@ -10,7 +10,7 @@ from ..._termination import messages
 from ..._termination.candidate import GradientCandidate, Resume
 from ..._termination.nonsmooth import MOST_BUNDLED, nonsmooth_minimum
 from ..._termination.tolerances import StoppingTest
-from .newton import NewtonSystem
+from .newton import PrimalDualSystem
 from .programme import Programme
 
 # An exact penalty must exceed the multipliers, which a stall knows only roughly.
@@ -42,7 +42,7 @@ class PenaltyCandidate(GradientCandidate):
         return np.asarray(gradient + (self.weights * signs) @ self.programme.jacobian.at(x))
 
 
-def at_kink(programme: Programme, test: StoppingTest, system: NewtonSystem) -> Stop | None:
+def at_kink(programme: Programme, test: StoppingTest, system: PrimalDualSystem) -> Stop | None:
     """Success, if the check certifies the best point or finds one that it can."""
     objective, constraints, units = programme.objective, programme.constraints, system.units
     best, gradient = objective.best, system.state.slopes.gradient

@@ -23,7 +23,7 @@ from .hessian import LagrangianHessian
 from .interior import State
 from .kkt import Kkt
 from .multipliers import Multipliers
-from .newton import NewtonSystem
+from .newton import PrimalDualSystem
 from .programme import Programme
 from .start import Start, first_point
 from .verdict import Verdict
@@ -43,7 +43,7 @@ def barrier_steps(objective: Objective, tolerances: Tolerances) -> Steps:
             hessian = curvature.at(state, units)
             units = programme.units(state.slopes, hessian.matrix.diagonal())
             give = multipliers.give(state, units)
-            system = NewtonSystem(kkt, programme.sides, state, hessian, units, give)
+            system = PrimalDualSystem(kkt, programme.sides, state, hessian, units, give)
             if not verdict.is_due(system) and (
                 step := search.along(system, centring.target(system, verdict.least_gap(system)))
             ):

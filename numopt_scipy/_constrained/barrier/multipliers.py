@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import Array, max_norm
 from .interior import State
 from .kkt import Hessian, Kkt, Units, diagonal_matrix
-from .newton import NewtonSystem
+from .newton import PrimalDualSystem
 from .programme import Programme
 
 # A step changes no multiplier by much more than this many times the whole gradient.
@@ -59,7 +59,7 @@ class Multipliers:
     def _least_squares(self, state: State, units: Units) -> Array:
         units = replace(units, f=self._gradient / units.x.size)
         metric, nothing = Hessian(diagonal_matrix(units.f / units.x**2)), np.zeros(state.y.size)
-        system = NewtonSystem(
+        system = PrimalDualSystem(
             self._kkt, self._programme.sides, replace(state, y=nothing), metric, units
         )
         return system.direction(state.z * state.point.gaps, nothing).y

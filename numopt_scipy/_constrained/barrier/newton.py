@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Array, Mask
-from .interior import Direction, Sides, State, step_to_boundary
+from .interior import PrimalDualStep, Sides, State, step_to_boundary
 from .kkt import Hessian, Kkt, Units
 
 # The curvature, in units, of a slack that has no side.
@@ -21,7 +21,7 @@ FREE_SLACK = 1e-20
 CLOSING = 0.75
 
 
-class NewtonSystem:
+class PrimalDualSystem:
     def __init__(
         self,
         kkt: Kkt,
@@ -44,7 +44,7 @@ class NewtonSystem:
         self.gap = float(state.point.gaps @ state.z)
         kkt.factorize(hessian, sigma[:n], state.slopes.jacobian, self._softness + give, units)
 
-    def direction(self, target: Array | float, residual: Array | None = None) -> Direction:
+    def direction(self, target: Array | float, residual: Array | None = None) -> PrimalDualStep:
         """The step that brings each g z to its target, and this residual of the rows to zero."""
         sides, state, point = self.sides, self.state, self.state.point
         n, residual = point.x.size, point.residual if residual is None else residual
@@ -56,9 +56,9 @@ class NewtonSystem:
         by_row = state.slopes.jacobian @ dx + residual + self._give * dy
         ds = np.where(self._is_loose, by_row, drift - self._softness * dy)
         rates = sides.rates(np.concatenate([dx, ds]))
-        return Direction(dx, ds, rates, dy, central - state.z - self._ratios * rates)
+        return PrimalDualStep(dx, ds, rates, dy, central - state.z - self._ratios * rates)
 
-    def lengths(self, direction: Direction, share: float = 1.0) -> tuple[float, float]:
+    def lengths(self, direction: PrimalDualStep, share: float = 1.0) -> tuple[float, float]:
         """How far the gaps, and how far their multipliers, can follow a direction."""
         return (
             step_to_boundary(self.state.point.gaps, direction.gaps, share),
@@ -66,7 +66,7 @@ class NewtonSystem:
         )
 
     @cached_property
-    def affine(self) -> Direction:
+    def affine(self) -> PrimalDualStep:
         """The step for μ = 0, which aims at the answer."""
         return self.direction(0.0)
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..._arrays import max_norm
-from .interior import Trial
-from .newton import NewtonSystem
+from .interior import EvaluatedPoint
+from .newton import PrimalDualSystem
 
 # A step is idle if it changes f by nothing, or x by less than this share. So many are a stall.
 IDLE_STEP, MOST_IDLE = 1e-6, 5
@@ -20,7 +20,7 @@ SLIGHT_MISS = 1e-4
 WINDOW, NET_SHARE = 40, 0.02
 
 
-class Progress:
+class ProgressTest:
     """Halving the predicted decrease or the violation always counts as progress."""
 
     def __init__(self, n: int) -> None:
@@ -28,11 +28,11 @@ class Progress:
         self._idle = self._blocked = 0
         self._recent = self._least = math.inf, math.inf
         self._first_gap = 0.0
-        self._last: Trial | None = None
+        self._last: EvaluatedPoint | None = None
         self._values: list[float] = []
 
     def has_ended(
-        self, system: NewtonSystem, length: float, holds: bool, negligible: float
+        self, system: PrimalDualSystem, length: float, holds: bool, negligible: float
     ) -> bool:
         """Take note of an iterate, reached by a step of this length."""
         point, last, self._last = system.state.point, self._last, system.state.point

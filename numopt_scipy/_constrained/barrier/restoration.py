@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ..._arrays import Array, is_finite
-from .interior import Linearization, State, Trial
+from .interior import EvaluatedPoint, Linearization, State
 from .kkt import Hessian, Kkt, Units, diagonal_matrix
-from .newton import NewtonSystem
+from .newton import PrimalDualSystem
 from .programme import Programme
 
 # The phase aims to cut the norm of the violation to this share.
@@ -49,11 +49,11 @@ def _descend(programme: Programme, x: Array, units: Units, goal: float) -> tuple
         return x, False
     margin = MU_SHARE * min(math.sqrt(least), 0.1)
     v = sides.inside(np.append(x, rows), margin * np.append(units.x, units.rows), margin)
-    point = Trial(v[:n], v[n:], sides.gaps(v), 0.0, constraints.values(v[:n]))
+    point = EvaluatedPoint(v[:n], v[n:], sides.gaps(v), 0.0, constraints.values(v[:n]))
     mu = MU_SHARE * least / max(sides.count, 1)
     z, damping = mu / point.gaps, FIRST_DAMPING
 
-    def merit(trial: Trial) -> float:
+    def merit(trial: EvaluatedPoint) -> float:
         return _squares(trial.residual, give) - mu * float(np.log(trial.gaps).sum())
 
     for _ in range(MOST_STEPS):
@@ -63,7 +63,7 @@ def _descend(programme: Programme, x: Array, units: Units, goal: float) -> tuple
             break
         state = State(point, Linearization(point.x, 0 * x, jacobian), -point.residual / give, z)
         hessian = Hessian(diagonal_matrix(damping * math.sqrt(squares / n) / units.x**2))
-        system = NewtonSystem(kkt, sides, state, hessian, Units(units.x, units.rows, 1.0), give)
+        system = PrimalDualSystem(kkt, sides, state, hessian, Units(units.x, units.rows, 1.0), give)
         direction = system.direction(mu, np.zeros(programme.m))
         slope = state.y @ (direction.slacks - jacobian @ direction.x)
         slope -= mu * np.sum(direction.gaps / point.gaps)
@@ -73,7 +73,7 @@ def _descend(programme: Programme, x: Array, units: Units, goal: float) -> tuple
         (longest, dual), before = system.lengths(direction, BOUNDARY_SHARE), merit(point)
         for length in longest / 2.0 ** np.arange(MOST_HALVINGS):
             x, slacks, gaps = point.moved(direction, length, programme.box)
-            trial = Trial(x, slacks, gaps, 0.0, constraints.values(x))
+            trial = EvaluatedPoint(x, slacks, gaps, 0.0, constraints.values(x))
             if merit(trial) <= before + ARMIJO * length * slope:
                 break
         else:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Array
 from ..._core.stop import Halt, Iterate, Status
 from .hessian import LagrangianHessian
-from .interior import Linearization, State, Trial
+from .interior import EvaluatedPoint, Linearization, State
 from .kkt import Units
 from .programme import Programme
 from .restoration import restore
@@ -43,7 +43,7 @@ class Start:
         units = programme.units(slopes)
         margins = np.append(0 * x, np.maximum(self.push * units.rows, constraints.misses(rows)))
         v = sides.inside(np.append(x, rows), margins, SLACK_SHARE)
-        point = Trial(x, v[x.size :], sides.gaps(v), value, rows)
+        point = EvaluatedPoint(x, v[x.size :], sides.gaps(v), value, rows)
         state = State(point, slopes, np.zeros(rows.size), np.zeros(sides.count))
         units = programme.units(slopes, CURVED * curvature.first_diagonal(state, units))
         state.z = (self.mu or units.f) / point.gaps

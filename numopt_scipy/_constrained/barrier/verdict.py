@@ -22,9 +22,9 @@ from .face import (
 from .hessian import LagrangianHessian
 from .interior import State
 from .kinks import at_kink
-from .newton import NewtonSystem
+from .newton import PrimalDualSystem
 from .programme import Programme
-from .progress import SLIGHT_MISS, Progress
+from .progress import SLIGHT_MISS, ProgressTest
 from .restoration import restore
 from .start import PUSH, Start
 
@@ -50,7 +50,7 @@ class Verdict:
         self._programme, self._hessian = programme, hessian
         self._test, self._progress = (
             StoppingTest(programme.objective, tolerances),
-            Progress(programme.objective.n),
+            ProgressTest(programme.objective.n),
         )
         self._reason: str | None = None
         self._holds, self._predicted, self._length = False, math.inf, 1.0
@@ -70,11 +70,11 @@ class Verdict:
         fields = partial(self._programme.constraints.fields, point.x, new.y)
         return Iterate(point.x, point.value, new.slopes.gradient, fields)
 
-    def least_gap(self, system: NewtonSystem) -> float:
+    def least_gap(self, system: PrimalDualSystem) -> float:
         negligible = self._test.negligible(system.state.point.value)
         return max(LEAST_GAP * max(negligible, system.noise), EPS**2 * system.units.f)
 
-    def is_due(self, system: NewtonSystem) -> bool:
+    def is_due(self, system: PrimalDualSystem) -> bool:
         """Whether the iterate passes the stopping test, or the steps lead nowhere."""
         point = system.state.point
         self._holds = self._programme.holds(point.x, point.rows)
@@ -85,11 +85,11 @@ class Verdict:
             system, self._length, self._holds, negligible
         )
 
-    def review(self, system: NewtonSystem) -> Stop | Start | State:
+    def review(self, system: PrimalDualSystem) -> Stop | Start | State:
         """The end, a new start, or the same iterate with better derivatives."""
         if self._progress.zigzags() and (stop := at_kink(self._programme, self._test, system)):
             return stop
-        self._progress, self._length = Progress(self._programme.objective.n), 1.0
+        self._progress, self._length = ProgressTest(self._programme.objective.n), 1.0
         if not self._holds:
             return self._restored(system)
         programme, state = self._programme, system.state
@@ -109,7 +109,7 @@ class Verdict:
         mu = share * abs(point.value - finding.point.value) / max(state.z.size, 1)
         return self._again(system, Start(finding.point, push=push, mu=mu))
 
-    def _passed(self, system: NewtonSystem) -> str | None:
+    def _passed(self, system: PrimalDualSystem) -> str | None:
         state, point, predicted = system.state, system.state.point, self._predicted
         if not state.slopes.gradient.any():
             return "the gradient is zero at a feasible point"
@@ -148,7 +148,7 @@ class Verdict:
             return Resume(point)
         return None
 
-    def _check_face(self, system: NewtonSystem, point: Iterate) -> Stop | Resume:
+    def _check_face(self, system: PrimalDualSystem, point: Iterate) -> Stop | Resume:
         reason, predicted = self._reason, self._predicted
         candidate = FaceCandidate.of(self._programme, self._test, system, point, reason, predicted)
         # The checks stay on the face. Only the method's model can tell that no side is to be left.
@@ -165,14 +165,14 @@ class Verdict:
             return Stop(finding.status, finding.message, landed(candidate))
         return finding if candidate.is_noise_heavy() else self._at_kink(system)
 
-    def _at_kink(self, system: NewtonSystem) -> Stop:
+    def _at_kink(self, system: PrimalDualSystem) -> Stop:
         return at_kink(self._programme, self._test, system) or self._stalled(system)
 
-    def _stalled(self, system: NewtonSystem) -> Stop:
+    def _stalled(self, system: PrimalDualSystem) -> Stop:
         resolution = self._programme.objective.noise.resolution(system.state.point.value)
         return messages.stalled(self._predicted, resolution, NOT_REGULAR)
 
-    def _restored(self, system: NewtonSystem) -> Stop | Start:
+    def _restored(self, system: PrimalDualSystem) -> Stop | Start:
         programme, point = self._programme, system.state.point
         objective, constraints = programme.objective, programme.constraints
         x, is_least = restore(programme, point.x, system.units)
@@ -188,7 +188,7 @@ class Verdict:
             return self._again(system, Start(best, push=PUSH ** (1 + self._vain_starts)))
         return self._infeasible(system, x)
 
-    def _infeasible(self, system: NewtonSystem, x: Array) -> Stop:
+    def _infeasible(self, system: PrimalDualSystem, x: Array) -> Stop:
         constraints = self._programme.constraints
         misses = constraints.misses(constraints.values(x))
         names = constraints.name(np.flatnonzero(misses > constraints.allowance(x)).tolist())
@@ -198,7 +198,7 @@ class Verdict:
             f"{misses.max():.3g}. The constraints may be incompatible; if not, try another start.",
         )
 
-    def _again(self, system: NewtonSystem, start: Start) -> Start | Stop:
+    def _again(self, system: PrimalDualSystem, start: Start) -> Start | Stop:
         """The new start, unless such starts keep coming to nothing."""
         objective = self._programme.objective
         best, (least, lowest) = objective.best or start.point, self._record
