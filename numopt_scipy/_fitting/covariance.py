@@ -45,8 +45,9 @@ class Covariance(NamedTuple):
 def covariance(jacobian: Array, errors: Array) -> Covariance:
     """From a Jacobian and the relative errors of its columns."""
     m, n = jacobian.shape
-    factor = np.zeros((n, n))
-    factor[: min(m, n)] = triangle(jacobian, np.zeros(m))[:, :-1]
+    factor = triangle(jacobian, jacobian[:, 0])[:, :-1]
+    if m < n:
+        factor = np.pad(factor, ((0, n - m), (0, 0)))
     norms, (inverse, failure) = np.abs(np.hypot.reduce(factor)), dtrtri(factor)
     if not failure and SIGNIFICANT * norm2((inverse.T * (norms * errors)).ravel()) < 1:
         return Covariance(inverse.T, np.empty(0, int))

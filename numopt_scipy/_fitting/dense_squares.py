@@ -60,13 +60,13 @@ class DenseSquares(Squares):
         return np.asarray((self.vector + self.factor.dot(step)).dot(self.factor))
 
     def solve_face(self, free: Mask, held: Array, radius: float) -> tuple[Array, float]:
-        vector, widths = self.vector + self.factor.dot(held), self._widths[free]
-        part, damping = None, 0.0
-        if not (self.newton and widths.size == free.size):
-            left, values, right = self._face(free)
-            vector = vector.dot(left)
-            if values.size == widths.size:  # this is accurate however badly the widths scale it
-                part = -(vector / values).dot(right) / self._errors[free]
+        if self.newton and np.count_nonzero(free) == free.size:
+            step, damping = self._damped_steps(free, self._widths).within(self.vector, radius)
+            return step * self._widths, damping
+        (left, values, right), widths = self._face(free), self._widths[free]
+        vector, part, damping = (self.vector + self.factor.dot(held)).dot(left), None, 0.0
+        if values.size == widths.size:  # this is accurate however badly the widths scale it
+            part = -(vector / values).dot(right) / self._errors[free]
         if part is None or not norm2(part / widths) <= radius:
             part, damping = self._damped_steps(free, self._widths).within(vector, radius)
             part *= widths
