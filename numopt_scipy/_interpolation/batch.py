@@ -11,7 +11,7 @@ OTHER_RADII = (3.0, 0.35, 8.0)
 # Trial steps take no more than this share of a batch.
 TRIAL_SHARE = 0.4
 # Two trial steps are alike within this share of their length.
-ALIKE = 0.2
+SAME_STEP = 0.2
 
 
 def trial_steps(subproblem: Subproblem, step: Array, batch_size: int) -> list[Array]:
@@ -21,7 +21,7 @@ def trial_steps(subproblem: Subproblem, step: Array, batch_size: int) -> list[Ar
         if len(steps) + 1 > TRIAL_SHARE * batch_size:
             break
         other = subproblem.step(radius * norm2(step))
-        if min(norm2(other - one) for one in steps) > ALIKE * norm2(other):
+        if min(norm2(other - one) for one in steps) > SAME_STEP * norm2(other):
             steps.append(other)
     return steps
 

@@ -10,7 +10,7 @@ from .._arrays import Array, norm2
 from .._steps.dense import eigenpairs, product
 
 # A curvature below this share of the largest is not known well enough to stretch an axis for.
-LEAST_CURVATURE = 1e-4
+KNOWN_CURVATURE = 1e-4
 # The longest axis over the shortest, with each variable in units of the region's own width. The
 # inverse of the axes then keeps half its digits.
 MOST_ELONGATION = 1e7
@@ -53,7 +53,7 @@ class Ellipsoid:
         largest = max(-curvatures[0], curvatures[-1])
         if largest == 0:
             return
-        logs = np.log(np.maximum(np.abs(curvatures) / largest, LEAST_CURVATURE))
+        logs = np.log(np.maximum(np.abs(curvatures) / largest, KNOWN_CURVATURE))
         factors = np.exp(power * (logs.sum() / logs.size - logs))
         turned = product(self.axes, vectors)
         factors[(factors > 1) & (np.abs(turned) > size[:, None]).any(axis=0)] = 1.0

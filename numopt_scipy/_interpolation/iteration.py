@@ -35,7 +35,7 @@ SLIGHT_CUT, MILD_CUT, SHARP_CUT = 0.97, 0.6, 0.3
 # The region is as small as it may be if it could shrink by no more than this factor.
 AT_FLOOR = 0.7
 # Shares of the radius: a short step, and one that shows the region to be far too large.
-SHORT_STEP, TINY_STEP = 0.1, 0.01
+SHORT_SHARE, TINY_STEP = 0.1, 0.01
 # After a tiny step the radius becomes this many times its length, but this share at least.
 AROUND_TINY, DEEPEST_CUT = 5.0, 1e-3
 # After a good short step the next one is expected to predict this share as much.
@@ -104,7 +104,7 @@ class TrustRegionIteration:
         is_idle = predicted <= self.builder.merit.least_decrease(
             self.builder.x, self.builder.outputs
         )
-        is_short = length < SHORT_STEP and (
+        is_short = length < SHORT_SHARE and (
             self.missed > 0 or not subproblem.is_decisive(predicted)
         )
         # A batch carries its own geometry steps, and need not spend a round on one after a failure.
@@ -122,7 +122,7 @@ class TrustRegionIteration:
             self._geometry_steps = 0
             ending = self._resize(subproblem, trial.length, factor)
             # A step that gains far more than predicted shows that the curvature is overestimated.
-            if not (ending and trial.length <= SHORT_STEP and trial.ratio < RADIUS_RULE.grow):
+            if not (ending and trial.length <= SHORT_SHARE and trial.ratio < RADIUS_RULE.grow):
                 return None
             return ending if CONTRACTION * predicted <= self.final.negligible(subproblem) else None
         if ending := self._diagnose(subproblem, trial):
@@ -193,8 +193,8 @@ class TrustRegionIteration:
         distance = min(1.0, max(GEOMETRY_STEP, 3 * subproblem.model.noise_ratio))
         step = sides.along(direction, distance)
         self.missed, self._geometry_steps = 0.0, self._geometry_steps + 1
-        if abs(step @ direction) < SHORT_STEP * distance:
-            builder.region.stretch(direction, SHORT_STEP)
+        if abs(step @ direction) < SHORT_SHARE * distance:
+            builder.region.stretch(direction, SHORT_SHARE)
             return
         steps = [step, *trials][: builder.batch_size]
         if self._evaluate(subproblem, steps, 0 * step, distance).error == math.inf:
@@ -204,7 +204,7 @@ class TrustRegionIteration:
 
     def _try(self, subproblem: Subproblem, step: Array) -> TrialStep:
         steps = batch.trial_steps(subproblem, step, self.builder.batch_size)
-        spread = GEOMETRY_STEP * max(norm2(step), SHORT_STEP, subproblem.model.noise_ratio)
+        spread = GEOMETRY_STEP * max(norm2(step), SHORT_SHARE, subproblem.model.noise_ratio)
         trial = self._evaluate(subproblem, steps, step, spread)
         self.missed = subproblem.decrease(step) if trial.ratio < RADIUS_RULE.poor else 0.0
         return trial

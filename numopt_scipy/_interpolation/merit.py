@@ -110,6 +110,10 @@ class MeritFunction:
         limit = test.tolerances.decrease_limit(test.scale(value))
         return np.inf if limit is None else max(limit, test.resolution(value))
 
+    def best_of(self, outputs: Array, x: Array) -> int:
+        """The row that makes the best answer, among noisy ones from around x."""
+        return int(self.values(outputs).argmin())
+
     def stiffen(self) -> None:
         """Prepare for the nonsmooth check, which has no model to adapt the merit function to."""
 

@@ -123,7 +123,7 @@ class InterpolationRun:
     ) -> Stop | None:
         builder, best = self._builder, self._builder.gate.best
         if builder.is_noisy:
-            lowest = self._merit.values(builder.sample.outputs).argmin()
+            lowest = self._merit.best_of(builder.sample.outputs, builder.x)
             builder.move_to(builder.sample.points[lowest], builder.sample.outputs[lowest])
         if best is not None and best.value < builder.value == builder.centre.value:
             # It is the point to be returned, and needs a verdict of its own if it lies elsewhere.

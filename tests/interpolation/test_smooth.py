@@ -142,3 +142,10 @@ def test_a_bound_that_f_presses_on_is_not_taken_for_a_kink():
     )
     assert_right(result, [0, 0])
     assert "combination of gradients" not in result.message
+
+
+def test_a_run_that_leaves_its_journal_builds_its_first_model_from_it(tmp_path):
+    first = solve(rosen, np.zeros(6), journal=tmp_path / "run.jsonl")
+    again = solve(rosen, np.zeros(6), journal=tmp_path / "run.jsonl", initial_trust_radius=0.2)
+    assert_right(again, np.ones(6))
+    assert len(again.calls) < 0.1 * first.nfev

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import EPS, Array, Mask, max_norm, norm2
-from ..._core.noise import estimate_noise
+from ..._core.noise import NOISE_MARGIN, estimate_noise
 from ..._core.objective import Objective
 from ..._core.stop import Iterate, Stop
 from ..._geometry.polyhedron import no_feasible_point
@@ -44,7 +44,7 @@ REWEIGHTING = 4.0
 # may add to the violation by the models, and φ is not relaxed when one has.
 FUNNEL = 0.03
 # Gauss-Newton steps in a correction, and halvings of a step that the models themselves reject.
-CORRECTIONS, MOST_HALVINGS = 2, 4
+CORRECTIONS, MODEL_CUTS = 2, 4
 # Rows count as dependent, and a step as on a row, to this share: the root of the normal step's
 # ridge, whose equations square their condition.
 DEPENDENT_ROWS = 1e-6
@@ -156,7 +156,7 @@ class CompositeSubproblem(Subproblem):
 
     def step(self, radius: float = 1.0) -> Array:
         step = self._linear_step if radius == 1 else self._composite_step(radius)
-        for _ in range(MOST_HALVINGS):
+        for _ in range(MODEL_CUTS):
             best = self._corrected(step)
             is_within = self._violation_after(best) <= max(self.violation, FUNNEL)
             if (is_within and self.decrease(best) > 0) or not step.any():
@@ -268,7 +268,9 @@ class PenaltyFunction(MeritFunction):
 
         self.noise_model.measure(partial(along, 0), outputs[0])
         rows = range(1, outputs.size)
-        self._row_noise = np.array([estimate_noise(partial(along, i), outputs[i]) for i in rows])
+        found = np.array([estimate_noise(partial(along, i), outputs[i]) for i in rows])
+        # One estimate among many is far too low by chance, so an earlier one is slow to be dropped.
+        self._row_noise = np.clip(self._row_noise, found, NOISE_MARGIN * found)
 
     def subproblem(
         self,
@@ -329,6 +331,13 @@ class PenaltyFunction(MeritFunction):
             return negligible + 2 * penalty  # f may fall by as much as the penalty does
         is_stationary = subproblem.removed <= FTOL**0.5 * subproblem.violation
         return max(negligible, FTOL * penalty) if is_stationary else 0.0
+
+    def best_of(self, outputs: Array, x: Array) -> int:
+        """A feasible one, if only noise tells it from the lowest."""
+        values, allowance = self.values(outputs), self._constraints.allowance(x)[self._rows]
+        is_infeasible = (self._misses(outputs) > allowance).any(axis=1)
+        resolution = NOISE_MARGIN * self.noise(x, outputs[values.argmin()])
+        return int((values + resolution * is_infeasible).argmin())
 
     def stiffen(self) -> None:
         """At a kink the multipliers are only guessed."""
