@@ -22,6 +22,7 @@ from .._core.stop import Iterate, Status, Steps, limit_message
 from .._interpolation.builder import HESSIAN_CHANGE, ModelBuilder
 from .._interpolation.design import FIRST_RADIUS, first_steps
 from .._interpolation.ellipsoid import Ellipsoid
+from .._interpolation.final_radius import FINAL_EXTENT
 from .._interpolation.merit import MeritFunction, Subproblem
 from .._interpolation.model import InterpolationModel, squares
 from .._interpolation.sample import most_outputs
@@ -30,8 +31,11 @@ from .._steps.dense import product
 from .._steps.half_spaces import HalfSpaces
 from .._termination import messages
 from .._termination.tolerances import FTOL, Tolerances
+from .iteration import fit
 from .jacobian import Jacobian
+from .levenberg_marquardt import LevenbergMarquardt
 from .linearisation import FitLineariser
+from .madsen import Madsen
 from .model import FitModel, StepRegion
 from .point import FitPoint
 from .residuals import Residuals, TrialsSpent
@@ -44,6 +48,9 @@ MOST_PARAMETERS = 100
 INNER_STEPS, INNER_GAIN = 4, 0.01
 # A short step is taken at once if it predicts this share of the residuals' size.
 DECISIVE = 0.1
+# The final models' slopes have about five digits, so they cannot vouch for a singular value of the
+# normalised Jacobian below this.
+FLAT_DIRECTION = 1e-4
 # No column is claimed to be more accurate than a forward difference.
 LEAST_COLUMN_ERROR = EPS**0.5
 
@@ -55,11 +62,15 @@ def is_within_limits(m: int, n: int) -> bool:
 def interpolation_gauss_newton(
     lineariser: FitLineariser,
     tolerances: Tolerances,
+    given: Tolerances,
     start: FitPoint | None = None,
     radius: float | None = None,
     noise: float | None = None,
 ) -> Steps:
-    """`radius` is relative to the size of x, and `noise` is the error of each residual."""
+    """`radius` is relative to the size of x, and `noise` is the error of each residual.
+
+    A doubtful answer is confirmed by differences, with the tolerances as they were `given`.
+    """
     residuals = lineariser.residuals
     yield (start := start or residuals.start())
     if not residuals.n:
@@ -92,7 +103,20 @@ def interpolation_gauss_newton(
     if stop.status != Status.CONVERGED:
         return stop
     point = residuals.point(builder.x, builder.outputs)
+    if builder.value > merit.vanishing_size(builder.value) and _is_in_doubt(builder):
+        kind = LevenbergMarquardt if residuals.norm.order == 2 else Madsen
+        lineariser.forget()
+        return (yield from fit(lineariser, kind(residuals, None, False), given, point))
     return FitConverged(stop.status, stop.message, point, Criterion.FTOL)
+
+
+def _is_in_doubt(builder: ModelBuilder) -> bool:
+    """Whether exact residuals have a direction too flat, or too sharp, for the models."""
+    if builder.is_noisy or (matrix := builder.jacobian(builder.x)) is None:
+        return False
+    columns = np.nan_to_num(matrix / Jacobian.exact(matrix).norms)
+    least = np.linalg.svd(columns, compute_uv=False)[-1]
+    return bool(least < FLAT_DIRECTION or builder.extent() < FINAL_EXTENT * FLAT_DIRECTION)
 
 
 def _move_to_model_minimum(builder: ModelBuilder) -> None:

@@ -121,3 +121,12 @@ def test_too_many_residuals_are_refused_by_name_and_avoided_by_default():
     with pytest.raises(ValueError, match=r"33,333 residuals.*levenberg_marquardt"):
         no.interpolation_gauss_newton(many, [0.5])
     assert no.least_squares(many, [0.5], maxfev=50).method == "levenberg_marquardt"
+
+
+def test_a_cubic_in_years_is_too_flat_for_the_models_alone():
+    t = np.arange(1990.0, 2021)
+    y = (t - 1995) * (t - 2004) * (t - 2018) + 20 * np.sin(np.arange(31.0) ** 2)
+    least = np.polyfit(t - 2005, y, 3, full=True)[1][0]
+    result = no.interpolation_gauss_newton(lambda p: np.polyval(p, t) - y, np.ones(4))
+    assert result.success, result.message
+    assert 2 * result.cost == pytest.approx(least, rel=1e-5)

@@ -75,5 +75,5 @@ def _steps(
     xtol = None if tolerances.xtol == DEFAULT_TOLERANCES.xtol else tolerances.xtol
     ftol = None if tolerances.ftol == DEFAULT_TOLERANCES.ftol else tolerances.ftol
     return method.interpolation_gauss_newton(
-        lineariser, Tolerances(xtol=xtol, ftol=ftol), start, **own
+        lineariser, Tolerances(xtol=xtol, ftol=ftol), tolerances, start, **own
     )

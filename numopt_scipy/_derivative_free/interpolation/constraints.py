@@ -349,7 +349,9 @@ class PenaltyFunction(MeritFunction):
         if not constraints.infeasibility(centre.x):
             return Stop(stop.status, stop.message, centre)
         if best is not None and not constraints.infeasibility(best.x):
-            return messages.left_feasible_set()
+            resolution = NOISE_MARGIN * self.noise(centre.x, self.outputs_at(centre))
+            is_as_good = abs(best.value - centre.value) <= resolution
+            return stop if is_as_good else messages.left_feasible_set()
         misses = constraints.misses(constraints.values(centre.x)) > constraints.allowance(centre.x)
         rows = np.flatnonzero(misses).tolist()
         return no_feasible_point(self.gate, centre, rows, ", or start elsewhere")
