@@ -54,7 +54,7 @@ class LinearDomain:
         """The points at local `steps` from x, exactly on each bound that they reach."""
         moves = steps.dot(region.axes.T)
         if not self._box.bounded:
-            return x + moves
+            return np.asarray(x + moves)
         # Along a bound the terms of a move cancel, so it is their size that sets its error.
         margin, moved = STEP_ERROR * np.abs(steps) @ np.abs(region.axes.T), x + moves
         moved = np.where(moved <= self._box.lower + margin, self._box.lower, moved)

@@ -26,6 +26,8 @@ from .roughness import SHRUNK, SMALL_EXTENT, roughness
 # than was supposed, and a smooth f may well look like a kink. Above the second share the
 # nonsmooth check would only waste its calls.
 COARSE_BEND, WILD_BEND = 1e-6, 1e-2
+# Each raises the penalty tenfold. More would mean that the constraints cannot hold.
+MOST_STIFFENINGS = 3
 CHECKS = neighbouring_stairs, nonsmooth_minimum, weak_variables, plateau
 
 
@@ -33,6 +35,7 @@ class InterpolationRun:
     def __init__(self, builder: ModelBuilder) -> None:
         self._builder, self._merit, self._final = builder, builder.merit, FinalRadius(builder)
         self._values_before: dict[Ending, float] = {}
+        self._stiffenings = 0
 
     def rounds(self) -> Generator[None, None, Stop]:
         """Yield after the initial design and after each iteration, and return the verdict."""
@@ -151,7 +154,11 @@ class InterpolationRun:
             return outcome
         if outcome.reason:
             builder.move_to(outcome.point.x, self._merit.outputs_at(outcome.point))
-            return self._verify(outcome.reason, is_smooth=False)
+            # Where the penalty was too low to end feasibly, the check goes on with a higher one.
+            is_feasible = not builder.gate.constraints.infeasibility(builder.x)
+            self._stiffenings += not is_feasible
+            is_final = is_feasible or self._stiffenings > MOST_STIFFENINGS
+            return self._verify(outcome.reason if is_final else None, is_smooth=False)
         self._restart(outcome.point)
         return None
 

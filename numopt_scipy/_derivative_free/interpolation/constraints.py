@@ -43,6 +43,8 @@ REWEIGHTING = 4.0
 # Far from the feasible set φ may fall without end. So beyond this share of the rows' reach no step
 # may add to the violation by the models, and φ is not relaxed when one has.
 FUNNEL = 0.03
+# A feasible point will do within this share of the scale of f: what the nonsmooth check resolves.
+FEASIBLE_GAP = 1e-7
 # Gauss-Newton steps in a correction, and halvings of a step that the models themselves reject.
 CORRECTIONS, MODEL_CUTS = 2, 4
 # Rows count as dependent, and a step as on a row, to this share: the root of the normal step's
@@ -350,7 +352,9 @@ class PenaltyFunction(MeritFunction):
             return Stop(stop.status, stop.message, centre)
         if best is not None and not constraints.infeasibility(best.x):
             resolution = NOISE_MARGIN * self.noise(centre.x, self.outputs_at(centre))
-            is_as_good = abs(best.value - centre.value) <= resolution
+            # The centre minimises an exact penalty function, so no feasible point is much lower.
+            negligible = self.test.negligible(best.value, FEASIBLE_GAP)
+            is_as_good = abs(best.value - centre.value) <= max(resolution, negligible)
             return stop if is_as_good else messages.left_feasible_set()
         misses = constraints.misses(constraints.values(centre.x)) > constraints.allowance(centre.x)
         rows = np.flatnonzero(misses).tolist()
