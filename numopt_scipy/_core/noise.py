@@ -113,5 +113,8 @@ def estimate_noise(section: Section, value: float) -> float:
         if (estimate := sample(spacing)) is None:
             break
         may_be_shape = estimate[0] < noise / SHAPE_RATIO and spacing > NARROWEST_SPACING
-        noise, spread = estimate if may_be_shape else (max(noise, estimate[0]), spread)
+        if may_be_shape:
+            noise, spread = estimate
+        elif noise > 1e-7 * spread:
+            noise = max(noise, estimate[0])
     return max(noise, rounding)

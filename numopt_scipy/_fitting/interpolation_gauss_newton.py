@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import EPS, Array, max_norm, norm2
+from .._arrays import EPS, Array, matrix_product, max_norm, norm2
 from .._core.noise import NOISE_MARGIN, NoiseModel
 from .._core.stop import Iterate, Status, Steps, limit_message
 from .._interpolation.builder import HESSIAN_CHANGE, ModelBuilder
@@ -27,7 +27,6 @@ from .._interpolation.merit import MeritFunction, Subproblem
 from .._interpolation.model import InterpolationModel, squares
 from .._interpolation.sample import most_outputs
 from .._interpolation.termination import InterpolationRun
-from .._steps.dense import product
 from .._steps.half_spaces import HalfSpaces
 from .._termination import messages
 from .._termination.tolerances import FTOL, Tolerances
@@ -191,8 +190,8 @@ class SquaresSubproblem(Subproblem):
         )
         weights = self._norm.weights(residuals)
         weighted = jacobian if weights is None else jacobian * np.maximum(weights[1], 0.0)[:, None]
-        second = product(slopes[None] / self._unit, model.hessians.reshape(-1, n * n))
-        return slopes @ jacobian, product(jacobian.T, weighted) + second.reshape(n, n)
+        second = matrix_product(slopes[None] / self._unit, model.hessians.reshape(-1, n * n))
+        return slopes @ jacobian, matrix_product(jacobian.T, weighted) + second.reshape(n, n)
 
 
 class PolyhedralSubproblem(Subproblem):
@@ -307,7 +306,7 @@ class ResidualMerit(MeritFunction):
         region: Ellipsoid,
     ) -> Subproblem:
         # Residuals are differences of terms of about this size, and keep their rounding errors.
-        matrix = product(model.jacobian, region.inverse)
+        matrix = matrix_product(model.jacobian, region.inverse)
         self._magnitude = max_norm(np.abs(matrix) @ np.abs(x) + np.abs(outputs))
         if self._norm.order == 2 or not outputs.any():
             return SquaresSubproblem(self.gate, model, sides, outputs)

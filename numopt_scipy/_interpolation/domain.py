@@ -5,11 +5,10 @@ Equalities remove axes from the region. Everything else is a half-space that cut
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, matrix_product
 from .._core.constraints import LinearRows
 from .._core.gate import Gate
 from .._geometry.affine_hull import affine_hull
-from .._steps.dense import product
 from .._steps.half_spaces import HalfSpaces
 from .ellipsoid import Ellipsoid
 
@@ -48,7 +47,7 @@ class LinearDomain:
             return self._whole_space
         slacks = self._limits - self._normals @ x
         slacks[slacks <= ON_SIDE * (np.abs(self._normals) @ np.abs(x))] = 0.0
-        return HalfSpaces.scaled(product(self._normals, region.axes), slacks)
+        return HalfSpaces.scaled(matrix_product(self._normals, region.axes), slacks)
 
     def move(self, x: Array, region: Ellipsoid, steps: Array) -> Array:
         """The points at local `steps` from x, exactly on each bound that they reach."""

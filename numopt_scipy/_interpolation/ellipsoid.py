@@ -6,8 +6,8 @@ unit ball. The region also keeps the last Hessians, since they change with its a
 
 import numpy as np
 
-from .._arrays import Array, norm2
-from .._steps.dense import eigenpairs, product
+from .._arrays import Array, matrix_product, norm2
+from .._steps.dense import eigenpairs
 
 # A curvature below this share of the largest is not known well enough to stretch an axis for.
 KNOWN_CURVATURE = 1e-4
@@ -28,7 +28,7 @@ class Ellipsoid:
         self.reach = _row_lengths(axes)
 
     def local(self, displacements: Array) -> Array:
-        return product(displacements, self.inverse.T)
+        return matrix_product(displacements, self.inverse.T)
 
     def resize(self, factor: float) -> None:
         self.axes, self.inverse = self.axes * factor, self.inverse / factor
@@ -55,21 +55,24 @@ class Ellipsoid:
             return
         logs = np.log(np.maximum(np.abs(curvatures) / largest, KNOWN_CURVATURE))
         factors = np.exp(power * (logs.sum() / logs.size - logs))
-        turned = product(self.axes, vectors)
+        turned = matrix_product(self.axes, vectors)
         factors[(factors > 1) & (np.abs(turned) > size[:, None]).any(axis=0)] = 1.0
-        back = product(vectors / factors, vectors.T)
+        back = matrix_product(vectors / factors, vectors.T)
         elongation = norm2((self.inverse * self.reach).ravel())
         if elongation > MOST_ELONGATION:
-            after = product(back, self.inverse) * _row_lengths(turned * factors)
+            after = matrix_product(back, self.inverse) * _row_lengths(turned * factors)
             if norm2(after.ravel()) >= elongation:
                 return
-        self._transform(product(vectors * factors, vectors.T), back)
+        self._transform(matrix_product(vectors * factors, vectors.T), back)
 
     def _transform(self, change: Array, back: Array) -> None:
-        self.axes, self.inverse = product(self.axes, change), product(back, self.inverse)
+        self.axes, self.inverse = (
+            matrix_product(self.axes, change),
+            matrix_product(back, self.inverse),
+        )
         self.reach, hessians = _row_lengths(self.axes), self.hessians
         for _ in range(2):
-            halfway = product(hessians.reshape(-1, self.dimension), change)
+            halfway = matrix_product(hessians.reshape(-1, self.dimension), change)
             hessians = halfway.reshape(hessians.shape).swapaxes(1, 2)
         self.hessians = 0.5 * (hessians + hessians.swapaxes(1, 2))
 

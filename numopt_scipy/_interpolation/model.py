@@ -15,8 +15,8 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from .._arrays import EPS, Array, max_norm
-from .._steps.dense import eigenpairs, product
+from .._arrays import EPS, Array, matrix_product, max_norm
+from .._steps.dense import eigenpairs
 
 # The variances of the terms of degree 2, 3 and 4 at the region's edge. A fivefold change in one of
 # the last two moves the calls on the Moré-Wild and CUTEst problems by a few per cent.
@@ -45,7 +45,7 @@ class KernelPrior(NamedTuple):
 
     def kernel(self, left: Array, right: Array) -> Array:
         """The covariance of the Taylor terms at the rows of `left` with those at `right`."""
-        products = product(left, right.T)
+        products = matrix_product(left, right.T)
         covariance = (QUARTIC * self.higher**2) * products
         covariance += CUBIC * self.higher
         covariance *= products
@@ -88,12 +88,12 @@ class InterpolationModel:
         self._factor = _cholesky(covariance, own + NUGGET * covariance.diagonal())
         whitened = self._whiten(np.concatenate([points, rises - bends(hessians, points)], axis=1))
         self._design = whitened[:, :n]
-        moments = product(self._design.T, whitened)
+        moments = matrix_product(self._design.T, whitened)
         self._information = moments[:, :n]
         ridge = EPS * max(max_norm(self._information.diagonal()), 1.0)
         slopes = dpotrs(_cholesky(self._information, ridge), moments[:, n:], lower=1)[0]
         self.jacobian: Array = slopes.T
-        self._residuals = whitened[:, n:] - product(self._design, slopes)
+        self._residuals = whitened[:, n:] - matrix_product(self._design, slopes)
         shares = dtrsm(1.0, self._factor, self._residuals, lower=1, trans_a=1)
         self.hessians: Array = hessians + _outer_sums(points, 2 * QUADRATIC * shares)
         if isotropic := _isotropic_variance(n):
@@ -126,9 +126,9 @@ class InterpolationModel:
         """The joint uncertainty of an output at the rows of `steps`."""
         variance = self.noise_ratio**2
         known = self._whiten(self.prior.kernel(self._points, steps) + variance)
-        slopes = product(steps - product(known.T, self._design), self.slope_errors)
+        slopes = matrix_product(steps - matrix_product(known.T, self._design), self.slope_errors)
         prior = self.prior.kernel(steps, steps) + variance
-        return np.asarray(prior - product(known.T, known) + product(slopes, slopes.T))
+        return np.asarray(prior - matrix_product(known.T, known) + matrix_product(slopes, slopes.T))
 
     def _whiten(self, columns: Array) -> Array:
         return np.asarray(dtrsm(1.0, self._factor, columns, lower=1))
@@ -142,8 +142,10 @@ def bends(hessians: Array, points: Array) -> Array:
     """s'Hs / 2, with a row for each point s and a column for each Hessian H."""
     count, n = points.shape
     if len(hessians) > n:
-        return 0.5 * product(_outer_products(points), hessians.reshape(-1, n * n).T)
-    terms = product(points, hessians.reshape(-1, n).T).reshape(count, -1, n) * points[:, None]
+        return 0.5 * matrix_product(_outer_products(points), hessians.reshape(-1, n * n).T)
+    terms = (
+        matrix_product(points, hessians.reshape(-1, n).T).reshape(count, -1, n) * points[:, None]
+    )
     return np.asarray(0.5 * terms.reshape(-1, n).dot(_ones(n)).reshape(count, -1))
 
 
@@ -151,9 +153,9 @@ def _outer_sums(points: Array, weights: Array) -> Array:
     """The sum of w s s' over the points s, for each column of weights w."""
     count, n = points.shape
     if weights.shape[1] > n:
-        return product(weights.T, _outer_products(points)).reshape(-1, n, n)
+        return matrix_product(weights.T, _outer_products(points)).reshape(-1, n, n)
     weighted = (weights[:, :, None] * points[:, None, :]).reshape(count, -1)
-    return product(weighted.T, points).reshape(-1, n, n)
+    return matrix_product(weighted.T, points).reshape(-1, n, n)
 
 
 def _outer_products(points: Array) -> Array:

@@ -1,22 +1,12 @@
-"""Products and factorisations by SciPy's BLAS, for loops that also need its triangular solvers.
+"""Factorisations by SciPy's LAPACK, for loops that also need its triangular solvers.
 
 NumPy's wheels bring another BLAS, and its threads and SciPy's would wait for each other.
 """
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dgeqrf, dorgqr, dsyevd
 
 from .._arrays import Array
-
-# No BLAS shares out a product of fewer multiplications, and `dot` has less overhead.
-SERIAL_PRODUCT = 2**15
-
-
-def product(left: Array, right: Array) -> Array:
-    if left.size * right.shape[1] < SERIAL_PRODUCT:
-        return np.asarray(left.dot(right))
-    return np.asarray(dgemm(1.0, right.T, left.T)).T
 
 
 def complete_qr(columns: Array) -> tuple[Array, Array]:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dgeqp3, dtrtrs
 
-from .._arrays import Array
-from .dense import complete_qr, eigenpairs, product
+from .._arrays import Array, matrix_product
+from .dense import complete_qr, eigenpairs
 from .trust_subproblem import exact_step, model_change
 
 # A side this close, or at this angle to a step, touches it.
@@ -150,5 +150,5 @@ def _face_minimum(gradient: Array, hessian: Array, face: Array, step: Array) -> 
     if room <= 0 or not face.size:
         return step
     slope = (gradient + hessian @ foot) @ face
-    reduced = product(face.T, product(hessian, face))
+    reduced = matrix_product(face.T, matrix_product(hessian, face))
     return np.asarray(foot + face @ exact_step(slope, reduced, math.sqrt(room), BOUNDARY_RTOL))

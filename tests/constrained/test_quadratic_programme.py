@@ -132,7 +132,7 @@ def test_the_factors_follow_each_change_of_the_working_set(n, m):
         held = np.vstack([np.eye(n), constraints.matrix]) * (working_set.sides != 0)[:, None]
         basis, weights = working_set.basis, rng.normal(size=n + m) * working_set.sides
         np.testing.assert_allclose(
-            basis @ basis.T, np.eye(n) - np.linalg.pinv(held) @ held, atol=1e-12
+            basis @ basis.T, np.eye(n) - np.linalg.pinv(held, 1e-10) @ held, atol=1e-12
         )
         np.testing.assert_allclose(
             working_set.reduced(hessian), basis.T @ hessian @ basis, atol=1e-11

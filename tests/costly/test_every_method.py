@@ -12,6 +12,8 @@ from .runs import Counted, assert_same_run, forbidden
 @pytest.mark.parametrize("batch_size", [None, 5])
 def test_a_run_broken_off_in_parallel_ends_as_a_serial_one(solve, batch_size, tmp_path):
     fun = Counted(bowl())
+    if solve.name == "auto":
+        batch_size = batch_size or 3  # what it takes from the pool, and the serial runs must match
     options = {"batch_size": batch_size, "maxfev": 200}
     whole = solve(fun.function, START, options=options)
     options["journal"] = tmp_path / "run.jsonl"

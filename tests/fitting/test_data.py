@@ -113,6 +113,6 @@ def test_dates_reach_the_model_in_the_form_that_it_takes(form):
 
 
 def test_a_missing_date_is_named():
-    dates = np.where(np.arange(30) == 2, np.datetime64("NaT"), DAYS)
+    dates = np.where(np.arange(30) == 2, np.datetime64("NaT", "D"), DAYS)
     with pytest.raises(ValueError, match=r"xdata\[2\] is nan"):
         curve_fit(lambda t, a, b: a * t + b, dates, np.arange(30))

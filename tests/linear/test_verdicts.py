@@ -205,7 +205,8 @@ def test_many_separate_totals_are_forgiven_together():
     shares = np.random.default_rng(0).dirichlet(np.ones(3), (20, 2))
     parts = [transport(*np.round(pair, 8)) for pair in shares]
     problem = {key: np.concatenate([part[key] for part in parts]) for key in ("c", "b_eq")}
-    result = dual_simplex(**problem, A_eq=sparse.block_diag([part["A_eq"] for part in parts]))
+    rows = sparse.block_diag([sparse.csr_array(part["A_eq"]) for part in parts])
+    result = dual_simplex(**problem, A_eq=rows)
     least = np.abs(np.cumsum(shares[:, 0] - shares[:, 1], axis=1)).sum()
     assert result.fun == pytest.approx(least, rel=1e-6) and "widened" in result.message
 

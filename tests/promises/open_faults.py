@@ -8,12 +8,9 @@ OPEN = """
 # sqp and zettl
 rounded_variables: zettl
 
-# fitting
-
 # barrier
 start_at_the_answer: barrier
 start_at_a_free_answer: barrier barrier+jac
 rising_line_in_unix_time: barrier
 peak_in_unix_time: barrier
-cubic_in_years: barrier+jac
 """
