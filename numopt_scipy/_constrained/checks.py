@@ -11,6 +11,7 @@ from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
 from .._termination import gradient_checks, messages
 from .._termination.candidate import Finding, Resume
 from .._termination.checks import lower_along
+from .._termination.nonsmooth import unless_lower
 from .._termination.tolerances import SLOPE, XTOL
 from .candidate import ConstrainedCandidate
 
@@ -92,7 +93,7 @@ def smooth_corner(candidate: ConstrainedCandidate) -> Finding:
     shortfall = point.value + tangent.sum() - candidate.values(x[None])[0]
     if shortfall > KINK_SHARE * np.abs(tangent).sum() + candidate.negligible:
         candidate.measure_noise()
-        candidate.reason = candidate.reason if shortfall < candidate.negligible else None
+        return unless_lower(candidate) if shortfall >= candidate.negligible else None
     return None
 
 

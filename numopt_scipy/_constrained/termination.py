@@ -106,7 +106,9 @@ class KktTest(StoppingTest):
         if self.tolerances.gtol is not None:
             # A multiplier may belong to a side that only the step would reach.
             slopes = np.maximum(np.abs(slopes), predicted / max_norm(point.size))
-        return self.passed(point, rate * slopes, rate * direction, rate**2 * predicted), predicted
+        # Where no constraint holds x, a short step may as well have met the floor of a long valley.
+        slopes = rate * slopes if weights.any() else slopes
+        return self.passed(point, slopes, rate * direction, rate**2 * predicted), predicted
 
     def verify(
         self,

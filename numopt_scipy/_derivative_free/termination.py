@@ -11,7 +11,7 @@ from .._core.stop import Iterate, Stop
 from .._termination import messages
 from .._termination.candidate import Candidate, Finding, Probes, Resume, verify
 from .._termination.checks import lower_along, lowest_point, plateau
-from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.nonsmooth import nonsmooth_minimum, unless_lower
 from .._termination.nonsmooth.detection import shows_kink
 from .._termination.quadratic_model import (
     FIRST_LENGTH,
@@ -118,9 +118,7 @@ def off_the_face(candidate: ValueCandidate) -> Finding:
     is_covered = candidate.face().dimension == candidate.space.kept.size
     if candidate.is_kink or (candidate.reason and is_covered):
         return None
-    reason, candidate.reason = candidate.reason, None
-    finding = nonsmooth_minimum(candidate)
-    return finding if isinstance(finding, Resume) else reason or finding
+    return unless_lower(candidate)
 
 
 def vanished(candidate: ValueCandidate) -> Finding:

@@ -23,7 +23,7 @@ from .jacobian import dense, triangle
 from .model import FitModel, FitStep, StepRegion
 from .point import FitPoint
 
-STEP_TOLERANCES = _linear.Tolerances(primal=1e-10, dual=1e-10)
+STEP_TOLERANCES = _linear.LpTolerances(primal=1e-10, dual=1e-10)
 # The most that a variable's move is charged for the error in its column.
 MOST_CHARGE = 1e-6
 # The charges distort a direction whose singular value is within this factor of the errors.
@@ -43,7 +43,7 @@ class WarmSimplex:
 
     def __call__(self, programme: _linear.LinearProgram) -> tuple[Array, Array]:
         outcome = _linear.dual_simplex(programme, self._basis, tolerances=STEP_TOLERANCES)
-        if outcome.verdict is not _linear.Verdict.OPTIMAL:
+        if outcome.verdict is not _linear.LpVerdict.OPTIMAL:
             outcome = _linear.primal_simplex(programme)
         if outcome.x is None or outcome.duals is None:
             raise Halt(

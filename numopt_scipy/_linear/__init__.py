@@ -21,9 +21,6 @@ from .problem import (
 )
 from .simplex import dual_simplex, primal_simplex, small_simplex
 
-# The names under which the other families know them.
-Tolerances, Verdict = LpTolerances, LpVerdict
-
 __all__ = [
     "AT_LOWER",
     "AT_UPPER",
@@ -34,8 +31,6 @@ __all__ = [
     "LpOutcome",
     "LpTolerances",
     "LpVerdict",
-    "Tolerances",
-    "Verdict",
     "dual_simplex",
     "interior_point",
     "karmarkar",

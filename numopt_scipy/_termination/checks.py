@@ -55,7 +55,9 @@ def lowest_point(candidate: Candidate) -> Finding:
     best, point = candidate.gate.best, candidate.point
     if best is None or best.value >= point.value - candidate.negligible:
         return None
-    return Resume(best) if max_norm((best.x - point.x) / candidate.size) > ELSEWHERE else None
+    is_elsewhere = max_norm((best.x - point.x) / candidate.size) > ELSEWHERE
+    is_far_lower = point.value - best.value > candidate.negligible / ELSEWHERE
+    return Resume(best) if is_elsewhere or is_far_lower else None
 
 
 def plateau(candidate: Candidate) -> Finding:

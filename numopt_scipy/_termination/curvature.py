@@ -60,7 +60,9 @@ def unexplored_directions(candidate: GradientCandidate) -> Finding:
     is_symmetric = _shows_symmetry(candidate, face)
     if not is_symmetric and candidate.test.meets_gtol(candidate.projected_slopes()):
         return None
-    if face.dimension <= MOST_DIRECTIONS:
+    # Rounding breaks a symmetry in the end, but too late for the model to learn from it.
+    is_all = is_symmetric and candidate.gradient.is_given and _is_cheap(candidate, face.dimension)
+    if face.dimension <= MOST_DIRECTIONS and not is_all:
         face = _unexplored(candidate, face)
     if not (is_symmetric or _is_cheap(candidate, face.dimension)):
         return None
@@ -79,8 +81,8 @@ def _confirm(candidate: GradientCandidate, space: Subspace) -> Finding:
 def _shows_symmetry(candidate: GradientCandidate, face: Subspace) -> bool:
     """Two free variables have moved exactly alike, or one has not moved at all."""
     moves = np.sort(np.abs(candidate.point.x - candidate.gate.x0)[face.unit > 0])
-    # Differences break a symmetry by their errors.
-    slack = 1e-5 if candidate.gradient.is_estimated else 1e-12
+    # The errors of differences break a symmetry, and a saddle magnifies those of rounding.
+    slack = 1e-5 if candidate.gradient.is_estimated or moves.size <= FEW_GRADIENTS else 1e-12
     ties = np.count_nonzero(moves[1:] - moves[:-1] <= slack * moves[1:])
     # Among many variables some are that close by chance.
     return bool(moves.size and (moves[0] == 0 or ties > 10 * slack * moves.size**2))

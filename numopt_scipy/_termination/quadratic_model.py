@@ -29,6 +29,8 @@ MOST_WIDENING, MOST_ROUNDS = 100.0, 12
 ROUNDS_AT_ZERO = 2
 # No node moves a variable further than this share of its reach, which keeps its sign.
 LONGEST = 0.9
+# A predicted decrease that no step attains is the model's error, up to this share of f's scale.
+UNATTAINABLE = 1e-8
 # The test of the model's shape goes this many times as far as its nodes. A second difference
 # then grows 4-fold at a kink, 16-fold on a parabola and 256-fold on a quartic.
 STRETCH = 4.0
@@ -178,6 +180,8 @@ def _newton_step(candidate: Candidate, model: Eigenmodel, clear: float) -> Resum
         return Resume(
             found.point, list(zip(directions, changes / candidate.size, strict=True))[::-1]
         )
+    if predicted <= (limit := candidate.test.negligible(candidate.point.value, UNATTAINABLE)):
+        return messages.decrease_within(predicted, limit)
     # Where f is exactly zero nothing is negligible, but a step far inside the nodes is their error.
     limit = FIRST_LENGTH**2 * curvatures[-1]
     return (

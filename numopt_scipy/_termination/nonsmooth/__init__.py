@@ -1,6 +1,6 @@
 """The check of a point where no smooth model fits: on a kink, or on the edge of f's domain."""
 
-from ..candidate import Candidate, Finding
+from ..candidate import Candidate, Finding, Resume
 from .bundle import Bundle
 from .neighbourhood import Neighbourhood
 
@@ -17,3 +17,10 @@ def nonsmooth_minimum(candidate: Candidate) -> Finding:
     if candidate.reason or candidate.is_noise_heavy() or candidate.gate.n > MOST_BUNDLED:
         return None
     return Bundle(Neighbourhood(candidate)).run()
+
+
+def unless_lower(candidate: Candidate) -> Finding:
+    """The same for a point whose reason is in doubt: that stands unless a way leads down."""
+    reason, candidate.reason = candidate.reason, None
+    finding = nonsmooth_minimum(candidate)
+    return finding if isinstance(finding, Resume) else reason or finding
