@@ -32,7 +32,7 @@ from .linearisation import FirstOrder, Linearisation, ModelStep
 BEST_RATE = 0.03
 
 Checks = tuple[Callable[[ConstrainedCandidate], Finding], ...]
-_ELSEWHERE: Checks = weakly_active, plateau, idle_variables, lowest_point, smooth_corner
+_ELSEWHERE: Checks = weakly_active, plateau, idle_variables, smooth_corner, lowest_point
 ON_ARRIVAL: Checks = (
     forward_differences,
     given_derivatives,

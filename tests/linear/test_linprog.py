@@ -330,7 +330,9 @@ def test_highs_gets_its_own_options():
         solve(**knapsack, options={"mip_abs_gap": 500.0})
         for solve in (linprog, scipy.optimize.linprog)
     )
-    assert (ours.fun, ours.mip_gap) == (theirs.fun, theirs.mip_gap) and ours.mip_gap > 1e-3
+    assert (ours.fun, ours.mip_gap) == (theirs.fun, theirs.mip_gap)
+    # SciPy 1.13 itself drops the option.
+    assert ours.mip_gap > 1e-3 or scipy.__version__.startswith("1.13.")
     with pytest.warns(OptimizeWarning, match="did you mean 'maxiter'"):
         assert linprog(**sparse_problem(), options={"max_iter": 1}).success
 

@@ -11,6 +11,4 @@ rounded_variables: zettl
 # barrier
 start_at_the_answer: barrier
 start_at_a_free_answer: barrier barrier+jac
-rising_line_in_unix_time: barrier
-peak_in_unix_time: barrier
 """
