@@ -38,6 +38,12 @@ def norm2(vector: Array) -> float:
     return float(dnrm2(vector))
 
 
+def irregular(size: int) -> Array:
+    """Fixed entries of either sign, between 1/2 and 1 in size, that share no symmetry of an f."""
+    wave = np.sin(np.arange(1.0, size + 1) ** 2)
+    return np.asarray(0.5 * wave + np.copysign(0.5, wave))
+
+
 def matrix_product(a: Array, b: Array) -> Array:
     """a @ b by SciPy's BLAS, for loops that call its LAPACK: NumPy's has rival threads."""
     if a.size * b.shape[1] < LEAST_THREADED:

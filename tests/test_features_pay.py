@@ -63,3 +63,11 @@ def test_a_singular_zero_ends_once_f_has_lost_its_digits(method):
     """To hold x to the usual tolerance there takes 44 calls or more."""
     result = method(lambda x: x**4 @ [1, 3], [3.0, -1.0], jac=lambda x: 4 * x**3 * [1, 3])
     assert result.success and result.fun < 1e-12 and result.nfev < 40
+
+
+def test_a_level_subspace_is_recognised_without_a_ladder_of_models():
+    """To widen the nodes round by round takes over 160 calls."""
+    weights = np.arange(1.0, 8)
+    result = no.bfgs(lambda x: (weights @ x - 1) ** 2 + 8, np.ones(7))
+    assert result.success and "does not determine x" in result.message and result.nfev < 90
+    assert_allclose(weights @ result.x, 1, atol=1e-6)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import Array, Mask, Operator
+from .._arrays import Array, Mask, Operator, irregular
 from .sizes import MOST_DENSE_VARIABLES
 
 # A step that falls short of a bound by this share of itself was meant to end there: it is the
@@ -49,8 +49,7 @@ class Box:
 
     def irregular_direction(self, x: Array, size: Array, length: float) -> Array:
         """A fixed direction of about `size` along no axis, with room for `length` times itself."""
-        wave = np.sin(np.arange(1.0, x.size + 1) ** 2)
-        direction: Array = size * (0.5 * wave + np.copysign(0.5, wave))
+        direction = size * irregular(x.size)
         if not self.bounded:
             return direction
         ahead, behind = self.breakpoints(x, direction), self.breakpoints(x, -direction)

@@ -74,7 +74,7 @@ def plateau(candidate: Candidate) -> Finding:
     x = candidate.point.x
     # The share of each axis that lies in the flat subspace.
     shares = np.square(np.linalg.qr((candidate.flat / candidate.size).T)[0]).sum(axis=1)
-    axes = np.flatnonzero((shares > 0.9) & (x != 0))[:MOST_PLATEAUS]
+    axes = np.flatnonzero((shares > 0.999) & (x != 0))[:MOST_PLATEAUS]
     for factor in PLATEAU_FACTORS if axes.size else ():
         steps = np.where(np.arange(x.size) == axes[:, None], (factor - 1) * x, 0.0)
         points, changes = candidate.probe(steps)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, irregular, max_norm
 from .._core.box import Box
 from .._core.noise import NOISE_MARGIN
 from .._derivatives.stencil import Stencil, parabola
@@ -95,6 +95,14 @@ def _refine(candidate: Candidate, directions: Array, first: float, lower: list[R
             continue
         if lower:
             return None
+        if (
+            finding
+            and not attempt
+            and model.curvatures[-1] <= clear
+            and _is_level(candidate, model)
+        ):
+            candidate.flat = model.directions
+            return finding
         is_doubtful = not candidate.reason and clear < model.curvatures[0] < _ample(candidate) / 10
         if (finding is None or is_doubtful) and candidate.measure_noise():
             continue
@@ -122,6 +130,19 @@ def _refine(candidate: Candidate, directions: Array, first: float, lower: list[R
 def _ample(candidate: Candidate) -> float:
     """A second difference with half of the digits of f."""
     return FIRST_LENGTH**2 * candidate.test.scale(candidate.point.value)
+
+
+def _is_level(candidate: Candidate, model: Eigenmodel) -> bool:
+    """Whether f has not changed at either end of one long step that mixes all the directions."""
+    reach = candidate.gate.scale.reach(candidate.point.x)
+    directions = model.directions / np.abs(model.directions / reach).max(axis=1, keepdims=True)
+    step = irregular(len(directions)) @ directions
+    step *= LONGEST / max_norm(step / reach)
+    if min(candidate.room(step), candidate.room(-step)) < 1:
+        return False
+    ahead, behind = candidate.probe(np.array([step, -step])).changes
+    tolerable = candidate.test.negligible(candidate.point.value)
+    return bool(abs(ahead - behind) <= candidate.resolution and abs(ahead + behind) <= tolerable)
 
 
 def _interpolate(

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array, Mask, is_finite, norm2
+from ..._arrays import Array, Mask, irregular, is_finite, norm2
 from ..._core.box import Box
 from ..._core.stop import Iterate
 from ..._steps.stored_pairs import CompactForm
@@ -146,6 +146,6 @@ def _has_separable_kinks(candidate: GradientCandidate, x: Array, slopes: OneSide
     jumps = slopes.above - slopes.below
     if not jumps.max() > SLOPE * np.abs(slopes.above).max():
         return False
-    sides = np.sin(np.arange(1.0, x.size + 1) ** 2)
+    sides = irregular(x.size)
     errors = [_beside(candidate, x, one) - slopes.within(one) for one in (sides, -sides)]
     return bool(max(np.abs(errors).max(), -jumps.min()) <= SLOPE * jumps.max())
