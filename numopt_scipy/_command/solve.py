@@ -10,8 +10,8 @@ from typing import TextIO
 from scipy.optimize import OptimizeResult
 
 from .._adapter.linear import dual_simplex, interior_point, karmarkar, linprog, simplex
-from .._adapter.linear.results import empty_bounds
 from .._core.text import printable
+from .._linear.problem import empty_bounds
 from .._mps import MpsModel, read_mps
 
 OURS = {method.__name__: method for method in (simplex, dual_simplex, interior_point, karmarkar)}
@@ -81,7 +81,7 @@ def _report(model: MpsModel, result: OptimizeResult) -> list[str]:
     if result.x is not None:
         lines.append(f"Objective: {model.objective(result.x):.12g} ({model.sense})")
         return lines + _table("Solution:", zip(model.column_names, result.x, strict=True))
-    if crossed := empty_bounds(model.linprog_args()["bounds"]):
+    if (crossed := empty_bounds(*model.linprog_args()["bounds"].T)).size:
         names = [f"  {model.column_names[j]}" for j in crossed]
         return [*lines, "", "No value lies within the bounds of these columns:", *names]
     if result.get("certificate") is not None:

@@ -4,7 +4,7 @@ import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -72,8 +72,7 @@ class Evaluator:
         """A constraint's function with its calls journalled: it often runs `fun`'s simulation."""
         if function is None or (self.journal is None and self._workers is None):
             return function
-        parts = {part.name: getattr(function, part.name) for part in fields(function)}
-        return _Routed(**parts, plain=function, evaluator=self)
+        return _Routed.extending(function, plain=function, evaluator=self)
 
     def map(
         self, function: UserFunction, points: Iterable[Array], with_constraints: bool = False
@@ -95,7 +94,7 @@ class Evaluator:
                 yield x, self.call(function, x)
             return
         if with_constraints and workers is not None and self._can_send_constraints:
-            function = JointFunction.of(function, self._problem.constraints)
+            function = JointFunction.extending(function, constraints=self._problem.constraints)
         workers = workers or InProcess()
         points, width = iter(points), workers.width or 1
         held = width * max(1, MOST_ENTRIES_HELD // (width * self._problem.x0.size))

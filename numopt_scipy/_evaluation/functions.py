@@ -3,9 +3,9 @@
 import itertools
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
@@ -62,6 +62,11 @@ class UserFunction:
     # The methods run with NumPy's warnings off; the user's code keeps the user's choice.
     error_state: dict[str, Any] = field(default_factory=lambda: dict(np.geterr()))
     first: FirstCall = field(default_factory=FirstCall, compare=False)
+
+    @classmethod
+    def extending(cls, function: "UserFunction", **more: Any) -> Self:
+        """That function as an instance of this subclass, whose own fields are `more`."""
+        return cls(**{part.name: getattr(function, part.name) for part in fields(function)}, **more)
 
     def __call__(self, x: Array, *vectors: Array) -> Any:
         try:

@@ -1,8 +1,8 @@
 """`fun` and the constraints as one task, so that a worker runs a simulation once for all."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from .._arrays import Array
 from .functions import UserFunction
@@ -18,11 +18,6 @@ class JointResult(NamedTuple):
 @dataclass(frozen=True)
 class JointFunction(UserFunction):
     constraints: tuple[UserFunction, ...] = field(kw_only=True)
-
-    @classmethod
-    def of(cls, fun: UserFunction, constraints: tuple[UserFunction, ...]) -> Self:
-        parts = {part.name: getattr(fun, part.name) for part in fields(fun)}
-        return cls(**parts, constraints=constraints)
 
     def __call__(self, x: Array, *vectors: Array) -> JointResult:
         value = super().__call__(x, *vectors)

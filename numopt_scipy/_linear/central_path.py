@@ -1,7 +1,7 @@
 """Mehrotra's predictor-corrector iteration (1992), with Gondzio's centring correctors (1996).
 
 The unknowns are v = (x, r) with [A, -I] v = 0, the multipliers y, and for every finite bound a
-slack s > 0 and its price z > 0. Newton's method is applied to the optimality conditions with
+slack s > 0 and its multiplier z > 0. Newton's method is applied to the optimality conditions with
 s z = mu in place of s z = 0, while mu is driven to zero. No equation need hold at the start.
 """
 
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
+from .matrices import largest
 from .newton_system import NewtonSystem
 from .normal_matrix import FactorizationFailed
 from .problem import LinearProgram
@@ -58,7 +59,7 @@ class CentralPath:
         self._bounds = np.concatenate([lower[below], upper[above]])
         self._system = NewtonSystem(problem.matrix, free[: self._n], fixed[self._n :])
         self._refines = False
-        self._cost_size = 1 + _size(self._cost)
+        self._cost_size = 1 + largest(self._cost)
         self.point = self._starting_point(lower, upper)
         self._measure()
 
@@ -79,15 +80,21 @@ class CentralPath:
         h = self._to_variables(z / s)
         h[self._free] = self.mu / (FREE_REACH * (1 + np.abs(v[self._free]))) ** 2
         self._factorize(h, rough=not self._refines and self.error > ROUGH_ERROR)
-        price_error, row_error, targets = self._price_error, self._row_error, self._targets()
+        dual_residual, row_residual, targets = (
+            self._dual_residual,
+            self._row_residual,
+            self._targets(),
+        )
         direction, is_accurate = self._predict_and_correct()
         if not is_accurate and self._system.turn_careful():
             return False
         primal, dual = self._move(direction)
-        price_miss = self._price_error - (1 - dual) * price_error
-        price_miss[self._free] += dual * (h * direction.v)[self._free]  # the damping's part
-        row_miss = self._row_error - (1 - primal) * row_error
-        return self._refines or (_size(price_miss) <= targets[0] and _size(row_miss) <= targets[1])
+        dual_miss = self._dual_residual - (1 - dual) * dual_residual
+        dual_miss[self._free] += dual * (h * direction.v)[self._free]  # the damping's part
+        row_miss = self._row_residual - (1 - primal) * row_residual
+        return self._refines or (
+            largest(dual_miss) <= targets[0] and largest(row_miss) <= targets[1]
+        )
 
     def _targets(self) -> tuple[float, float]:
         """The errors that a solve may leave in the dual and in the primal equations."""
@@ -111,7 +118,7 @@ class CentralPath:
         """Least-squares solutions of the equations, pushed well inside the bounds."""
         v = np.clip(0.0, lower, upper)
         self._factorize(np.ones(len(v)), rough=True)
-        v = v + self._solve(np.zeros(len(v)), -self._row_residuals(v))[0]
+        v = v + self._solve(np.zeros(len(v)), -self._row_defects(v))[0]
         reduced, y = self._solve(self._cost, np.zeros(len(v) - self._n))[:2]
         s = self._signs * (v[self._owners] - self._bounds)
         z = self._signs * reduced[self._owners]
@@ -119,7 +126,7 @@ class CentralPath:
             return PrimalDual(v, -y, s, z)
         z = np.where(np.bincount(self._owners)[self._owners] == 2, np.maximum(z, 0.0), z)
         s, z = s + max(-1.5 * s.min(), 1e-2), z + max(-1.5 * z.min(), 1e-2)
-        near = s <= FAR * (1 + _size(v))
+        near = s <= FAR * (1 + largest(v))
         if near.any():
             product = s[near] @ z[near]
             s, z = s + 0.5 * product / z[near].sum(), z + 0.5 * product / s[near].sum()
@@ -128,20 +135,20 @@ class CentralPath:
 
     def _measure(self) -> None:
         v, y, s, z = self.point
-        self._row_error = -self._row_residuals(v)
-        self._bound_error = self._signs * (v[self._owners] - self._bounds) - s
-        prices = self._cost - np.concatenate([self._system.products.transposed_times(y), -y])
-        self._price_error = prices - self._to_variables(self._signs * z)
-        self._price_error[self._fixed] = 0.0
+        self._row_residual = -self._row_defects(v)
+        self._bound_residual = self._signs * (v[self._owners] - self._bounds) - s
+        reduced = self._cost - np.concatenate([self._system.products.transposed_times(y), -y])
+        self._dual_residual = reduced - self._to_variables(self._signs * z)
+        self._dual_residual[self._fixed] = 0.0
         self.mu = _mean(s * z) or 1e-16
         self.objective = float(self._cost @ v)
-        self.bound = float((self._signs * z) @ self._bounds + prices[self._fixed] @ v[self._fixed])
-        self._primal_size = 1 + min(_size(v[self._n :]), 1e3)
+        self.bound = float((self._signs * z) @ self._bounds + reduced[self._fixed] @ v[self._fixed])
+        self._primal_size = 1 + min(largest(v[self._n :]), 1e3)
         self.primal_error = max(
-            _size(self._row_error) / self._primal_size,
-            _size(self._bound_error / (self._primal_size + np.abs(self._bounds))),
+            largest(self._row_residual) / self._primal_size,
+            largest(self._bound_residual / (self._primal_size + np.abs(self._bounds))),
         )
-        self.dual_error = _size(self._price_error) / self._cost_size
+        self.dual_error = largest(self._dual_residual) / self._cost_size
         self.gap = abs(self.objective - self.bound) / (1 + abs(self.objective))
         self.error = float(np.max([self.primal_error, self.dual_error, self.gap]))
 
@@ -170,10 +177,10 @@ class CentralPath:
     def _direction(self, change: Array, refines: bool) -> tuple[PrimalDual, bool]:
         """The Newton step that removes all errors and changes the products s z by `change`."""
         _, _, s, z = self.point
-        g = self._to_variables(self._signs * (change - z * self._bound_error) / s)
+        g = self._to_variables(self._signs * (change - z * self._bound_residual) / s)
         targets = self._targets() if refines else None
-        dv, dy, error = self._solve(g - self._price_error, self._row_error, targets)
-        ds = self._signs * dv[self._owners] + self._bound_error
+        dv, dy, error = self._solve(g - self._dual_residual, self._row_residual, targets)
+        ds = self._signs * dv[self._owners] + self._bound_residual
         return PrimalDual(dv, dy, ds, (change - z * ds) / s), error <= INACCURATE
 
     def _recentred(self, direction: PrimalDual, change: Array, target: float) -> PrimalDual:
@@ -216,15 +223,11 @@ class CentralPath:
         self._measure()
         return primal, dual
 
-    def _row_residuals(self, v: Array) -> Array:
+    def _row_defects(self, v: Array) -> Array:
         return self._system.products.times(v[: self._n]) - v[self._n :]
 
     def _to_variables(self, per_bound: Array) -> Array:
         return np.bincount(self._owners, per_bound, len(self._cost)).astype(float, copy=False)
-
-
-def _size(values: Array) -> float:
-    return float(np.abs(values).max(initial=0.0))
 
 
 def _mean(values: Array) -> float:

@@ -52,9 +52,9 @@ class CertificateCheck:
             ray = self.ray(claim.ray)
             return None if ray is None else replace(claim, x=x, ray=ray)
         if claim.verdict is LpVerdict.OPTIMAL and claim.duals is not None:
-            prices = self._complementary_prices(x, self.scaling.duals(claim.duals))
-            if prices is not None:
-                return replace(claim, x=x, duals=prices[0], reduced_costs=prices[1])
+            duals = self._complementary_duals(x, self.scaling.duals(claim.duals))
+            if duals is not None:
+                return replace(claim, x=x, duals=duals[0], reduced_costs=duals[1])
         return None
 
     def _feasible_point(self, scaled_x: Array, may_be_huge: bool) -> Array | None:
@@ -72,12 +72,12 @@ class CertificateCheck:
     def farkas(self, scaled_y: Array) -> Array | None:
         """Row weights y, of largest magnitude one, if no x in its box lets y'A x reach y'r."""
         problem = self._problem
-        row_bounds = _bounds_against(scaled_y, problem.row_lower, problem.row_upper)
+        row_bounds = lowest_corner(scaled_y, problem.row_lower, problem.row_upper)
         usable = np.isfinite(row_bounds)
         row_bounds = np.where(usable, row_bounds, 0.0)
         for y in _denoised(scaled_y * usable, self.scaling.rows):
             slopes, sizes = -(y @ problem.matrix), np.abs(y) @ self._magnitudes
-            bounds = _bounds_against(slopes, problem.lower, problem.upper)
+            bounds = lowest_corner(slopes, problem.lower, problem.upper)
             is_far = np.abs(bounds) > FAR_BOUND * self.scaling.columns
             endless = np.isinf(bounds) | (is_far & (np.abs(slopes) <= 100 * EPS * sizes))
             if (np.abs(slopes[endless]) > CERTIFICATE_SLIP * sizes[endless]).any():
@@ -97,10 +97,10 @@ class CertificateCheck:
     def ray(self, scaled_ray: Array) -> Array | None:
         """A direction, of largest magnitude one, if it lowers the cost and meets no bound."""
         problem = self._problem
-        usable = np.isinf(_bounds_against(-scaled_ray, problem.lower, problem.upper))
+        usable = np.isinf(lowest_corner(-scaled_ray, problem.lower, problem.upper))
         for ray in _denoised(scaled_ray * usable, self.scaling.columns):
             rates, sizes = problem.matrix @ ray, self._magnitudes @ np.abs(ray)
-            limited = np.isfinite(_bounds_against(-rates, problem.row_lower, problem.row_upper))
+            limited = np.isfinite(lowest_corner(-rates, problem.row_lower, problem.row_upper))
             if (np.abs(rates[limited]) > CERTIFICATE_SLIP * sizes[limited]).any():
                 continue
             terms = np.abs(problem.cost) @ np.abs(ray)
@@ -110,16 +110,16 @@ class CertificateCheck:
                 return ray
         return None
 
-    def _complementary_prices(self, x: Array, y: Array) -> tuple[Array, Array] | None:
+    def _complementary_duals(self, x: Array, y: Array) -> tuple[Array, Array] | None:
         """Duals and reduced costs, if they prove a lower bound that meets the cost of x."""
         problem, scaling = self._problem, self.scaling
-        row_bounds = _bounds_against(y, problem.row_lower, problem.row_upper)
+        row_bounds = lowest_corner(y, problem.row_lower, problem.row_upper)
         usable = np.isfinite(row_bounds)
         y = np.where(usable, y, 0.0)
         reduced = problem.cost - y @ problem.matrix
         sizes = np.abs(problem.cost) + np.abs(y) @ self._magnitudes
         sizes += np.minimum(FLOOR * scaling.objective / scaling.columns, 1.0)
-        bounds = _bounds_against(reduced, problem.lower, problem.upper)
+        bounds = lowest_corner(reduced, problem.lower, problem.upper)
         noise = (np.abs(reduced) <= LENIENCE * self.tolerances.dual * sizes) & (x != bounds)
         reduced[noise] = 0.0
         row_slack = np.where(usable, problem.matrix @ x - row_bounds, 0.0)
@@ -128,7 +128,7 @@ class CertificateCheck:
         return (y + 0.0, reduced) if gap <= LENIENCE * self.tolerances.gap * size else None
 
 
-def _bounds_against(slopes: Array, lower: Array, upper: Array) -> Array:
+def lowest_corner(slopes: Array, lower: Array, upper: Array) -> Array:
     """The corner of the box at which slopes'x is least."""
     return np.where(slopes > 0, lower, upper)
 

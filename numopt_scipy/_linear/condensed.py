@@ -1,7 +1,7 @@
 """The simplex method on a full tableau (Werner, 1992, section 6.2, exercises 4 and 5).
 
 On a small problem the time goes into calls of NumPy, not into arithmetic, and this form needs a
-third as many as the revised method. Dual steps with made-up costs reach a feasible basis; primal
+third as many as the revised method. Dual steps with auxiliary costs reach a feasible basis; primal
 steps with the true costs finish. It has no safeguards: whatever goes wrong shows in the
 certificate check, and the revised method then goes on from the basis reached.
 """
@@ -31,7 +31,7 @@ class CondensedTableau:
     """Each variable is written origin + sign * t with 0 <= t <= width, and t = 0 if nonbasic.
 
     Row i of the table says t[basic[i]] = table[i, :n] @ t[nonbasic] + table[i, n]. Row m does the
-    same for the true objective, and row m + 1 for the made-up one.
+    same for the true objective, and row m + 1 for the auxiliary one.
     """
 
     def __init__(
@@ -87,8 +87,8 @@ class CondensedTableau:
 
     def _dual_steps(self) -> LpOutcome | None:
         """None once the basis is feasible."""
-        body, values, made_up = self._body, self._values, self._table[-1, : self._n]
-        made_up[:] = self._costs - 1.1 * self._costs.min(initial=0.0)
+        body, values, auxiliary = self._body, self._values, self._table[-1, : self._n]
+        auxiliary[:] = self._costs - 1.1 * self._costs.min(initial=0.0)
         while self._pivots_left > 0:
             room = values
             if not self._is_plain:
@@ -98,7 +98,7 @@ class CondensedTableau:
                 return None
             if values[row] > 0:
                 self._reflect_basic(row)
-            column = int((body[row] / (np.abs(made_up) + self._padding)).argmax())
+            column = int((body[row] / (np.abs(auxiliary) + self._padding)).argmax())
             if not body[row, column] > SMALLEST_PIVOT or self._padding[column] == np.inf:
                 if -values[row] <= self._tolerances.primal:
                     break  # too slight a conflict to be a verdict
@@ -118,15 +118,15 @@ class CondensedTableau:
                 return LpOutcome(LpVerdict.OPTIMAL, x=self._point(), duals=duals)
             rates = body[:, column]
             if self._is_plain:
-                urgencies = -rates / (np.abs(values) + ZERO)
+                inverse_ratios = -rates / (np.abs(values) + ZERO)
             else:
                 room = np.where(rates > 0, self._ceilings - values, values - self._floors)
-                urgencies = np.abs(rates) / (np.abs(room) + ZERO)
-            row = int(urgencies.argmax())
+                inverse_ratios = np.abs(rates) / (np.abs(room) + ZERO)
+            row = int(inverse_ratios.argmax())
             width = self._width[self._nonbasic[column]]
-            if width < np.inf and urgencies[row] * width <= 1:
+            if width < np.inf and inverse_ratios[row] * width <= 1:
                 self._flip(column)
-            elif urgencies[row] > 0 and abs(rates[row]) > SMALLEST_PIVOT:
+            elif inverse_ratios[row] > 0 and abs(rates[row]) > SMALLEST_PIVOT:
                 if rates[row] > 0:
                     self._reflect_basic(row)
                 self._pivot(row, column, phase=2)

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array
-from .certificate_check import CertificateCheck
+from .certificate_check import LENIENCE, CertificateCheck
 from .monitor import LpHalt, LpMonitor
-from .problem import LinearProgram, LpOutcome, LpTolerances, LpVerdict
+from .problem import LinearProgram, LpOutcome, LpTolerances, LpVerdict, empty_bounds
 from .scaling import scale
 
 # Works on `check.scaling.scaled`, and returns what the check has confirmed, or None.
@@ -22,8 +22,7 @@ def drive(
     monitor: LpMonitor | None,
 ) -> LpOutcome:
     monitor = monitor or LpMonitor()
-    lower, upper = problem.all_bounds()
-    if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+    if empty_bounds(*problem.all_bounds()).size:
         return LpOutcome(LpVerdict.INFEASIBLE, farkas=np.zeros(problem.shape[0]))
     attempt = partial(_attempt, method, problem, tolerances or LpTolerances(), monitor)
     try:
@@ -59,6 +58,8 @@ def is_optimal(problem: LinearProgram, x: Array, y: Array, tolerances: LpToleran
         claim = LpOutcome(
             LpVerdict.OPTIMAL, x / scaling.columns, y / scaling.duals(np.ones(len(y)))
         )
-        within_bounds = (excess <= 10 * tolerances.primal * (np.abs(x) + scaling.columns)).all()
+        within_bounds = (
+            excess <= LENIENCE * tolerances.primal * (np.abs(x) + scaling.columns)
+        ).all()
         confirmed = CertificateCheck(scaling, tolerances).confirm(claim, may_be_huge=True)
         return bool(within_bounds) and confirmed is not None

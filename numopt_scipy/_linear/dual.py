@@ -12,16 +12,9 @@ import numpy as np
 from .._arrays import Array, Indices
 from .anti_cycling import perturbations
 from .monitor import LpMonitor
-from .pivoting import SimplexMethod
+from .pivoting import PASSED_PIVOT_SHARE, SimplexMethod
 from .problem import LpOutcome, LpVerdict
-from .tableau import (
-    PASSED_PIVOT_SHARE,
-    SMALLEST_PIVOT,
-    SimplexBreakdown,
-    Tableau,
-    is_weak_pivot,
-    pivots_agree,
-)
+from .tableau import Tableau
 
 # In phase one a wide box makes free variables enter the basis early, where they belong.
 FREE_BOX = 1000.0
@@ -32,7 +25,7 @@ _NONE: Indices = np.empty(0, dtype=np.intp)
 
 
 def seek_dual_feasibility(tableau: Tableau, monitor: LpMonitor) -> None:
-    """Phase one: minimise the sum of the reduced costs of wrong sign that no flip can mend."""
+    """Phase one: minimise the sum of the reduced costs of wrong sign that no flip can correct."""
     if not ((tableau.gains() > tableau.dual_tolerance) & (tableau.width == np.inf)).any():
         return
     lower, upper = tableau.lower, tableau.upper
@@ -55,7 +48,7 @@ class DualSimplex(SimplexMethod):
 
     def run(self) -> LpOutcome:
         tableau = self._tableau
-        self._mend_signs()
+        self._restore_dual_feasibility()
         while True:
             position = self._leaving_position()
             if position is None:
@@ -68,10 +61,10 @@ class DualSimplex(SimplexMethod):
 
     def _refresh(self) -> None:
         self._tableau.refresh()
-        self._mend_signs()
+        self._restore_dual_feasibility()
 
-    def _mend_signs(self) -> None:
-        """Make the basis dual feasible: flip what has another bound, shift the other costs."""
+    def _restore_dual_feasibility(self) -> None:
+        """Flip each variable of wrong sign that has another bound; shift the others' costs."""
         tableau = self._tableau
         wrong = (tableau.gains() > tableau.dual_tolerance).nonzero()[0]
         if not wrong.size:
@@ -97,13 +90,13 @@ class DualSimplex(SimplexMethod):
         violations = tableau.violations()
         violations[violations <= tableau.primal_tolerance] = 0.0
         merits = violations * violations / tableau.inverse.weights()
-        if self._shunned:
-            merits[self._shunned] *= 1e-100
+        if self._rejected:
+            merits[self._rejected] *= 1e-100
         position = int(merits.argmax())
         return position if merits[position] > 0 else None
 
     def _iterate(self, position: int) -> Array | None:
-        """Pivot in this row, put it off, or return the Farkas vector that it yields."""
+        """Pivot in this row, postpone it, or return the Farkas vector that it yields."""
         tableau = self._tableau
         above = tableau.values[position] - tableau.basic_upper[position]
         to_upper = bool(above > 0)
@@ -113,19 +106,14 @@ class DualSimplex(SimplexMethod):
         entering, flips = self._ratio_test(pivot_row if to_upper else -pivot_row, violation)
         if entering is None:
             is_clear = violation > 1e-6 * (1 + np.abs(pivot_row) @ np.abs(tableau.x))
-            if self._puts_off(position, is_sound=is_clear):
+            if self._postpones(position, is_sound=is_clear):
                 return None
             unit = np.zeros(tableau.m)
             unit[position] = 1.0 if to_upper else -1.0
             return tableau.multipliers(unit)
         column = tableau.solved_column(entering)
-        if not pivots_agree(column[position], pivot_row[entering]) or is_weak_pivot(
-            column, position
-        ):
-            if self._puts_off(position, is_sound=False):
-                return None
-            if not column[position] * pivot_row[entering] > 0:
-                raise SimplexBreakdown
+        if self._rejects_pivot(position, column, position, pivot_row[entering]):
+            return None
         self._monitor.begin_iteration()
         if flips.size:
             tableau.flip(flips)
@@ -145,7 +133,7 @@ class DualSimplex(SimplexMethod):
 
     def _finish_iteration(self) -> None:
         tableau = self._tableau
-        self._shunned.clear()
+        self._rejected.clear()
         if tableau.is_stale:
             self._refresh()
         if self._anti_cycling.wants_perturbation():
@@ -159,7 +147,7 @@ class DualSimplex(SimplexMethod):
         if tableau.free.size:
             tableau.side[tableau.free] = np.where(pivot_row[tableau.free] < 0, -1.0, 1.0)
         rates = pivot_row * tableau.side
-        candidates = (rates > SMALLEST_PIVOT * min(tableau.strictness, 1.0)).nonzero()[0]
+        candidates = (rates > self._pivot_tolerance).nonzero()[0]
         if not candidates.size:
             return None, _NONE
         rates = rates[candidates]

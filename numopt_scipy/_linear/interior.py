@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from .central_path import CentralPath
-from .certificate_check import CertificateCheck
+from .certificate_check import LENIENCE, CertificateCheck
 from .driver import drive
 from .matrices import is_dense
 from .monitor import LpMonitor
@@ -70,28 +70,25 @@ class _PathFollowing:
         self._monitor = monitor
 
     def follow(self, problem: LinearProgram, until_near: bool) -> LpOutcome | None:
-        tolerances = self._check.tolerances
+        tolerances, dense = self._check.tolerances, is_dense(problem.matrix)
         may_sift = until_near and _is_very_tall(problem)
         for path in self._steps(problem):
             claim = LpOutcome(LpVerdict.OPTIMAL, x=path.x, duals=path.point.y)
             if path.error == self._least_error <= NEAR:
                 self.near = claim
-            if until_near and _is_ripe(path, is_dense(problem.matrix)):
+            has_converged = (
+                path.primal_error <= LENIENCE * tolerances.primal
+                and path.dual_error <= LENIENCE * tolerances.dual
+                and path.gap <= tolerances.gap
+            )
+            if until_near and (has_converged or _is_ready_for_crossover(path, dense)):
                 self.near = claim
                 return None
-            if may_sift and _has_taken_shape(path):
+            if may_sift and _is_ready_for_sifting(path):
                 may_sift = False
                 if self._sift(problem, path):
                     return None
-            outcome = None
-            if (
-                path.primal_error <= 10 * tolerances.primal
-                and path.dual_error <= 10 * tolerances.dual
-                and path.gap <= tolerances.gap
-            ):
-                if until_near:  # a loose tolerance is met before the usual time to cross over
-                    self.near = claim
-                    return None
+            if has_converged:
                 outcome = self._confirm(claim)
             elif (outcome := self._infeasibility(path)) is None and (ray := self._ray(path)):
                 return self._complete(ray)
@@ -111,7 +108,7 @@ class _PathFollowing:
             self._monitor.begin_iteration()
             part.advance()
             self._monitor.report(lambda: part.x, 2)
-            if _is_ripe(part, dense=True):
+            if _is_ready_for_crossover(part, dense=True):
                 break
         else:
             return False
@@ -179,12 +176,11 @@ def _is_very_tall(problem: LinearProgram) -> bool:
     return is_dense(problem.matrix) and m * n > LARGE_DENSE and m >= 4 * SIFTED_ROWS * n
 
 
-def _has_taken_shape(path: CentralPath) -> bool:
+def _is_ready_for_sifting(path: CentralPath) -> bool:
     return max(path.primal_error, path.dual_error) <= SIFTING_ERROR and path.gap <= SIFTING_GAP
 
 
-def _is_ripe(path: CentralPath, dense: bool) -> bool:
-    """Whether to cross over now."""
+def _is_ready_for_crossover(path: CentralPath, dense: bool) -> bool:
     if dense and abs(path.objective - path.bound) <= DENSE_CROSSOVER_ERROR * abs(path.objective):
         return path.error <= DENSE_CROSSOVER_ERROR
     return path.error <= CROSSOVER_ERROR

@@ -8,6 +8,7 @@ from .._arrays import Array, Indices, Mask, Operator
 # A sparse product costs some microseconds before it starts, and several times more per entry.
 ALWAYS_DENSE_ENTRIES = 20_000
 DENSE_SHARE = 0.25
+# Full columns are worth keeping apart, as an array, if they hold this share of the entries.
 DOMINANT_SHARE = 0.8
 # Slack variables are found in the first pass or two, and a long chain of pivots may lose digits.
 TRIANGULAR_PASSES = 3
@@ -63,10 +64,23 @@ def with_entries(matrix: Operator, values: Array) -> Operator:
     return sparse.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def largest(values: Array) -> float:
+    """The largest magnitude. Unlike `max_norm` it passes on a NaN, which ends an iteration."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+def entry_counts(matrix: Operator, axis: int) -> Indices:
+    """The number of entries in each column (axis 0) or row (axis 1); a sparse one may be CSR."""
+    if is_dense(matrix):
+        return np.asarray(np.count_nonzero(matrix, axis=axis))
+    if (matrix.format == "csc") == (axis == 0):
+        return np.diff(matrix.indptr)
+    return np.bincount(matrix.indices, minlength=matrix.shape[1 - axis])
+
+
 def single_entries(matrix: Operator) -> tuple[Indices, Indices, Array]:
     """The columns that have just one entry, and the row and the value of each."""
-    counts = np.count_nonzero(matrix, axis=0) if is_dense(matrix) else np.diff(matrix.indptr)
-    columns = np.flatnonzero(counts == 1)
+    columns = np.flatnonzero(entry_counts(matrix, 0) == 1)
     if is_dense(matrix):
         rows = matrix[:, columns].T.nonzero()[1]
         return columns, rows, matrix[rows, columns]
@@ -135,7 +149,7 @@ def dominant_columns(matrix: Operator) -> Mask | None:
     return full if counts[full].sum() > DOMINANT_SHARE * matrix.nnz else None
 
 
-def is_dense_at_heart(matrix: Operator) -> bool:
+def has_dense_core(matrix: Operator) -> bool:
     """Whether it is dense, or dense but for a fringe such as the slack variables of a fit."""
     return is_dense(matrix) or dominant_columns(matrix) is not None
 

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._arrays import Array, Mask, Operator
-from .matrices import MatrixProducts, best_storage, entries, single_entries
+from .matrices import MatrixProducts, best_storage, entries, largest, single_entries
 from .normal_matrix import FactorizationFailed, plan
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]
@@ -71,7 +71,7 @@ class NewtonSystem:
         for _ in range(MOST_REFINEMENTS):
             g_left = g - self._h * dx + self.products.transposed_times(dy)
             r_left = r - self.products.times(dx) - self._e * dy
-            error = max(_size(g_left) / targets[0], _size(r_left) / targets[1])
+            error = max(largest(g_left) / targets[0], largest(r_left) / targets[1])
             is_slow = not error < 0.5 * best[2]
             if error < best[2]:
                 best = dx, dy, error
@@ -158,7 +158,3 @@ class AugmentedSystem:
             return z[: len(g)], z[len(g) :]
 
         return solve
-
-
-def _size(values: Array) -> float:
-    return float(np.abs(values).max(initial=0.0))

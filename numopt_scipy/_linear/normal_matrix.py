@@ -14,7 +14,8 @@ from scipy.linalg.lapack import dpotrf
 from scipy.sparse.linalg import splu
 
 from .._arrays import Array, Indices, Mask, Operator
-from .matrices import DENSE_SHARE, is_dense, to_dense
+from .._core.sizes import MOST_DENSE_VARIABLES
+from .matrices import DENSE_SHARE, entry_counts, is_dense, to_dense
 
 Solve = Callable[[Array], Array]
 
@@ -28,12 +29,10 @@ SPARSE_CALL_TIME = 3e-4
 FULL_COLUMN_FILL, SPLIT_PENALTY = 5.0, 10.0
 ALWAYS_DENSE_ORDER = 200
 LARGE_DENSE = 100_000  # entries
-# A dense matrix of this order takes 800 MB.
-LARGEST_DENSE_ORDER = 10_000
 
 
 class FactorizationFailed(Exception):
-    pass
+    """No shift of the diagonal has made the matrix regular."""
 
 
 class NormalMatrix(Protocol):
@@ -47,12 +46,12 @@ def plan(matrix: Operator) -> tuple[float, Callable[[], NormalMatrix]]:
     dense_time = _dense_time(order, inner)
     if is_dense(matrix):
         return dense_time, lambda: DenseNormal(matrix)
-    counts = _counts(matrix, 0)
+    counts = entry_counts(matrix, 0).astype(float)
     sparse_time = _sparse_time(order, counts)
     if dense_time <= sparse_time:
         return dense_time, lambda: DenseNormal(matrix.toarray())
-    long = _counts(matrix, 1) >= DENSE_SHARE * inner
-    if long.any() and _counts(matrix[~long], 0).max() <= 1:
+    long = entry_counts(matrix, 1) >= DENSE_SHARE * inner
+    if long.any() and entry_counts(matrix[~long], 0).max() <= 1:
         return _dense_time(int(long.sum()), 2 * inner), lambda: ArrowNormal(matrix, long)
     full = counts**2 > FULL_COLUMN_FILL * (matrix.nnz + order)
     split_time = _sparse_time(order, counts[~full]) * (1 + 0.1 * np.count_nonzero(full))
@@ -69,17 +68,9 @@ def _sparse_time(order: int, column_counts: Array) -> float:
 
 
 def _dense_time(order: int, inner: int) -> float:
-    if order > LARGEST_DENSE_ORDER:
+    if order > MOST_DENSE_VARIABLES:
         return np.inf
     return DENSE_TIME * order**2 * (inner / 2 + order / 3) + 1e-9 * order * inner
-
-
-def _counts(matrix: Operator, axis: int) -> Array:
-    """The number of entries in each column (axis 0) or row (axis 1)."""
-    if (matrix.format == "csc") == (axis == 0):
-        counts: Array = np.diff(matrix.indptr).astype(float)
-        return counts
-    return np.bincount(matrix.indices, minlength=matrix.shape[1 - axis]).astype(float)
 
 
 class DenseNormal:
@@ -185,7 +176,7 @@ class SparseNormal:
         order = lu.shape[0]
         work = np.square(np.diff(lu.L.indptr).astype(float)).sum()
         dense_time = DENSE_TIME * order**3 / 6 + 3e-9 * order**2
-        if order <= LARGEST_DENSE_ORDER and dense_time < SPARSE_FACTOR_TIME * work + 2e-8 * lu.nnz:
+        if order <= MOST_DENSE_VARIABLES and dense_time < SPARSE_FACTOR_TIME * work + 2e-8 * lu.nnz:
             self._is_full = True
         else:
             self._order = np.argsort(lu.perm_c)

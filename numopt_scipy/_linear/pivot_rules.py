@@ -25,7 +25,7 @@ class Blockers(NamedTuple):
 
 
 class PivotRule(ABC):
-    is_practical = False  # whether perturbation and long steps may go with it
+    allows_perturbation = False  # and long steps
 
     def __init__(self, tableau: Tableau) -> None:
         self._tableau = tableau
@@ -66,7 +66,7 @@ class SteepestEdge(PivotRule):
     Length is measured in the variables that were nonbasic at the start, so the weights start at 1.
     """
 
-    is_practical = True
+    allows_perturbation = True
 
     def __init__(self, tableau: Tableau) -> None:
         super().__init__(tableau)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, Indices, Mask
-from .matrices import ALWAYS_DENSE_ENTRIES, best_storage, is_dense_at_heart
+from .matrices import ALWAYS_DENSE_ENTRIES, best_storage, has_dense_core
 from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpOutcome
 
 MOST_PASSES = 12
@@ -36,7 +36,7 @@ class Presolve:
     def __init__(self, problem: LinearProgram, enabled: bool = True) -> None:
         self._problem = self.reduced = problem
         m, n = problem.shape
-        if not enabled or (is_dense_at_heart(problem.matrix) and m * n > ALWAYS_DENSE_ENTRIES):
+        if not enabled or (has_dense_core(problem.matrix) and m * n > ALWAYS_DENSE_ENTRIES):
             return
         self._lower, self._upper = problem.lower.copy(), problem.upper.copy()
         self._kept_rows = np.ones(m, dtype=bool)
@@ -150,7 +150,7 @@ class Presolve:
         return Basis(columns, rows)
 
     def _multipliers(self, kept: Array, cost: Array, basis: Basis | None) -> Array:
-        """Hand the price of each bound back to the row that it came from, and mend the basis."""
+        """Hand the multiplier of each bound back to the row that it came from, in the basis too."""
         y = _spread(kept, self._kept_rows, np.zeros(len(self._kept_rows)))
         reduced = cost - y @ self._problem.matrix
         # The bound that holds each column: 1 lower, -1 upper, 0 neither.

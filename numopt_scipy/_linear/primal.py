@@ -11,16 +11,9 @@ from .._arrays import Array, Indices
 from .anti_cycling import perturbations
 from .monitor import LpMonitor
 from .pivot_rules import Blockers, PivotRule
-from .pivoting import SimplexMethod
+from .pivoting import PASSED_PIVOT_SHARE, SimplexMethod
 from .problem import LpOutcome, LpVerdict
-from .tableau import (
-    PASSED_PIVOT_SHARE,
-    SMALLEST_PIVOT,
-    SimplexBreakdown,
-    Tableau,
-    is_weak_pivot,
-    pivots_agree,
-)
+from .tableau import SimplexBreakdown, Tableau
 
 
 class PrimalSimplex(SimplexMethod):
@@ -69,15 +62,15 @@ class PrimalSimplex(SimplexMethod):
     def _entering(self) -> int | None:
         gains = self._tableau.gains()
         gains[gains <= self._tableau.dual_tolerance] = 0.0
-        if self._shunned:
+        if self._rejected:
             others = gains.copy()
-            others[self._shunned] = 0.0
+            others[self._rejected] = 0.0
             gains = others if others.any() else gains
         entering = self._rule.entering(gains)
         return entering if gains[entering] > 0 else None
 
     def _iterate(self, entering: int) -> Array | None:
-        """Move this variable, put it off, or return the ray along which it can move for ever."""
+        """Move this variable, postpone it, or return the ray along which it can move for ever."""
         tableau = self._tableau
         column = tableau.solved_column(entering)
         blockers = self._blockers(entering, column)
@@ -99,36 +92,36 @@ class PrimalSimplex(SimplexMethod):
         """The basic variables that meet a bound as the entering one moves."""
         tableau = self._tableau
         rates = column * -tableau.side[entering]
-        moving = np.abs(rates) > SMALLEST_PIVOT * min(tableau.strictness, 1.0)
+        moving = np.abs(rates) > self._pivot_tolerance
         self._to_upper = rates > 0
         if self._penalties is not None:
             # A violated variable never stops on its way out. On its way in, it may stop at the
             # bound that it violates.
             moving &= self._penalties * rates <= 0
-            mending = (moving & (self._penalties != 0)).nonzero()[0]
-            if self._rule.is_practical:
-                mending = self._not_passed(mending, rates, abs(tableau.reduced_costs[entering]))
-            self._to_upper[mending] ^= True
+            inbound = (moving & (self._penalties != 0)).nonzero()[0]
+            if self._rule.allows_perturbation:
+                inbound = self._not_passed(inbound, rates, abs(tableau.reduced_costs[entering]))
+            self._to_upper[inbound] ^= True
         bounds = np.where(self._to_upper, tableau.basic_upper, tableau.basic_lower)
         positions = (moving & np.isfinite(bounds)).nonzero()[0]
         rates = rates[positions]
         ratios = (bounds - tableau.values)[positions] / rates
         return Blockers(positions, ratios, rates)
 
-    def _not_passed(self, mending: Indices, rates: Array, slope: float) -> Indices:
+    def _not_passed(self, inbound: Indices, rates: Array, slope: float) -> Indices:
         """A long step lets variables enter their bounds while the sum of violations still falls."""
-        sizes = np.abs(rates[mending])
-        order = (self._tableau.violations()[mending] / sizes).argsort()
+        sizes = np.abs(rates[inbound])
+        order = (self._tableau.violations()[inbound] / sizes).argsort()
         sizes = sizes[order]
         passed = min(int(sizes.cumsum().searchsorted(0.999 * slope)), len(sizes) - 1)
         if passed > 0:
             is_fair = sizes[: passed + 1] >= PASSED_PIVOT_SHARE * sizes[:passed].max()
             passed = int(is_fair.nonzero()[0][-1])
-        return mending[order[max(passed, 0) :]]
+        return inbound[order[max(passed, 0) :]]
 
     def _ray(self, entering: int, column: Array) -> Array | None:
         tableau = self._tableau
-        if self._puts_off(entering, is_sound=self._penalties is None):
+        if self._postpones(entering, is_sound=self._penalties is None):
             return None
         if self._penalties is not None:  # a sum of violations cannot fall for ever
             raise SimplexBreakdown
@@ -141,13 +134,8 @@ class PrimalSimplex(SimplexMethod):
     def _pivot(self, entering: int, column: Array, position: int) -> None:
         tableau = self._tableau
         pivot_row = tableau.columns.price(tableau.inverse.row(position))
-        if not pivots_agree(column[position], pivot_row[entering]) or is_weak_pivot(
-            column, position
-        ):
-            if self._puts_off(entering, is_sound=False):
-                return
-            if not column[position] * pivot_row[entering] > 0:
-                raise SimplexBreakdown
+        if self._rejects_pivot(entering, column, position, pivot_row[entering]):
+            return
         self._monitor.begin_iteration()
         to_upper = bool(self._to_upper[position])
         is_degenerate = self._meet_bound(position, to_upper)
@@ -173,8 +161,8 @@ class PrimalSimplex(SimplexMethod):
 
     def _finish_iteration(self) -> None:
         tableau = self._tableau
-        self._shunned.clear()
-        if self._anti_cycling.wants_perturbation() and self._rule.is_practical:
+        self._rejected.clear()
+        if self._anti_cycling.wants_perturbation() and self._rule.allows_perturbation:
             self._widen_active_bounds()
         if tableau.is_stale:
             self._refresh()

@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Array, Operator
+from .._arrays import Array, Indices, Operator
 
 Statuses: TypeAlias = NDArray[np.int8]
 
@@ -46,6 +46,11 @@ class LinearProgram:
             np.concatenate([self.lower, self.row_lower]),
             np.concatenate([self.upper, self.row_upper]),
         )
+
+
+def empty_bounds(lower: Array, upper: Array) -> Indices:
+    """The variables whose bounds leave them no value."""
+    return ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).nonzero()[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
+from .certificate_check import lowest_corner
 from .monitor import LpMonitor
 from .problem import LinearProgram, LpOutcome, LpVerdict
 from .scaling import scale
@@ -76,11 +77,11 @@ def _is_rounding(farkas: Array, problem: LinearProgram, tolerance: float) -> boo
 def conflict_terms(farkas: Array, problem: LinearProgram) -> Array:
     """The terms whose sum is the margin by which y'A x falls short of y'r."""
     with np.errstate(all="ignore"):
-        slopes = farkas @ problem.matrix
-        limits = np.where(farkas > 0, problem.row_lower, problem.row_upper)
-        corner = np.where(slopes > 0, problem.upper, problem.lower)
+        slopes = -(farkas @ problem.matrix)
+        limits = lowest_corner(farkas, problem.row_lower, problem.row_upper)
+        corner = lowest_corner(slopes, problem.lower, problem.upper)
         ends = np.nan_to_num(np.concatenate([limits, corner]), posinf=0, neginf=0)
-        terms: Array = np.concatenate([farkas, -slopes]) * ends
+        terms: Array = np.concatenate([farkas, slopes]) * ends
     return terms
 
 

@@ -14,7 +14,7 @@ from .matrices import (
     best_storage,
     column_maxima,
     entries,
-    is_dense_at_heart,
+    has_dense_core,
     rescaled,
     row_maxima,
     with_entries,
@@ -70,7 +70,7 @@ def _matrix_factors(magnitudes: Operator, thorough: bool) -> tuple[Array, Array]
     rows, columns = _equilibrate(magnitudes)
     if thorough:
         balance = partial(_balance, passes=THOROUGH_PASSES, negligible=0.0)
-    elif is_dense_at_heart(magnitudes) and (
+    elif has_dense_core(magnitudes) and (
         rows @ (magnitudes @ columns) >= BALANCED_MEAN * entries(magnitudes).size
     ):
         return rows, columns

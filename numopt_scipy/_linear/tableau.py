@@ -9,18 +9,11 @@ import numpy as np
 from .._arrays import Array, Indices, Mask
 from .columns import SingularBasis, columns_of
 from .inverse import MOST_UPDATES, inverse_for
+from .matrices import largest
 from .problem import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpTolerances
 
 # Tolerances never fall below this share of the largest value solved for: that much is rounding.
 ROUNDING = 1e-14
-# The pivot is found twice, in its row and in its column; by this much the two may differ.
-PIVOT_AGREEMENT = 1e-7
-# A pivot this far below the largest entry of its column is only taken for want of another.
-WEAK_PIVOT = 1e-7
-# An entry of the tableau below this is a rounded zero.
-SMALLEST_PIVOT = 1e-9
-# A long step backs off rather than end on a pivot this far below one that it has passed.
-PASSED_PIVOT_SHARE = 1e-2
 
 
 class SimplexBreakdown(Exception):
@@ -107,7 +100,7 @@ class Tableau:
         x = self.x.copy()
         x[self.basic] = values = -self.inverse.solve(self.columns.times(x))
         self.values = values - self.inverse.solve(self.columns.times(x))
-        noise = ROUNDING * np.abs(values).max(initial=0.0)
+        noise = ROUNDING * largest(values)
         self.primal_tolerance = self.strictness * max(self.tolerances.primal, noise)
 
     def multipliers(self, basic_cost: Array) -> Array:
@@ -119,7 +112,7 @@ class Tableau:
         y = self.multipliers(self.cost[self.basic])
         self.reduced_costs = self.cost - self.columns.price(y)
         self.reduced_costs[self.basic] = 0.0
-        self.dual_noise = ROUNDING * np.abs(y).max(initial=0.0)
+        self.dual_noise = ROUNDING * largest(y)
         self.dual_tolerance = self.strictness * max(self.tolerances.dual, self.dual_noise)
 
     @property
@@ -211,12 +204,3 @@ class Tableau:
         statuses = np.where(self.x == self.upper, AT_UPPER, AT_LOWER).astype(np.int8)
         statuses[self.basic] = BASIC
         return Basis(statuses[: self.n], statuses[self.n :])
-
-
-def pivots_agree(in_column: float, in_row: float) -> bool:
-    return abs(in_column - in_row) <= PIVOT_AGREEMENT * abs(in_column)
-
-
-def is_weak_pivot(column: Array, position: int) -> bool:
-    pivot = abs(column[position])
-    return bool(pivot < 1e-2 and pivot < WEAK_PIVOT * max(1.0, np.abs(column).max()))

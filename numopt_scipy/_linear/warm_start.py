@@ -1,6 +1,6 @@
 """A starting basis from an earlier basis, or from a point.
 
-Either one ranks the variables by their claim to be basic. The m best are tried as they are; if
+Either one ranks the variables by their priority for the basis. The m best are tried as they are; if
 they are dependent, those that form a triangle replace the logicals at once (Bixby, 1992), and the
 rest are pivoted in one by one, best first.
 """
@@ -49,44 +49,46 @@ def start_from_point(
     to_lower, to_upper = np.abs(values - tableau.lower), np.abs(tableau.upper - values)
     distances = np.minimum(np.minimum(to_lower, to_upper), 1e30)
     if y is None:
-        claims = np.where(distances > ON_BOUND, distances, 0.0)
+        priorities = np.where(distances > ON_BOUND, distances, 0.0)
         # A column off its bounds was surely basic. A row may only seem loose because its bound has
         # moved since, so the rows compete for the places that are left.
-        claims[: tableau.n] *= 1e30
+        priorities[: tableau.n] *= 1e30
     else:
-        prices = np.abs(tableau.cost - tableau.columns.price(y))
-        claims = (distances + 1e-15) / (prices + 1e-15)
-    claims[tableau.lower == tableau.upper] = 0.0
-    _start(tableau, claims, to_upper < to_lower, monitor)
+        reduced_costs = np.abs(tableau.cost - tableau.columns.price(y))
+        priorities = (distances + 1e-15) / (reduced_costs + 1e-15)
+    priorities[tableau.lower == tableau.upper] = 0.0
+    _start(tableau, priorities, to_upper < to_lower, monitor)
 
 
-def _start(tableau: Tableau, claims: Array, at_upper: Mask, monitor: LpMonitor) -> None:
-    wanted = claims.nonzero()[0]
+def _start(tableau: Tableau, priorities: Array, at_upper: Mask, monitor: LpMonitor) -> None:
+    wanted = priorities.nonzero()[0]
     if len(wanted) != tableau.m:
-        wanted = np.argsort(-claims, kind="stable")[: len(wanted)]
+        wanted = np.argsort(-priorities, kind="stable")[: len(wanted)]
     try:
         if len(wanted) < tableau.m or not tableau.columns.is_matched(wanted[: tableau.m]):
             raise SingularBasis
         tableau.start(wanted[: tableau.m], at_upper)
     except SingularBasis:
         try:
-            tableau.start(_pivot_in(tableau, claims, monitor), at_upper)
+            tableau.start(_pivot_in(tableau, priorities, monitor), at_upper)
         except SingularBasis:
             start_cold(tableau)
 
 
-def _crash(tableau: Tableau, claims: Array) -> tuple[Indices, Indices]:
-    """A triangular basis of strong claims, and the columns that may yet improve it, best first."""
+def _crash(tableau: Tableau, priorities: Array) -> tuple[Indices, Indices]:
+    """A triangular basis of high priority, and the columns that may yet improve it, best first."""
     m, n, matrix = tableau.m, tableau.n, tableau.problem.matrix
     basic = np.arange(n, n + m)
     singles, rows, entries = single_entries(matrix)
-    better = np.flatnonzero((claims[singles] > claims[n + rows]) & (np.abs(entries) > SAFE_PIVOT))
-    better = better[np.argsort(-claims[singles[better]], kind="stable")]
+    better = np.flatnonzero(
+        (priorities[singles] > priorities[n + rows]) & (np.abs(entries) > SAFE_PIVOT)
+    )
+    better = better[np.argsort(-priorities[singles[better]], kind="stable")]
     rows, first = np.unique(rows[better], return_index=True)
     basic[rows] = singles[better[first]]
-    ranked = np.argsort(-claims, kind="stable")
+    ranked = np.argsort(-priorities, kind="stable")
     is_strong = np.zeros(n + m, dtype=bool)
-    is_strong[ranked[:m]] = claims[ranked[:m]] > 0
+    is_strong[ranked[:m]] = priorities[ranked[:m]] > 0
     others = ranked[(ranked < n) & ~np.isin(ranked, singles)]
     strong = others[is_strong[others]]
     rows, columns = triangular_pivots(matrix[:, strong], ~is_strong[basic], CRASH_PIVOT)
@@ -94,14 +96,14 @@ def _crash(tableau: Tableau, claims: Array) -> tuple[Indices, Indices]:
     return basic, others[~np.isin(others, basic)]
 
 
-def _pivot_in(tableau: Tableau, claims: Array, monitor: LpMonitor) -> Indices:
-    """An independent set of m variables, chosen greedily by their claims."""
+def _pivot_in(tableau: Tableau, priorities: Array, monitor: LpMonitor) -> Indices:
+    """An independent set of m variables, chosen greedily by their priorities."""
     inverse = tableau.inverse
-    basic, candidates = _crash(tableau, claims)
+    basic, candidates = _crash(tableau, priorities)
     inverse.reset(basic)
-    held = claims[basic]
+    held = priorities[basic]
     for index in candidates:
-        weaker = held < claims[index]
+        weaker = held < priorities[index]
         if not weaker.any():
             break
         monitor.check_clock()

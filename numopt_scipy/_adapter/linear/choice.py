@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from ..._linear import LinearProgram, LpTolerances, small_simplex
 from ..._linear.driver import is_optimal
-from ..._linear.matrices import ALWAYS_DENSE_ENTRIES, DENSE_SHARE, is_dense
+from ..._linear.matrices import ALWAYS_DENSE_ENTRIES, DENSE_SHARE, entry_counts, is_dense
 from ..patch import scipy_original
 from ..warn import warn_unknown_options
 from .inputs import LinprogInputs
@@ -70,10 +70,7 @@ def _is_mostly_dense(problem: LinearProgram) -> bool:
     matrix = problem.matrix
     if is_dense(matrix) and matrix.size > ALWAYS_DENSE_ENTRIES:
         return True
-    if is_dense(matrix):
-        by_columns, by_rows = (np.count_nonzero(matrix, axis=axis) for axis in (0, 1))
-    else:
-        by_columns, by_rows = np.diff(matrix.indptr), np.bincount(matrix.indices)
+    by_columns, by_rows = entry_counts(matrix, 0), entry_counts(matrix, 1)
     m, n = problem.shape
     if by_rows.sum() >= FULL_COUNT * max(m, n) and by_rows.sum() >= FULL_SHARE * m * n:
         return True

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from ..._arrays import Array
 from ..._linear import AT_LOWER, AT_UPPER, BASIC, Basis, LinearProgram, LpOutcome, LpVerdict
-from ..._linear.problem import Statuses
+from ..._linear.problem import Statuses, empty_bounds
 from ..._linear.ranging import basis_ranges
 from ..._linear.relaxation import conflict_terms
 from .inputs import LinprogInputs
@@ -130,7 +130,7 @@ def to_result(
     return result
 
 
-def listed(names: Sequence[str]) -> str:
+def _listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     return ", ".join(names[:MOST_NAMED]) + more
 
@@ -158,18 +158,12 @@ def _solution(outcome: LpOutcome, inputs: LinprogInputs, problem: LinearProgram)
     }
 
 
-def empty_bounds(bounds: Array) -> list[int]:
-    """The variables whose bounds leave them no value."""
-    lower, upper = bounds.T
-    return np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)).tolist()
-
-
 def _conflict(farkas: Array, inputs: LinprogInputs, problem: LinearProgram) -> str:
-    if crossed := empty_bounds(inputs.bounds):
-        return f"No value lies within the bounds of {listed([f'x[{j}]' for j in crossed])}."
+    if (crossed := empty_bounds(problem.lower, problem.upper)).size:
+        return f"No value lies within the bounds of {_listed([f'x[{j}]' for j in crossed])}."
     split = len(inputs.b_ub)
     rows = [f"A_ub[{i}]" if i < split else f"A_eq[{i - split}]" for i in np.flatnonzero(farkas)]
-    text = f"Within the bounds, these rows cannot all hold: {listed(rows)} (see `certificate`)."
+    text = f"Within the bounds, these rows cannot all hold: {_listed(rows)} (see `certificate`)."
     terms = conflict_terms(farkas, problem)
     with np.errstate(all="ignore"):
         miss = terms.sum() / np.abs(terms).sum()
