@@ -72,10 +72,12 @@ def _write(lines: list[str], stream: TextIO) -> None:
 
 
 def _report(model: MpsModel, result: OptimizeResult) -> list[str]:
+    # HiGHS counts no iterations for an integer programme, and reports -1.
+    count = f", {result.nit} iterations" if result.nit >= 0 else ""
     lines = [
         f"Problem:   {model.name or '(no name)'}, {len(model.row_names)} rows, "
         f"{len(model.column_names)} columns",
-        f"Method:    {result.method}, {result.nit} iterations",
+        f"Method:    {result.method}{count}",
         f"Verdict:   {VERDICTS[result.status]}",
     ]
     if result.x is not None:

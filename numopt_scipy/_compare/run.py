@@ -2,7 +2,8 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -50,8 +51,8 @@ def compare(
         Callables, and names of SciPy's methods; a dict gives them labels. By default, those of
         ours and of SciPy's that suit the problem.
     options : dict, optional
-        Given to every method, without a warning from one that does not know them. Use
-        `functools.partial` for the options of one method. `workers` and `journal` are refused,
+        Given to every method, without a warning from one that does not know them. The options of
+        one method, in a `functools.partial`, override these. `workers` and `journal` are refused,
         since they would hide calls from the count.
     maxfev : int, optional
         The calls of `fun` that each method may make. Default ``500 * (n + 1)``.
@@ -67,21 +68,21 @@ def compare(
         lower value, the table says so and `beaten_by` names the other.
     """
     options = dict(options or {})
-    for name in ("workers", "journal"):
-        if options.get(name) is not None:
-            raise ValueError(f"`compare` counts every call itself, and cannot take `{name}`.")
+    # Every method reads them, and an iterator would be empty after the first.
+    constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
     arguments = {"jac": jac, "hess": hess, "hessp": hessp, "bounds": bounds}
     arguments["constraints"] = constraints
     problem = read_problem(fun, x0, args, dict(arguments))
-    in_options = options.pop("maxfev", None)
-    budget = maxfev if maxfev is not None else in_options
-    budget = CALLS_PER_VARIABLE * (problem.x0.size + 1) if budget is None else budget
-    budget = checks.whole(1)("maxfev", budget)
+    labelled = _labelled(default_methods(problem) if methods is None else methods)
+    for given in (options, *(_own_options(method) for _, method in labelled)):
+        for name in ("workers", "journal"):
+            if given.get(name) is not None:
+                raise ValueError(f"`compare` counts every call itself, and cannot take `{name}`.")
+    budgets = [maxfev, options.pop("maxfev", None), options.pop("maxfun", None)]
+    default = CALLS_PER_VARIABLE * (problem.x0.size + 1)
+    budget = checks.whole(1)("maxfev", next((b for b in budgets if b is not None), default))
     arguments |= {"args": args, "tol": tol, "callback": callback}
-    rows = [
-        _run(label, method, problem, budget, arguments, options)
-        for label, method in _labelled(default_methods(problem) if methods is None else methods)
-    ]
+    rows = [_run(label, method, problem, budget, arguments, options) for label, method in labelled]
     return Comparison(rows, rank(rows, problem.x0), budget)
 
 
@@ -96,6 +97,10 @@ def _labelled(methods: Any) -> list[tuple[str, Method]]:
     return pairs
 
 
+def _own_options(method: Method) -> dict[str, Any]:
+    return method.keywords if isinstance(method, partial) else {}
+
+
 def _run(
     label: str,
     method: Method,
@@ -107,6 +112,8 @@ def _run(
     row = Row(label)
     meter = Meter(problem, budget, row)
     limits = {"maxfev": budget} if is_ours(method) else scipy_limits(method, budget)
+    own = _own_options(method)
+    options = {name: value for name, value in (limits | options).items() if name not in own}
     counted: dict[str, Any] = arguments | ({"jac": meter.jac} if problem.jac else {})
     began, x = time.perf_counter(), None
     try:
@@ -115,7 +122,7 @@ def _run(
             # SciPy would drop them and solve another problem.
             warnings.filterwarnings("error", "Method .* cannot handle", RuntimeWarning)
             start = problem.x0.copy()
-            result = minimize(meter.fun, start, method=method, options=limits | options, **counted)
+            result = minimize(meter.fun, start, method=method, options=options, **counted)
         x = np.array(result.x, dtype=float).reshape(start.shape)
         row.result, row.value = result, float(np.asarray(result.fun).item())
         row.verdict = "success" if result.success else f"failed: {_brief(result.get('message'))}"

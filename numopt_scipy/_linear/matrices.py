@@ -74,7 +74,7 @@ def entry_counts(matrix: Operator, axis: int) -> Indices:
     if is_dense(matrix):
         return np.asarray(np.count_nonzero(matrix, axis=axis))
     if (matrix.format == "csc") == (axis == 0):
-        return np.diff(matrix.indptr)
+        return np.asarray(np.diff(matrix.indptr))
     return np.bincount(matrix.indices, minlength=matrix.shape[1 - axis])
 
 

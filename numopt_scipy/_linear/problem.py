@@ -50,7 +50,7 @@ class LinearProgram:
 
 def empty_bounds(lower: Array, upper: Array) -> Indices:
     """The variables whose bounds leave them no value."""
-    return ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).nonzero()[0]
+    return np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
 
 
 @dataclass(frozen=True, eq=False)

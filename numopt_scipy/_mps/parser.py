@@ -81,6 +81,7 @@ class MpsParser:
         self.doubts: list[str] = []  # where the file may mean something else than is read
         self._states_sense = False
         self._objective: str | None = None
+        self._objective_sides: dict[str, float] = {}
         self._column = ""
         self._last_sets: dict[str, str] = {}
         self._free_rows: set[str] = set()
@@ -231,12 +232,16 @@ class MpsParser:
             if row is not None:
                 _set_once(self.right_hand_sides, row, value, name)
             elif name == self._objective:
+                _set_once(self._objective_sides, name, value, name)
                 self.constant = -value
 
     def _read_range(self, fields: list[str]) -> None:
         for name, value in self._pairs_of_first_set(fields):
-            if name in self.rows:
-                _set_once(self.ranges, self.rows[name], value, name)
+            if (row := self.rows.get(name)) is None:
+                continue
+            if math.isinf(self.right_hand_sides.get(row, 0.0)) and math.isfinite(value):
+                raise MpsError(f"row {name!r} has an infinite right-hand side, and so no range")
+            _set_once(self.ranges, row, value, name)
 
     def _read_bound(self, fields: list[str]) -> None:
         kind, *rest = self._without_comment(fields)

@@ -17,14 +17,15 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-OTHER_ARCHIVES = {b"BZh9": "bzip2", b"\xfd7zX": "xz", b"PK\x03\x04": "zip"}
+OTHER_ARCHIVES = {b"BZh": "bzip2", b"\xfd7zX": "xz", b"PK\x03\x04": "zip"}
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     with open(os.fspath(path), "rb") as file:
         magic = file.peek(4)[:4]
-        if magic in OTHER_ARCHIVES:
-            raise MpsError(f"this is a {OTHER_ARCHIVES[magic]} file; unpack it, or use gzip")
+        for start, archive in OTHER_ARCHIVES.items():
+            if magic.startswith(start):
+                raise MpsError(f"this is a {archive} file; unpack it, or use gzip")
         stream = gzip.GzipFile(fileobj=file) if magic.startswith(b"\x1f\x8b") else file
         chunks, size = [], 0
         try:

@@ -34,6 +34,18 @@ def test_one_budget_holds_for_all():
     assert "maxfev=40" in table["bfgs"].verdict
 
 
+def test_the_options_of_one_method_override_those_of_all():
+    methods = [partial(no.bfgs, maxfev=10), no.bfgs, "BFGS"]
+    table = no.compare(rosen, [0, 0], methods, options={"maxfun": 20})
+    assert table[0].calls <= 10 < table[1].calls <= table[2].calls == 20
+
+
+def test_every_method_gets_constraints_that_come_from_a_generator():
+    line = ({"type": "eq", "fun": lambda x: x.sum() - 1} for _ in range(1))
+    table = no.compare(lambda x: x @ x, [3, 0], [no.sqp, "SLSQP"], constraints=line)
+    assert [row.value for row in table] == pytest.approx([0.5, 0.5])
+
+
 def test_a_method_that_raises_or_does_not_apply_is_a_row_with_the_reason():
     def broken(fun, x0, **_):
         return fun(x0) / [][0]
@@ -164,6 +176,7 @@ def test_the_legend_is_in_the_figure_and_covers_no_curve(layout):
         ({"maxfev": 0}, "`maxfev` must be"),
         ({"methods": []}, "`methods` is empty"),
         ({"options": {"workers": 2}}, "cannot take `workers`"),
+        ({"methods": [partial(no.bfgs, journal="run.jsonl")]}, "cannot take `journal`"),
     ],
 )
 def test_bad_input_raises_once_and_is_not_a_row_for_each_method(arguments, cause):

@@ -18,6 +18,7 @@ import numopt_scipy as no
 from benchmarks.linear import problems
 from numopt_scipy._adapter.linear import dual_simplex, interior_point, karmarkar, linprog, simplex
 from numopt_scipy._adapter.patch import patch_scipy
+from numopt_scipy._linear import normal_matrix
 
 from .support import METHODS, assert_optimal, assert_proven, every_method
 
@@ -219,6 +220,34 @@ def test_the_routes_without_a_method():
     assert_optimal(dense, vertex, tolerance=1e-10)
     whole = linprog([-1, -1], [[2, 2]], [3], integrality=1, options={"mip_rel_gap": 0})
     assert (whole.method, whole.fun) == ("highs", -1)
+
+
+@pytest.mark.parametrize("make", [dense_problem, sparse_problem])
+def test_an_option_means_the_same_on_every_route(make, capfd):
+    problem = make()
+    expected = linprog(**problem)
+    for options in (
+        {"maxiter": 1e4, "time_limit": 60},
+        {"maxiter": np.inf, "tol": 1e-12},
+        {"disp": 0, "presolve": 0, "bland": False},
+    ):
+        result = linprog(**problem, options=options)
+        assert (result.method, result.fun) == (expected.method, pytest.approx(expected.fun))
+    assert capfd.readouterr().out == ""
+    assert linprog(**problem, options={"maxiter": 2.0}).status == 1
+    with pytest.raises(ValueError, match="tol must be zero or more"):
+        linprog(**problem, options={"tol": -1})
+
+
+def test_an_l1_fit_with_many_points_factors_only_its_parameters(monkeypatch):
+    orders, cholesky = [], normal_matrix._cholesky
+    monkeypatch.setattr(
+        normal_matrix, "_cholesky", lambda m, d: (orders.append(len(m)), cholesky(m, d))[1]
+    )
+    problem = problems.l1_fit(np.random.default_rng(0), 800, 45)
+    result = linprog(**problem, method=interior_point)
+    assert_optimal(problem, result)
+    assert set(orders) == {45} and result.crossover_nit == 0
 
 
 def with_two_more_variables(c, rows, limits):

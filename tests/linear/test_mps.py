@@ -1,6 +1,7 @@
 """MPS files as people save them, and the command that solves one."""
 
 import argparse
+import bz2
 import codecs
 import gzip
 import os
@@ -194,6 +195,8 @@ def test_guesses_are_announced(saved):
         ("BOLTS     ORDERS ", "BOLTS     FURNACE", "line 12: a second value"),
         ("SPARE     PROFIT", "SPARE     PROFYT", "line 15: row 'PROFYT' is not in the ROWS"),
         ("1500.0", "  -inf", "line 17: the right-hand side of row 'FURNACE'"),
+        ("RANGES", " RHS PROFIT 1\nRANGES", "line 19: a second value is given for row 'PROFIT'"),
+        ("ORDERS           100.0", "ORDERS -inf", "line 20: row 'ORDERS' has an infinite right"),
         ("RANGES", "QUADOBJ", "line 19: section QUADOBJ is not supported"),
         (" UP BND", " XX BND", "line 22: a bound's type"),
         ("BND       BOLTS", "BND       BELTS", "line 22: column 'BELTS' is not in the COLUMNS"),
@@ -211,6 +214,8 @@ def test_damaged_and_oversized_files(saved, monkeypatch):
     packed = gzip.compress(PLANT.encode())
     with pytest.raises(ValueError, match="damaged or cut short"):
         read_mps(saved(packed[:-20]))
+    with pytest.raises(ValueError, match="this is a bzip2 file"):
+        read_mps(saved(bz2.compress(PLANT.encode(), compresslevel=1)))
     monkeypatch.setattr("numopt_scipy._mps.text.LARGEST_TEXT", 100)
     with pytest.raises(ValueError, match="limit of 100 bytes"):
         read_mps(saved(packed))
@@ -240,6 +245,11 @@ def test_the_command_explains_a_failure_by_name(saved, capsys, text, verdict, na
     output = capsys.readouterr().out
     assert f"Verdict:   {verdict}" in output
     assert re.findall(r"(?m)^  (\S+)", output) == names
+
+
+def test_the_command_shows_no_negative_count_for_an_integer_programme(saved, capsys):
+    assert solve_file(saved(tiny("G", marked=True))) == 0
+    assert re.search(r"Method: +highs(, \d+ iterations)?\n", capsys.readouterr().out)
 
 
 def test_the_command_reports_bad_input_without_a_traceback(saved, tmp_path, capsys):

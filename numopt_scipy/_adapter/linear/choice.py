@@ -18,13 +18,19 @@ from ..patch import scipy_original
 from ..warn import warn_unknown_options
 from .inputs import LinprogInputs
 from .methods import LinprogMethod, dual_simplex, has_integers, interior_point, simplex
-from .options import HIGHS_TOLERANCE, TOLERANCES, Callback, Options, known_options, read_monitor
-
-HIGHS_OPTIONS = (
-    *("maxiter", "time_limit", "disp", "presolve", *TOLERANCES),
-    *("simplex_dual_edge_weight_strategy", "mip_rel_gap", "mip_max_nodes"),
+from .options import (
+    HIGHS_TOLERANCE,
+    Callback,
+    Options,
+    given_tolerances,
+    known_options,
+    read_amount,
 )
-ALL_OPTIONS = frozenset([*HIGHS_OPTIONS, *simplex.options, *interior_point.options])
+
+OUR_OPTIONS = frozenset([*simplex.options, *interior_point.options])
+ALL_OPTIONS = OUR_OPTIONS | {"simplex_dual_edge_weight_strategy", "mip_rel_gap", "mip_max_nodes"}
+# HiGHS refuses a tighter feasibility tolerance, and a count that does not fit 32 bits.
+HIGHS_TIGHTEST, HIGHS_MOST_ITERATIONS = 1e-10, 2**31 - 1
 
 # Up to this many entries, zeros included, the full tableau is fastest.
 SMALL = 12_000
@@ -57,7 +63,7 @@ def solve_by_best_route(
 
 
 def _our_method(problem: LinearProgram, options: Options, is_warm: bool) -> LinprogMethod | None:
-    if "pivot" in options or "bland" in options:
+    if "pivot" in options or options.get("bland"):
         return simplex
     if not is_warm and math.prod(problem.shape) <= SMALL:
         return _small_simplex
@@ -81,17 +87,27 @@ def _is_mostly_dense(problem: LinearProgram) -> bool:
     return bool(in_full_lines > IN_FULL_LINES * by_rows.sum())
 
 
-def _highs(inputs: LinprogInputs, options: Options, **extras: Any) -> OptimizeResult:
-    read_monitor(inputs, None, options)  # the same errors for bad limits on every route
-    theirs = {name: options["tol"] for name in TOLERANCES if "tol" in options}
+def _highs_options(options: Options) -> dict[str, Any]:
+    """Our options, with the meaning and the errors that they have on every route, and its own."""
     # SciPy hands on what it does not know, and HiGHS has far more options than SciPy lists.
-    unknown = [name for name in options if name not in ALL_OPTIONS]
     misspelt = [
-        name for name in unknown if difflib.get_close_matches(name, ALL_OPTIONS, 1, MISSPELT)
+        name
+        for name in options
+        if name not in ALL_OPTIONS and difflib.get_close_matches(name, ALL_OPTIONS, 1, MISSPELT)
     ]
     warn_unknown_options(misspelt, ALL_OPTIONS)
-    passed = {*HIGHS_OPTIONS, *unknown}.difference(misspelt)
-    theirs |= {name: value for name, value in options.items() if name in passed}
+    theirs = {name: options[name] for name in options if name not in (*OUR_OPTIONS, *misspelt)}
+    theirs |= {name: max(tol, HIGHS_TIGHTEST) for name, tol in given_tolerances(options).items()}
+    theirs |= {name: bool(options[name]) for name in ("disp", "presolve") if name in options}
+    if "maxiter" in options:
+        theirs["maxiter"] = int(min(read_amount(options, "maxiter"), HIGHS_MOST_ITERATIONS))
+    if "time_limit" in options:
+        theirs["time_limit"] = read_amount(options, "time_limit")
+    return theirs
+
+
+def _highs(inputs: LinprogInputs, options: Options, **extras: Any) -> OptimizeResult:
+    theirs = _highs_options(options)
     result = scipy_original("linprog")(*inputs, method="highs", options=theirs, **extras)
     result.update(method="highs", certificate=None, ray=None, basis=None, ranges=None)
     return result
@@ -116,7 +132,6 @@ def _checked_highs(
 
 def _holds(result: OptimizeResult, problem: LinearProgram, options: Options) -> bool:
     """HiGHS works to 1e-7 in its own units; its answer is doubted if off by 1e-6 in ours."""
-    asked = [options[name] for name in ("tol", *TOLERANCES) if name in options]
-    tolerance = max([HIGHS_TOLERANCE, *asked])
+    tolerance = max([HIGHS_TOLERANCE, *given_tolerances(options).values()])
     y = np.concatenate([result.ineqlin.marginals, result.eqlin.marginals])
     return is_optimal(problem, result.x, y, LpTolerances(tolerance, tolerance, tolerance))

@@ -39,19 +39,24 @@ def known_options(options: Options, names: Collection[str]) -> Options:
     return {name: value for name, value in options.items() if name in names and value is not None}
 
 
+def given_tolerances(options: Options) -> dict[str, float]:
+    """Those of `TOLERANCES` that are set, by their own names or by `tol`."""
+    return {
+        name: min(max(read_amount(options, given), TIGHTEST), LOOSEST)
+        for name in TOLERANCES
+        if (given := name if name in options else "tol") in options
+    }
+
+
 def read_tolerances(options: Options) -> LpTolerances:
-    aims = {}
-    for name, field in TOLERANCES.items():
-        given = name if name in options else "tol"
-        if given in options:
-            aims[field] = min(max(_read_amount(options, given), TIGHTEST), LOOSEST) / LENIENCE
-    return LpTolerances(**aims)
+    given = given_tolerances(options)
+    return LpTolerances(**{TOLERANCES[name]: given[name] / LENIENCE for name in given})
 
 
 def read_conflict_tolerance(options: Options) -> float:
     for name in ("primal_feasibility_tolerance", "tol"):
         if name in options:
-            return min(_read_amount(options, name), LOOSEST)
+            return min(read_amount(options, name), LOOSEST)
     return HIGHS_TOLERANCE
 
 
@@ -78,10 +83,10 @@ def read_monitor(inputs: LinprogInputs, callback: Callback | None, options: Opti
         raise TypeError(f"callback must be callable, not {callback!r}")
     logs = bool(options.get("disp"))
     watcher = _IterationReporter(inputs, callback, logs) if callback is not None or logs else None
-    return LpMonitor(_read_amount(options, "maxiter"), _read_amount(options, "time_limit"), watcher)
+    return LpMonitor(read_amount(options, "maxiter"), read_amount(options, "time_limit"), watcher)
 
 
-def _read_amount(options: Options, name: str) -> float:
+def read_amount(options: Options, name: str) -> float:
     if name not in options:
         return math.inf
     value = options[name]
