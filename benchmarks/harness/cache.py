@@ -33,17 +33,21 @@ def cached_run(peer: Solver, problem: Problem, contest: Contest, refresh: bool =
     return record
 
 
+def results_folder() -> Path:
+    default = Path(__file__).parents[2] / "benchmark-results"
+    return Path(os.environ.get("BENCHMARK_RESULTS") or default)
+
+
 def _is_stale(record: Record, problem: Problem) -> bool:
     uncounted = problem.kind == "nonlinear" and not (record.constraint_calls or record.trouble)
     return uncounted or (record.f_best, record.gap) != (problem.f_best, problem.gap)
 
 
 def _folder(peer: Solver, contest: Contest) -> Path:
-    root = os.environ.get("BENCHMARK_RESULTS") or Path(__file__).parents[2] / "benchmark-results"
     packages = ["numpy", "scipy", *(["nlopt"] if isinstance(peer, NLoptPeer) else [])]
     versions = "-".join(map(_version, packages))
     rules = re.sub(r"[^\w.]+", "-", f"{contest}, cap {contest.time_cap:g}")
-    return Path(root, f"peers-{FORMAT}", versions, rules, peer.name)
+    return Path(results_folder(), f"peers-{FORMAT}", versions, rules, peer.name)
 
 
 @functools.cache

@@ -2,7 +2,6 @@
 
 import argparse
 import ast
-import fnmatch
 import importlib.util
 import math
 import re
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 import numopt_scipy
 
 from . import profiles, tables
+from .arguments import named, suite_parser
 from .cache import cached_run
 from .contest import Contest
 from .problem import Problem
@@ -36,12 +36,7 @@ WITH_GRADIENT = LineUp(["bfgs", "lbfgs", "trust_region"], ["L-BFGS-B", "BFGS", "
 
 
 def new_parser(suite: str, description: str | None) -> argparse.ArgumentParser:
-    return argparse.ArgumentParser(
-        prog=f"python -m benchmarks {suite}",
-        description=description,
-        epilog=tables.LEGEND,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    return suite_parser(suite, description, tables.LEGEND)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,7 +85,7 @@ def benchmark(
     arguments: argparse.Namespace,
 ) -> None:
     """Run the solvers that the command asks for, and report."""
-    problems = [p for p in problems if any(fnmatch.fnmatch(p.name, s) for s in arguments.only)]
+    problems = named(problems, arguments.only)
     if not problems:
         raise SystemExit(f"--only {','.join(arguments.only)} leaves no problem of {title}")
     if arguments.plot and importlib.util.find_spec("matplotlib") is None:

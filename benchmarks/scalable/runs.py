@@ -4,7 +4,6 @@ import dataclasses
 import importlib
 import json
 import math
-import os
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -18,6 +17,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 import numopt_scipy
 
+from ..harness.cache import results_folder
 from ..harness.meter import Cut
 from ..harness.problem import FEASIBLE, Array
 from ..harness.run import cpu_cap, quiet
@@ -70,9 +70,8 @@ def run(solver: str, family: str, n: int, cap: float) -> Run:
 
 
 def cached_run(peer: str, family: str, n: int, cap: float, refresh: bool) -> Run:
-    root = os.environ.get("BENCHMARK_RESULTS") or Path(__file__).parents[2] / "benchmark-results"
     version = metadata.version("ipyopt" if peer == "IPOPT" else "scipy")
-    path = Path(root, "scalable", f"{peer}-{version}", f"{family}-{n}-cap-{cap:g}.json")
+    path = Path(results_folder(), "scalable", f"{peer}-{version}", f"{family}-{n}-cap-{cap:g}.json")
     if refresh or not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(dataclasses.asdict(run(peer, family, n, cap))))

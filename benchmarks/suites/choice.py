@@ -1,6 +1,5 @@
 """The evidence for the rules of `auto`: which method is best with a Hessian, and at which size."""
 
-import argparse
 import itertools
 import time
 import warnings
@@ -15,6 +14,7 @@ from scipy.special import expit
 import numopt_scipy as no
 
 from ..harness import more_wild
+from ..harness.arguments import suite_parser
 from ..harness.problem import Array
 
 TAU = 1e-7
@@ -100,7 +100,7 @@ def rounds(method: Any, case: Case, width: int) -> int:
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="choice", description=__doc__)
+    parser = suite_parser("choice", __doc__)
     parser.add_argument(
         "parts", nargs="*", help="of hessian, values, gradient, rounds; default: all"
     )

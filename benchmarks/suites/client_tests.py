@@ -5,7 +5,6 @@ The wheel of lmfit has no tests: unpack `pip download --no-deps --no-binary lmfi
 its tests folder as --lmfit-tests.
 """
 
-import argparse
 import importlib.util
 import os
 import subprocess
@@ -14,6 +13,8 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
+
+from ..harness.arguments import suite_parser
 
 SLICES = {
     "sklearn": """linear_model/tests/test_huber.py linear_model/tests/test_quantile.py
@@ -67,7 +68,7 @@ def compare(library: str, paths: Sequence[Path], selection: str) -> int:
 
 
 def main(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks client_tests", description=__doc__)
+    parser = suite_parser("client_tests", __doc__)
     parser.add_argument("--library", action="append", choices=SLICES, help="may be repeated")
     parser.add_argument("-k", default="", metavar="EXPRESSION", help="pytest's selection of tests")
     parser.add_argument("--lmfit-tests", type=Path, metavar="FOLDER")

@@ -5,7 +5,6 @@ if f differs by 1e-4 of its size. A verdict is wrong if we report failure at an 
 that of SciPy's success, or success at a worse answer.
 """
 
-import argparse
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -13,6 +12,7 @@ from functools import partial
 
 from ..clients.fits import LIBRARIES
 from ..clients.swap import Solve, Switch
+from ..harness.arguments import suite_parser
 from ..harness.run import quiet
 from ..harness.tables import markdown
 from ..harness.timing import quickest, spread
@@ -34,7 +34,7 @@ def remarks(ours: Solve, theirs: Solve) -> list[str]:
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks clients", description=__doc__)
+    parser = suite_parser("clients", __doc__)
     parser.add_argument("--library", action="append", choices=LIBRARIES, help="may be repeated")
     parser.add_argument(
         "--only", default="", metavar="TEXT", help="the fits with this in their name"

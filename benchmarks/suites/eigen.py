@@ -4,7 +4,6 @@ Fails if a time grows faster than the cube of the order, or if Jacobi's method h
 error of 1e-13 or more.
 """
 
-import argparse
 import math
 import time
 from collections.abc import Callable
@@ -16,6 +15,8 @@ from scipy import linalg
 
 from numopt_scipy import eigen
 from numopt_scipy._arrays import Array
+
+from ..harness.arguments import suite_parser
 
 Solver = Callable[[Array], object]
 
@@ -92,7 +93,7 @@ def report_accuracy() -> bool:
 
 
 def main(argv: list[str]) -> int:
-    argparse.ArgumentParser(prog="python -m benchmarks eigen", description=__doc__).parse_args(argv)
+    suite_parser("eigen", __doc__).parse_args(argv)
     is_cubic = report_times()
     print()
     is_accurate = report_accuracy()

@@ -5,7 +5,6 @@ Both run at default options. A row enters the means only if SciPy's answer is as
 SciPy's by 1e-6 of the decrease.
 """
 
-import argparse
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,6 +16,7 @@ from scipy.special import gammaln
 
 import numopt_scipy
 
+from ..harness.arguments import suite_parser
 from ..harness.run import quiet
 from ..harness.tables import markdown
 from ..harness.timing import Counted, quickest, spread
@@ -202,7 +202,7 @@ def measure(group: str, seconds: float) -> dict[str, object]:
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks everyday", description=__doc__)
+    parser = suite_parser("everyday", __doc__)
     parser.add_argument("--group", action="append", choices=GROUPS, help="may be repeated")
     parser.add_argument("--seconds", type=float, default=0.4, help="to repeat each problem for")
     arguments = parser.parse_args(argv)

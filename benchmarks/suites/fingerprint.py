@@ -4,7 +4,6 @@ Save the fingerprints before a refactoring and compare after it. They depend on 
 on the versions of NumPy and SciPy, so compare only runs from one environment.
 """
 
-import argparse
 import fnmatch
 import hashlib
 import json
@@ -19,6 +18,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_d
 
 import numopt_scipy as no
 
+from ..harness.arguments import suite_parser
 from ..harness.tables import markdown
 
 
@@ -175,7 +175,7 @@ def fingerprint(run: Run) -> dict[str, Any]:
 
 
 def main(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks fingerprint", description=__doc__)
+    parser = suite_parser("fingerprint", __doc__)
     parser.add_argument("--save", type=Path, metavar="FILE", help="write the fingerprints there")
     parser.add_argument("--against", type=Path, metavar="FILE", help="exit with 1 if any differs")
     parser.add_argument("--only", default="*", metavar="PATTERN", help="such as 'bfgs*'")

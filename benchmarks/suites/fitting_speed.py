@@ -4,9 +4,6 @@ Fails if a fit of 5 parameters to 10^6 points is slower for each Jacobian than S
 memory grows faster than the data, or if HiGHS makes a 1-norm or a minimax fit faster.
 """
 
-import argparse
-import time
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -26,6 +23,9 @@ from numopt_scipy._fitting.madsen import Madsen
 from numopt_scipy._fitting.polyhedral import Solver, WarmSimplex
 from numopt_scipy._linear import LinearProgram
 
+from ..harness.arguments import suite_parser
+from ..harness.timing import peak_bytes, timed
+
 PEAK, PEAK_START = [3.0, 4.0, 0.8, 1.0, 0.2], [2.0, 4.3, 1.0, 0.5, 0.1]
 PEAKS = np.array([3.0, 2.0, 0.5, 2.0, 5.0, 0.8, 4.0, 8.0, 0.6, 1.0])
 # The memory for ten times the data may be this many times as large.
@@ -39,24 +39,6 @@ def peak(t: Array, height: float, place: float, width: float, level: float, slop
 
 def peaks(t: Array, x: Array) -> Array:
     return x[9] + sum(h * np.exp(-0.5 * ((t - at) / w) ** 2) for h, at, w in x[:9].reshape(3, 3))
-
-
-def timed(run: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The least CPU time, and the result."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = run()
-        times.append(time.process_time() - start)
-    return min(times), result
-
-
-def peak_memory(run: Callable[[], Any]) -> int:
-    tracemalloc.start()
-    run()
-    most = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return most
 
 
 def peak_data(count: int) -> tuple[Array, Array]:
@@ -79,7 +61,7 @@ def report_many_points(repeats: int) -> bool:
     for name, (solver, (jacobians, calls)) in zip(NAMES, counts.items(), strict=True):
         seconds, _ = timed(partial(solver, peak, t, y, PEAK_START), repeats)
         large, small = (
-            peak_memory(partial(solver, peak, *data, PEAK_START)) / 1e6
+            peak_bytes(partial(solver, peak, *data, PEAK_START)) / 1e6
             for data in ((t, y), peak_data(10**5))
         )
         rows.append((seconds / jacobians, large / small))
@@ -156,7 +138,7 @@ def report_others(repeats: int) -> None:
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks fitting_speed", description=__doc__)
+    parser = suite_parser("fitting_speed", __doc__)
     parser.add_argument("--repeats", type=int, default=3, help="the least time of these counts")
     repeats = parser.parse_args(argv).repeats
     is_fast = report_many_points(repeats)

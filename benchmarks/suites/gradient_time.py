@@ -1,8 +1,5 @@
 """Time per iteration and peak memory of `bfgs` and `lbfgs` beside SciPy's, on a cheap quadratic."""
 
-import argparse
-import time
-import tracemalloc
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,6 +7,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 import numopt_scipy as no
+
+from ..harness.arguments import suite_parser
+from ..harness.timing import peak_bytes, timed
 
 # Our method, its peer, n, iterations and repeats.
 CASES = [
@@ -38,21 +38,12 @@ def solver(method: Any, n: int, iterations: int) -> Callable[[], int]:
 
 
 def seconds_per_iteration(run: Callable[[], int]) -> float:
-    began = time.process_time()
-    iterations = run()
-    return (time.process_time() - began) / iterations
-
-
-def peak_doubles(run: Callable[[], int]) -> float:
-    tracemalloc.start()
-    run()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 8
+    seconds, iterations = timed(run)
+    return seconds / iterations
 
 
 def main(argv: Sequence[str]) -> None:
-    argparse.ArgumentParser(prog="gradient_time", description=__doc__).parse_args(argv)
+    suite_parser("gradient_time", __doc__).parse_args(argv)
     for ours, theirs, n, iterations, repeats in CASES:
         runs = [solver(method, n, iterations) for method in (getattr(no, ours), theirs)]
         times = np.min(
@@ -63,5 +54,7 @@ def main(argv: Sequence[str]) -> None:
             f"{1e3 * times[1]:.3g} ms: {times[1] / times[0]:.2f} times as fast"
         )
     for n in (100_000, 1_000_000):
-        mine, peer = (peak_doubles(solver(method, n, 12)) / n for method in (no.lbfgs, "L-BFGS-B"))
+        mine, peer = (
+            peak_bytes(solver(method, n, 12)) / (8 * n) for method in (no.lbfgs, "L-BFGS-B")
+        )
         print(f"peak memory at n = {n:,}: lbfgs {mine:.0f} n doubles, L-BFGS-B {peer:.0f} n")

@@ -1,11 +1,12 @@
 """What `import numopt_scipy` adds to `import scipy.optimize`, with the bytecode cached."""
 
-import argparse
 import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+
+from ..harness.arguments import suite_parser
 
 PROGRAM = """
 import time
@@ -23,7 +24,7 @@ REPEATS = 10
 
 
 def main(argv: Sequence[str]) -> None:
-    argparse.ArgumentParser(prog="import_time", description=__doc__).parse_args(argv)
+    suite_parser("import_time", __doc__).parse_args(argv)
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
         command = [sys.executable, "-c", PROGRAM]

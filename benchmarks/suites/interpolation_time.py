@@ -16,6 +16,7 @@ from scipy.optimize import Bounds, minimize, rosen
 
 from numopt_scipy import interpolation_newton
 
+from ..harness.arguments import suite_parser
 from ..harness.problem import Array
 from ..harness.solvers import PEERS
 from ..harness.tables import markdown
@@ -42,11 +43,7 @@ def own_time(method: object, n: int, bounded: bool) -> float:
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks interpolation_time",
-        description=__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    parser = suite_parser("interpolation_time", __doc__)
     parser.add_argument("--sizes", type=_sizes, default=[10, 50], metavar="N,N")
     sizes = parser.parse_args(argv).sizes
     if not PEERS["COBYQA"].installed:

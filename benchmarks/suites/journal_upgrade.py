@@ -15,8 +15,6 @@ Both are geometric means. The targets: finish at most 0.25, saved at least 0.5. 
 ended at the budget costs nothing to finish, so "finish, converged" leaves those out.
 """
 
-import argparse
-import fnmatch
 import json
 import os
 import statistics
@@ -32,6 +30,7 @@ import numpy as np
 import numopt_scipy
 
 from ..harness import more_wild
+from ..harness.arguments import named, suite_parser
 from ..harness.tables import markdown
 
 SIMPLICES, LEAST_SAVED = 100, 0.05
@@ -58,11 +57,7 @@ class Figures(NamedTuple):
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks journal_upgrade",
-        description=__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    parser = suite_parser("journal_upgrade", __doc__)
     parser.add_argument("release", type=Path, help="a checkout of the release that writes")
     parser.add_argument("methods", nargs="*", metavar="METHOD", default=METHODS)
     parser.add_argument("--only", default="*", metavar="A,B*", help="the problems of these names")
@@ -97,9 +92,7 @@ def write(folder: str, method: str, only: str) -> None:
 
 
 def _problems(only: str) -> list[more_wild.SumOfSquares]:
-    patterns = only.split(",")
-    problems = more_wild.sums_of_squares()
-    return [each for each in problems if any(fnmatch.fnmatch(each.name, p) for p in patterns)]
+    return named(more_wild.sums_of_squares(), only.split(","))
 
 
 def _budget(problem: more_wild.SumOfSquares) -> int:

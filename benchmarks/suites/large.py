@@ -3,7 +3,6 @@
 All options are the defaults, so compare the values that each returns as well.
 """
 
-import argparse
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,6 +15,7 @@ from scipy.optimize import Bounds
 
 import numopt_scipy
 
+from ..harness.arguments import suite_parser
 from ..harness.tables import markdown
 from ..harness.timing import Counted, quickest, spread
 from ..trust.case import Array, Function
@@ -105,7 +105,7 @@ GROUPS = {
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks large", description=__doc__)
+    parser = suite_parser("large", __doc__)
     parser.add_argument("--group", action="append", choices=GROUPS, help="may be repeated")
     parser.add_argument("--sizes", type=int, nargs="+", default=[1_000, 10_000, 100_000])
     parser.add_argument("--seconds", type=float, default=0.5, help="to repeat each problem for")

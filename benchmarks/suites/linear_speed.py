@@ -1,6 +1,5 @@
 """`linprog` with no method named, against the faster of highs-ds and highs-ipm, in CPU time."""
 
-import argparse
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,8 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from numopt_scipy._adapter.linear import dual_simplex, interior_point, linprog, simplex
+from numopt_scipy import dual_simplex, interior_point, linprog, simplex
 
+from ..harness.arguments import suite_parser
+from ..harness.timing import timed
 from ..linear import problems
 from ..linear.checks import Arguments, violation
 
@@ -31,18 +32,19 @@ def cases(rng: np.random.Generator) -> Iterator[Case]:
     yield "20x40 <=, free x", 2, [problems.underdetermined(rng, 20, 40) for _ in range(50)], False
 
 
-def timed(
+def timed_batch(
     solve: Callable[..., Any], batch: list[Arguments], chained: bool = False, seconds: float = 2
 ) -> tuple[float, list[Any]]:
     """The least seconds per problem in up to twenty passes, or `seconds`, and the results."""
-    times: list[float] = []
-    while len(times) < 20 and sum(times) < seconds:
+
+    def one_pass() -> list[Any]:
         results: list[Any] = []
-        began = time.process_time()
         for arguments in batch:
             results.append(solve(**arguments, x0=results[-1].x if chained and results else None))
-        times.append(time.process_time() - began)
-    return min(times) / len(batch), results
+        return results
+
+    least, results = timed(one_pass, 20, seconds)
+    return least / len(batch), results
 
 
 def side_by_side(batch: list[Arguments], chained: bool) -> list[tuple[float, list[Any]]]:
@@ -50,8 +52,8 @@ def side_by_side(batch: list[Arguments], chained: bool) -> list[tuple[float, lis
     peers = [partial(scipy.optimize.linprog, method=name) for name in ("highs-ds", "highs-ipm")]
     ours, theirs, began = [], [], time.process_time()
     while len(ours) < 8 and time.process_time() - began < 8:
-        ours.append(timed(linprog, batch, chained, 0.2))
-        theirs += [timed(peer, batch, False, 0.2) for peer in peers]
+        ours.append(timed_batch(linprog, batch, chained, 0.2))
+        theirs += [timed_batch(peer, batch, False, 0.2) for peer in peers]
     return [min(runs, key=lambda run: run[0]) for runs in (ours, theirs)]
 
 
@@ -99,13 +101,15 @@ def compare_routes() -> int:
     for m, n in shapes:
         for density in (1.0, 0.1, 0.02):
             batch = [problems.gaussian(rng, m, n, density=density)]
-            times = "".join(f"{1e3 * timed(solve, batch)[0]:11.1f}" for solve in routes.values())
+            times = "".join(
+                f"{1e3 * timed_batch(solve, batch)[0]:11.1f}" for solve in routes.values()
+            )
             print(f"{f'{m}x{n}':10}{density:8.0%}{times}", flush=True)
     return 0
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks linear_speed", description=__doc__)
+    parser = suite_parser("linear_speed", __doc__)
     parser.add_argument("--only", default="", help="only the problems whose name holds this text")
     parser.add_argument("--routes", action="store_true", help="time every route on many shapes")
     arguments = parser.parse_args(argv)

@@ -10,9 +10,9 @@ HiGHS, or from an index.csv there with the columns name, rows and objective.
 
 import argparse
 import csv
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ import scipy.optimize
 
 import numopt_scipy as no
 
+from ..harness.arguments import suite_parser
+from ..harness.timing import timed
 from ..linear.checks import Arguments, certificate_holds, violation
 from ..linear.problems import disguised
 
@@ -80,14 +82,9 @@ def is_solved(problem: Problem, result: Any) -> bool:
     return bool(error <= 1e-6 and violation(problem.arguments, result.x) <= 1e-6)
 
 
-def timed(solve: Callable[..., Any], arguments: Arguments, method: Any) -> tuple[Any, float]:
-    """The result and the CPU time; the better of two runs, if they are short."""
-    times: list[float] = []
-    while len(times) < 2 and sum(times) < 0.2:
-        began = time.process_time()
-        result = solve(**arguments, method=method, options={"time_limit": 600})
-        times.append(time.process_time() - began)
-    return result, min(times)
+def timed_solve(solve: Callable[..., Any], arguments: Arguments, method: Any) -> tuple[float, Any]:
+    """The CPU time and the result; the better of two runs, if they are short."""
+    return timed(lambda: solve(**arguments, method=method, options={"time_limit": 600}), 2, 0.2)
 
 
 def summary(method: str, runs: list[Run], infeasible: bool) -> str:
@@ -98,12 +95,12 @@ def summary(method: str, runs: list[Run], infeasible: bool) -> str:
         text += f"; called optimal: {sum(run.result.status == 0 for run in runs)}"
     if finished := [run.name for run in runs if run.result.crossover_nit]:
         text += f"; finished by pivoting: {', '.join(finished)}"
-    ratio = np.exp(np.mean(np.log([run.ratio for run in runs])))
+    ratio = geometric_mean(run.ratio for run in runs)
     return f"{text}; time {ratio:.1f} times highs-ds (geometric mean)"
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks netlib", description=__doc__)
+    parser = suite_parser("netlib", __doc__)
     parser.add_argument("names", nargs="*", help="only these problems")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
@@ -135,9 +132,9 @@ def main(argv: list[str]) -> int:
         if options.disguise is not None:
             rng = np.random.default_rng(options.disguise)
             problem = problem._replace(arguments=disguised(rng, problem.arguments))
-        peer_seconds = timed(scipy.optimize.linprog, problem.arguments, "highs-ds")[1]
+        peer_seconds = timed_solve(scipy.optimize.linprog, problem.arguments, "highs-ds")[0]
         for method in (name for name in options.methods if takes_on(name, problem)):
-            result, seconds = timed(no.linprog, problem.arguments, METHODS[method])
+            seconds, result = timed_solve(no.linprog, problem.arguments, METHODS[method])
             solved = is_solved(problem, result)
             run = Run(problem.name, result, solved, seconds, seconds / peer_seconds)
             runs.setdefault(method, []).append(run)

@@ -7,7 +7,6 @@ The data are the 27 .dat files of www.itl.nist.gov/div898/strd/nls/nls_main.shtm
 The folder NIST_STRD of github.com/lmfit/lmfit-py has them all.
 """
 
-import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -21,6 +20,8 @@ from numopt_scipy import curve_fit, least_squares
 from numopt_scipy._arrays import Array
 
 from ..fitting import nist
+from ..harness.arguments import suite_parser
+from ..harness.timing import Counted
 
 SOLVERS: dict[str, Callable[..., Any]] = {
     "numopt_scipy": least_squares,
@@ -36,16 +37,10 @@ LEAST_WITH_SIX, MOST_CALLS, LEAST_MOVED_SHARE, LEAST_ERROR_DIGITS = 52, 15_000, 
 
 def solve(solver: Callable[..., Any], problem: nist.Regression, start: Array) -> tuple[float, int]:
     """The correct digits, and the calls with differences included."""
-    calls = 0
-
-    def residuals(parameters: Array) -> Array:
-        nonlocal calls
-        calls += 1
-        return problem.residuals(parameters)
-
+    count = Counted()
     with warnings.catch_warnings(action="ignore"):
-        found = solver(residuals, start).x
-    return nist.digits(found, problem.certified), calls
+        found = solver(count(problem.residuals), start).x
+    return nist.digits(found, problem.certified), count.calls
 
 
 def moved_starts(problem: nist.Regression, count: int) -> Iterator[Array]:
@@ -79,7 +74,7 @@ def report_standard_errors(problems: list[nist.Regression]) -> bool:
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks nist", description=__doc__)
+    parser = suite_parser("nist", __doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="holds nist/")
     parser.add_argument("--moved", type=int, default=10, help="moved copies of each start")
     parser.add_argument("--no-peers", action="store_true", help="leave SciPy out")

@@ -6,7 +6,6 @@ silently wrong and the calls are at most 1.5 times SciPy's; and unless from ones
 than SciPy's and under 2% are lost.
 """
 
-import argparse
 import fnmatch
 import time
 import warnings
@@ -20,6 +19,8 @@ import numopt_scipy
 from numopt_scipy._arrays import Array
 
 from ..fitting.families import FAMILIES, HELD_OUT, Planted, plant
+from ..harness.arguments import suite_parser
+from ..harness.timing import Counted
 
 
 class Attempt(NamedTuple):
@@ -43,23 +44,18 @@ def least_squares(case: Planted) -> float:
 
 
 def attempt(curve_fit: Callable[..., Any], case: Planted, least: float, p0: Any) -> Attempt:
-    calls = 0
-
-    def counted(*args: Any) -> Any:
-        nonlocal calls
-        calls += 1
-        return case.model(*args)
-
-    counted.__wrapped__ = case.model  # type: ignore[attr-defined]
+    count = Counted()
+    counted = count(case.model)
+    counted.__wrapped__ = case.model  # its signature gives the number of parameters
     began = time.process_time()
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             found = curve_fit(counted, case.x, case.y, p0)[0]
         except (RuntimeError, ValueError):
-            return Attempt(False, False, calls, time.process_time() - began)
+            return Attempt(False, False, count.calls, time.process_time() - began)
         seconds = time.process_time() - began
         is_silent = not any("p0" in str(each.message) for each in caught)
-        return Attempt(squares(case, found) <= 1.01 * least, is_silent, calls, seconds)
+        return Attempt(squares(case, found) <= 1.01 * least, is_silent, count.calls, seconds)
 
 
 def report(title: str, ours: list[Attempt], theirs: list[Attempt]) -> dict[str, float]:
@@ -85,7 +81,7 @@ def report(title: str, ours: list[Attempt], theirs: list[Attempt]) -> dict[str, 
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks no_start", description=__doc__)
+    parser = suite_parser("no_start", __doc__)
     parser.add_argument("--seeds", type=int, default=12, help="fits of each family")
     parser.add_argument(
         "--held-out", action="store_true", help="add the families that were not tuned on"

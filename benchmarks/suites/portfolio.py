@@ -4,16 +4,18 @@ The objective is risk less return under a factor model, with its exact gradient.
 tol=1e-12 and ours at their defaults. Times are CPU seconds.
 """
 
-import argparse
-import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, minimize
+from scipy.optimize import Bounds, LinearConstraint, minimize
 
 import numopt_scipy
+
+from ..harness.arguments import suite_parser
+from ..harness.timing import timed
 
 FACTORS, RISK_AVERSION = 10, 5.0
 # A sector may hold this many times its even share.
@@ -43,28 +45,23 @@ def portfolio(assets: int, sectors: int, seed: int) -> dict[str, Any]:
     }
 
 
-def timed(problem: dict[str, Any], **arguments: Any) -> tuple[OptimizeResult, float]:
-    began = time.process_time()
-    return minimize(**problem, **arguments), time.process_time() - began
-
-
 def main(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks portfolio", description=__doc__)
+    parser = suite_parser("portfolio", __doc__)
     parser.add_argument("--assets", type=int, default=500)
     parser.add_argument("--sectors", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args(argv)
-    problem = portfolio(given.assets, given.sectors, given.seed)
-    peer, its_time = timed(problem, method="SLSQP", tol=1e-12, options={"maxiter": 1000})
-    runs = {"SLSQP": (peer, its_time)}
+    solve = partial(minimize, **portfolio(given.assets, given.sectors, given.seed))
+    its_time, peer = timed(partial(solve, method="SLSQP", tol=1e-12, options={"maxiter": 1000}))
+    runs = {"SLSQP": (its_time, peer)}
     for name in ("auto", "zettl", "sqp"):
-        runs[name] = timed(problem, method=getattr(numopt_scipy, name))
+        runs[name] = timed(partial(solve, method=getattr(numopt_scipy, name)))
     print("| method | success | f - SLSQP's f | calls of f | of jac | seconds | over SLSQP's |")
     print("|---|---|---|---|---|---|---|")
-    for name, (result, seconds) in runs.items():
+    for name, (seconds, result) in runs.items():
         print(
             f"| {name} | {result.success} | {result.fun - peer.fun:.1e} | {result.nfev} | "
             f"{result.njev} | {seconds:.2f} | {seconds / its_time:.3f} |"
         )
-    ours, seconds = runs["auto"]
+    seconds, ours = runs["auto"]
     return int(not (ours.success and ours.fun <= peer.fun and seconds < its_time))

@@ -5,19 +5,20 @@ returns in time at a feasible point with the best known value or, where the prob
 with a small KKT residual. Times are CPU seconds. IPOPT needs the package `ipyopt`.
 """
 
-import argparse
 import importlib.util
 import math
-import tracemalloc
 from collections.abc import Callable, Sequence
+from functools import partial
 from statistics import geometric_mean
 
 from scipy.optimize import minimize
 
 import numopt_scipy
 
+from ..harness.arguments import suite_parser
 from ..harness.problem import FEASIBLE
 from ..harness.tables import markdown
+from ..harness.timing import peak_bytes
 from ..scalable.judge import BEST_KNOWN
 from ..scalable.problems import FAMILIES, control
 from ..scalable.runs import PEERS, Run, cached_run, run
@@ -90,16 +91,14 @@ def cell(case: Case, record: Run) -> str:
 
 
 def growth(method: str) -> int:
-    """Time and peak memory on the control problem. Memory is what Python and NumPy allocate."""
+    """Time and peak memory on the control problem."""
     rows, per_variable = [], []
     for n in GROWTH_SIZES:
         record, problem = run(method, "control", n, cap=120.0), control(n)
         arguments = {"bounds": problem.bounds, "constraints": problem.constraints}
         ours = getattr(numopt_scipy, method)
-        tracemalloc.start()
-        minimize(problem.fun, problem.x0, jac=problem.gradient, method=ours, **arguments)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        solve = partial(minimize, problem.fun, problem.x0, jac=problem.gradient, method=ours)
+        peak = peak_bytes(partial(solve, **arguments))
         rows.append({"n": n, method: cell(("control", n), record), "MB": round(peak / 1e6, 1)})
         per_variable.append((record.seconds / n, peak / n))
         if not solved(("control", n), record):
@@ -110,7 +109,7 @@ def growth(method: str) -> int:
 
 
 def main(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks scalable", description=__doc__)
+    parser = suite_parser("scalable", __doc__)
     parser.add_argument("methods", nargs="*", default=["auto"])
     parser.add_argument("--only", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--sizes", nargs="+", type=int, default=SIZES)

@@ -13,7 +13,6 @@ residuals    `interpolation_gauss_newton` and DFO-LS on the Moré-Wild problems;
 """
 
 import argparse
-import fnmatch
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 
@@ -22,6 +21,7 @@ from scipy.optimize import OptimizeResult
 import numopt_scipy
 
 from ..harness import command, cutest, more_wild, tables
+from ..harness.arguments import named
 from ..harness.cache import cached_run
 from ..harness.contest import Contest
 from ..harness.problem import Array, Problem
@@ -69,8 +69,7 @@ def main(argv: Sequence[str]) -> None:
     add("--details", action="store_true", help="print a line a problem, at the last tau")
     arguments = parser.parse_args(argv)
     problems, contest, ours, peers = _field(arguments)
-    patterns = arguments.only.split(",")
-    problems = [p for p in problems if any(fnmatch.fnmatch(p.name, one) for one in patterns)]
+    problems = named(problems, arguments.only.split(","))
     results = {ours.name: {p.name: run(ours, p, contest) for p in problems}}
     for peer in peers:
         results[peer.name] = {p.name: cached_run(peer, p, contest) for p in problems}

@@ -4,7 +4,6 @@ The wheels of NumPy and SciPy each bring a pool of threads. A loop that alternat
 libraries makes the pools wait for each other.
 """
 
-import argparse
 import json
 import os
 import subprocess
@@ -19,6 +18,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess
 
 import numopt_scipy as no
 
+from ..harness.arguments import suite_parser
 from ..harness.tables import markdown
 
 
@@ -53,7 +53,7 @@ def jobs() -> dict[str, Callable[[], object]]:
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks threads", description=__doc__)
+    parser = suite_parser("threads", __doc__)
     parser.add_argument("--only", action="append", choices=jobs(), help="may be repeated")
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args(argv)

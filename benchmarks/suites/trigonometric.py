@@ -9,7 +9,6 @@ gives the median calls to reach f <= 1e-9, and in brackets the number of runs th
 200(d+1) calls. The paper's own runs, on other draws, ended between 1e-9 and 1e-13.
 """
 
-import argparse
 from collections.abc import Callable, Sequence
 from statistics import median
 from typing import Any, NamedTuple
@@ -19,6 +18,7 @@ from scipy.optimize import minimize
 
 from numopt_scipy._adapter.divided_differences import divided_difference_newton
 
+from ..harness.arguments import suite_parser
 from ..harness.problem import Array
 from ..harness.tables import markdown
 
@@ -70,11 +70,7 @@ def calls_to_target(problem: Draw, variant: dict[str, Any]) -> int | None:
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks trigonometric",
-        description=__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    parser = suite_parser("trigonometric", __doc__)
     parser.add_argument("--runs", type=int, default=50, help="draws for each row; default 50")
     runs = parser.parse_args(argv).runs
     if runs < 1:

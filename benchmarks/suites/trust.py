@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator, Sequence
 from statistics import median
 from typing import NamedTuple
 
+from ..harness.arguments import suite_parser
 from ..harness.tables import markdown
 from ..trust.kinds import INFINITY, KIND_OF, TITLES, WARM_START, build
 from ..trust.solvers import SOLVERS, VALUES_ONLY, Solver
@@ -136,11 +137,10 @@ def report(runs: Sequence[Run], by_generator: bool) -> None:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks trust",
-        description=__doc__,
+    parser = suite_parser(
+        "trust",
+        __doc__,
         epilog="kinds: " + ", ".join(f"{kind} {title}" for kind, title in TITLES.items()),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
 
     def matching(names: Sequence[str]) -> Callable[[str], list[str]]:

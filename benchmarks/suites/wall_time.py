@@ -10,7 +10,6 @@ The bare pool makes the same batches of calls by its own `map`, with no method a
 A journal should open in time linear in its size, that is, in the same time for each entry.
 """
 
-import argparse
 import json
 import math
 import tempfile
@@ -25,8 +24,10 @@ from scipy.optimize import OptimizeResult, minimize, rosen
 
 import numopt_scipy
 
+from ..harness.arguments import suite_parser
 from ..harness.problem import Array
 from ..harness.tables import markdown
+from ..harness.timing import timed
 
 SLEEP, THREADS, REPEATS = 0.02, 8, 3
 METHODS = ("bfgs", "divided_difference_newton", "interpolation_newton", "auto")
@@ -36,11 +37,7 @@ Row = dict[str, object]
 
 
 def main(argv: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks wall_time",
-        description=__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+    parser = suite_parser("wall_time", __doc__)
     parser.add_argument("methods", nargs="*", metavar="METHOD", default=METHODS)
     parser.add_argument("--variables", type=int, default=8, help="of Rosenbrock's function")
     parser.add_argument("--maxfev", type=int, default=600)
@@ -80,15 +77,13 @@ def _threads(name: str, x0: Array, maxfev: int, folder: Path) -> Row:
     def ratio(journal: Path | None) -> float:
         with ThreadPoolExecutor(THREADS) as pool:
             began = time.perf_counter()
-            timed = solve(_sleepy, workers=pool, journal=journal)
+            result = solve(_sleepy, workers=pool, journal=journal)
             seconds = time.perf_counter() - began
-        if timed.nfev != counted.nfev or timed.get("replayed"):
+        if result.nfev != counted.nfev or result.get("replayed"):
             raise SystemExit(f"{name} made other calls with threads")
         return seconds / (rounds * SLEEP)
 
-    began = time.process_time()
-    counted = solve(rosen, workers=counting_map)
-    arithmetic = time.process_time() - began
+    arithmetic, counted = timed(lambda: solve(rosen, workers=counting_map))
     rounds = sum(math.ceil(len(batch) / THREADS) for batch in batches)
     trials = [(ratio(None), ratio(folder / f"{name}-{i}"), bare_ratio()) for i in range(REPEATS)]
     plain, journalled, bare = np.min(trials, axis=0)
@@ -114,17 +109,11 @@ def _opening(size: int, x0: Array, folder: Path) -> Row:
     with path.open("a") as file:
         for x in np.random.default_rng(size).normal(size=(size - 1, x0.size)).tolist():
             print(json.dumps({"call": "fun", "x": x, "result": x[0]}), file=file)
-    seconds = _cpu_seconds(open_journal)
-    parsing = _cpu_seconds(lambda: all(map(json.loads, path.read_text().splitlines())))
+    seconds, _ = timed(open_journal)
+    parsing, _ = timed(lambda: all(map(json.loads, path.read_text().splitlines())))
     return {
         "entries": size,
         "CPU s to open": f"{seconds:.3f}",
         "microseconds an entry": f"{1e6 * seconds / size:.1f}",
         "/ json.loads": f"{seconds / parsing:.2f}",
     }
-
-
-def _cpu_seconds(work: Callable[[], object]) -> float:
-    began = time.process_time()
-    work()
-    return time.process_time() - began

@@ -4,7 +4,6 @@ Each cell gives the steps and the calls of f until f is within 1e-10 of its leas
 of the gap at the start. All runs have the exact gradient.
 """
 
-import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +14,8 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize, rosen
 
 import numopt_scipy
+
+from ..harness.arguments import suite_parser
 
 TOLERANCE, COMPLEX_STEP = 1e-10, 1e-30
 # The paper does not say by how much the fit's first constant is wrong. From 2, neither method
@@ -83,7 +84,7 @@ def cost(example: Example, method: Callable[..., Any], **options: Any) -> str:
 
 
 def main(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks zettl_paper", description=__doc__)
+    parser = suite_parser("zettl_paper", __doc__)
     parser.parse_args(argv)
     print(
         "| problem | paper: Zettl / DFP | `zettl`, textbook | `dfp`, textbook | `zettl` | `dfp` |"
