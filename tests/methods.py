@@ -40,7 +40,7 @@ every_method_with_gradient = pytest.mark.parametrize("solve", WITH_GRADIENT, ids
 
 
 class Recorded:
-    """An objective that keeps every point and value."""
+    """A function that keeps every point and value."""
 
     def __init__(self, fun, gradient=None):
         self.fun, self._gradient = fun, gradient
@@ -49,13 +49,30 @@ class Recorded:
     def __call__(self, x, *args):
         self.points.append(np.array(x))
         with np.errstate(all="ignore"):
-            self.values.append(self.fun(x, *args))
-        return self.values[-1]
+            value = self.fun(x, *args)
+        self.values.append(value)
+        return value
 
     def gradient(self, x, *args):
         self.gradient_points.append(np.array(x))
         with np.errstate(all="ignore"):
             return self._gradient(x, *args)
+
+
+class Rounds:
+    """A map for `workers` that notes the size of each batch."""
+
+    def __init__(self):
+        self.sizes = []
+
+    def __call__(self, function, points):
+        results = [function(point) for point in points]
+        self.sizes.append(len(results))
+        return results
+
+    def count(self, nfev, width):
+        """Rounds of this width; a call that came by no batch is a round of its own."""
+        return sum(-(-size // width) for size in self.sizes) + nfev - sum(self.sizes)
 
 
 CENTRE = np.array([1.0, -2.0, 0.5])

@@ -1,17 +1,8 @@
-"""Problems with published solutions (Hock and Schittkowski, 1981), and a recorder of calls."""
+"""Problems with published solutions (Hock and Schittkowski, 1981)."""
 
 import numpy as np
 
-
-class Calls:
-    """A function that keeps the points at which it is called."""
-
-    def __init__(self, function):
-        self.function, self.points = function, []
-
-    def __call__(self, x, *args):
-        self.points.append(x.copy())
-        return self.function(x, *args)
+from tests.methods import Recorded
 
 
 def hs71(x):
@@ -33,7 +24,7 @@ HS71_MULTIPLIERS = [-0.1614686, 0.5522937]
 
 
 def distance_to(centre):
-    return Calls(lambda x: np.sum((x - centre) ** 2))
+    return Recorded(lambda x: np.sum((x - centre) ** 2))
 
 
 def ineq(fun, **more):

@@ -7,8 +7,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarnin
 from scipy.sparse import csr_array, csr_matrix
 
 from numopt_scipy import sqp, zettl
+from tests.methods import Recorded
 
-from .problems import Calls, distance_to, eq, ineq
+from .problems import distance_to, eq, ineq
 
 # x + y + z = 3 and 0 <= x - y <= 1: the point nearest to (4, 0, 2) is (1.5, 0.5, 1).
 A, LOWER, UPPER = np.array([[1.0, 1, 1], [1, -1, 0]]), [3, 0], [3, 1]
@@ -64,7 +65,7 @@ def test_a_fixed_variable_moves_into_the_sides(form):
 
 
 def test_a_constraint_is_called_inside_the_bounds_and_never_twice_at_a_point():
-    row = Calls(lambda x: 1 - x @ x)
+    row = Recorded(lambda x: 1 - x @ x)
     bounds = [(0, 0.5), (0, 3)]
     result = minimize(
         distance_to([2, 2]), [-1, 3], method=sqp, bounds=bounds, constraints=ineq(row)

@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
 from numopt_scipy import auto, sqp, zettl
+from tests.methods import Recorded
 
 from . import problems as hs
-from .problems import Calls, distance_to, eq, ineq
+from .problems import distance_to, eq, ineq
 
 DISC = ineq(lambda x: 1 - x @ x)
 
@@ -114,7 +115,7 @@ def test_single_precision_without_constraints(method):
 
 
 def test_a_function_that_is_undefined_outside_the_bounds():
-    fun = Calls(lambda x: x[0] ** 1.5 + x[0] + (1 - x[1]) ** 1.5 - x[1] + (x[2] - 2) ** 2)
+    fun = Recorded(lambda x: x[0] ** 1.5 + x[0] + (1 - x[1]) ** 1.5 - x[1] + (x[2] - 2) ** 2)
     result = solve(fun, [1, 0, 0.5], ineq(lambda x: 4 - x @ x), bounds=[(0, 1)])
     assert result.success
     assert_allclose(result.x, [0, 1, 1], atol=1e-8)
@@ -220,7 +221,7 @@ def test_a_limit_returns_the_lowest_feasible_point(maxfev):
     result = solve(fun, [0.5, -0.5], DISC, {"maxfev": maxfev})
     assert result.nfev == len(fun.points) <= maxfev
     assert result.maxcv <= 1e-8
-    assert result.fun <= min(fun.function(x) for x in fun.points if x @ x <= 1) + 1e-8
+    assert result.fun <= min(fun.fun(x) for x in fun.points if x @ x <= 1) + 1e-8
 
 
 @pytest.mark.parametrize("tolerance", ["tol", "gtol", "xtol", "ftol"])
@@ -253,7 +254,7 @@ def test_totals_that_agree_only_to_rounding_are_feasible(method, rounded):
 
 
 def test_a_function_that_is_linear_in_fact_is_differenced_once():
-    weights, budget = np.arange(1.0, 21), Calls(lambda w: w.sum() - 1)
+    weights, budget = np.arange(1.0, 21), Recorded(lambda w: w.sum() - 1)
     result = solve(lambda w: weights @ w**2, np.full(20, 0.05), eq(budget))
     assert_allclose(result.x, 1 / weights / np.sum(1 / weights), atol=1e-5)
     assert len(budget.points) < result.nfev / 2

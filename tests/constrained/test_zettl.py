@@ -11,8 +11,9 @@ from benchmarks.suites import portfolio, zettl_paper
 from numopt_scipy import auto, sqp, zettl
 from numopt_scipy._constrained.hessian import bfgs_matrix, rank_one_matrix
 from numopt_scipy._steps.updates import update_rank_one
+from tests.methods import Recorded
 
-from .problems import Calls, distance_to
+from .problems import distance_to
 
 ROSENBROCK, SOMBRERO, QUARTIC, SMALL_FIT, LARGE_FIT = zettl_paper.examples()
 both_ways = pytest.mark.parametrize("textbook", [False, True])
@@ -127,7 +128,7 @@ def test_f_is_never_called_outside(textbook, with_gradient, start):
     matrix = np.array([[3.0, 0, 1], [-3, 1, 1], [0, 3, 1], [1, -3, 1], [0, 0, -1]])
     matrix[:4, 2] -= 2 * matrix[:4, 0]
     centre, rows = np.array([1.0, 2, -3]), LinearConstraint(matrix, lb=[0, 0, 0, 0, -5])
-    fun, jac = distance_to(centre), Calls(lambda x: 2 * (x - centre))
+    fun, jac = distance_to(centre), Recorded(lambda x: 2 * (x - centre))
     result = minimize(
         fun,
         start,

@@ -50,11 +50,6 @@ CASES = {
 }
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_the_same_call_replays_without_any_function(case, journal):
     plain, first = solve(**case), solve(**case, journal=journal)

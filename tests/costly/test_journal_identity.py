@@ -18,11 +18,6 @@ from numopt_scipy import curve_fit, sqp
 from .runs import solve
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 @dataclass(frozen=True)
 class Setup:
     mesh: int

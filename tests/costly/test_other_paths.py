@@ -19,11 +19,6 @@ from .release_0_1_0 import FOLDER, RUNS
 from .runs import X0, Counted, assert_same_run, entries, forbidden, solve
 
 
-@pytest.fixture
-def journal(tmp_path):
-    return tmp_path / "run.jsonl"
-
-
 def values(journal):
     return [entry for entry in entries(journal) if entry["call"] == "fun"]
 

@@ -5,7 +5,6 @@ import time
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
-    Future,
     ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
@@ -275,15 +274,6 @@ def test_worker_threads_leave_the_methods_warnings_off():
     with ThreadPoolExecutor(2) as pool:
         objective = Objective(read_problem(rosen, X0, (), {}), Settings(workers=pool))
         assert drive(objective, steps(objective)).stop.message == "[inf]"
-
-
-class Unsized(Executor):
-    """Like Dask's, it does not tell how many calls it can run."""
-
-    def submit(self, function, *args):
-        future = Future()
-        future.set_result(function(*args))
-        return future
 
 
 def test_auto_fills_any_pool_that_tells_its_size():

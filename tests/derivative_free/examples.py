@@ -34,19 +34,3 @@ def three_humps(x):
     """Schmidt and Vetters: its maxima, f = 3, lie where all coordinates are sqrt(4n + 1)."""
     a, b, c = x
     return 1 / (1 + (a - b) ** 2) + np.sin(np.pi * b * c / 2) + np.exp(-(((a + c) / b - 2) ** 2))
-
-
-class Rounds:
-    """A map for `workers` that notes the size of each batch."""
-
-    def __init__(self):
-        self.sizes = []
-
-    def __call__(self, function, points):
-        results = [function(point) for point in points]
-        self.sizes.append(len(results))
-        return results
-
-    def count(self, nfev, width):
-        """Rounds of this width; a call that came by no batch is a round of its own."""
-        return sum(-(-size // width) for size in self.sizes) + nfev - sum(self.sizes)

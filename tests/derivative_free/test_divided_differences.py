@@ -9,9 +9,10 @@ from scipy.optimize import minimize, rosen
 from benchmarks.suites import trigonometric
 from numopt_scipy._adapter.divided_differences import divided_difference_newton
 from numopt_scipy._derivative_free.schmidt_vetters.schemes import SCHEMES
+from tests.methods import Rounds
 
 from ..methods import CENTRE, START, Recorded, bowl
-from .examples import SMOOTH_EXAMPLES, Rounds, papers_start
+from .examples import SMOOTH_EXAMPLES, papers_start
 
 VARIANTS = [
     {"scheme": name, "grid": grid}

@@ -6,9 +6,10 @@ from scipy.optimize import minimize, rosen
 
 from numopt_scipy._adapter.direct_search import coordinate_search, hooke_jeeves
 from numopt_scipy._adapter.divided_differences import divided_difference_newton
+from tests.methods import Rounds
 
 from ..methods import CENTRE, COUPLING, START, bowl
-from .examples import Rounds, largest
+from .examples import largest
 
 every = pytest.mark.parametrize(
     "method", [coordinate_search, hooke_jeeves, divided_difference_newton]

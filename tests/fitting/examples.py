@@ -1,4 +1,4 @@
-"""The examples of Werner (1992), chapter 7, a noisy decay, and a recorder of calls."""
+"""The examples of Werner (1992), chapter 7, and a noisy decay."""
 
 import numpy as np
 
@@ -36,15 +36,6 @@ def rosenbrock(x):
 
 def exact_jacobian(fun):
     return lambda x: np.transpose([fun(x + 1e-40j * unit).imag for unit in np.eye(x.size)]) * 1e40
-
-
-class Recorded:
-    def __init__(self, fun):
-        self.fun, self.points = fun, []
-
-    def __call__(self, x):
-        self.points.append(x.copy())
-        return self.fun(x)
 
 
 def decay(t, height, rate, level):

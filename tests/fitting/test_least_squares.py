@@ -12,8 +12,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 import numopt_scipy
 from numopt_scipy import curve_fit, least_squares, levenberg_marquardt, madsen, patch_scipy
+from tests.methods import Recorded
 
-from .examples import DATA, Recorded, T, decay, exact_jacobian, misfit, rosenbrock
+from .examples import DATA, T, decay, exact_jacobian, misfit, rosenbrock
 
 TIGHT = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
 

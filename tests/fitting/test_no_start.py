@@ -10,13 +10,10 @@ from scipy.optimize import OptimizeWarning
 
 from benchmarks.fitting.families import FAMILIES, HELD_OUT, plant
 from numopt_scipy import curve_fit, least_squares
+from tests.promises.examples import wiggle
 
 X = np.linspace(400, 700, 80)
 PEAK = np.array([50.0, 610.0, 12.0, 20.0])
-
-
-def wiggle(n):
-    return np.sin(np.arange(n) ** 2.0)
 
 
 def quiet(model):

@@ -15,8 +15,9 @@ from numopt_scipy import (
     levenberg_marquardt,
     madsen,
 )
+from tests.methods import Recorded
 
-from .examples import CURVE, DATA, Recorded, T, decay, misfit
+from .examples import CURVE, DATA, T, decay, misfit
 
 START = np.array([2.0, 1.0, 1.0])
 CASES = [(levenberg_marquardt, 2)] + [

@@ -4,21 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen
 
+from tests.methods import Rounds
+
 from .helpers import assert_right, solve
 
 X0 = np.array([0.2, -1.0, 2.0, -0.5])
-
-
-class Rounds:
-    """A map that notes the size of each batch."""
-
-    def __init__(self):
-        self.sizes = []
-
-    def __call__(self, function, points):
-        points = list(points)
-        self.sizes.append(len(points))
-        return [function(point) for point in points]
 
 
 def valley(x):

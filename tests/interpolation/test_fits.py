@@ -6,8 +6,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
 
 import numopt_scipy as no
-
-from .test_batches import Rounds
+from tests.methods import Rounds
 
 T, START = np.linspace(0, 4, 30), [1.0, 1.0, 0.0]
 
