@@ -67,6 +67,10 @@ class AskTell:
                     f"`AskTell` takes no `{name}`: it is told values only. To be asked for several "
                     "points at a time, give `batch_size`."
                 )
+        if isinstance(method, str) and given.get("journal") is not None:
+            raise ValueError(
+                f"method={method!r} is SciPy's, which keeps no `journal`. Leave `method` out."
+            )
         self._size, self._lock = start.size, threading.Lock()
         # The method's thread must not refer to `self`, or dropping that would not end it.
         self._exchange = exchange = Exchange()
@@ -89,7 +93,10 @@ class AskTell:
 
     @property
     def result(self) -> OptimizeResult | None:
-        """That of `minimize`, once the run is `done`. After an early `close` its status is 99."""
+        """That of `minimize`, once the run is `done`.
+
+        After an early `close` its status is 99; SciPy's methods then leave no result.
+        """
         return self._exchange.result if self.done else None
 
     def ask(self) -> Array:

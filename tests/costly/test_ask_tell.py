@@ -178,3 +178,8 @@ def test_a_new_process_goes_on_in_the_middle_of_a_batch(ending, tmp_path):
     result, told = finish(run)
     assert_same_run(result, finish(AskTell(X0, options=options))[0])
     assert (result.replayed, len(told)) == (held, 60 - held)
+
+
+def test_a_journal_is_refused_where_it_would_keep_nothing(journal):
+    with pytest.raises(ValueError, match="keeps no `journal`"):
+        no.AskTell([0.0, 0.0], "Nelder-Mead", options={"journal": journal})
