@@ -38,6 +38,8 @@ class ConstrainedCandidate(GradientCandidate):
     path: Sequence[Linearisation]
     multipliers: Array
     bound_multipliers: Array
+    #: The resolution before any check has measured the noise.
+    supposed_resolution: float
 
     @property
     def resolution(self) -> float:

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._arrays import EPS, Array, Mask, max_norm
+from .._core.noise import SURPRISE
 from .._core.stop import Stop
 from .._derivatives.differences import CENTRAL_STEP
 from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
@@ -32,6 +33,15 @@ def forward_differences(candidate: ConstrainedCandidate) -> Finding:
     is_doubtful = first_order.jacobian.estimated and candidate.binding[0].any()
     is_refined = is_doubtful and first_order.refine_jacobian(candidate.point.x)
     return Resume(candidate.point) if candidate.gradient.use_central() or is_refined else None
+
+
+def unforeseen_noise(candidate: ConstrainedCandidate) -> Finding:
+    """No earlier check has found heavy noise, of which the differences knew nothing."""
+    is_news = candidate.resolution > SURPRISE * candidate.supposed_resolution
+    if not (is_news and candidate.gradient.is_estimated and candidate.is_noise_heavy()):
+        return None
+    candidate.gradient.differences.refit()
+    return Resume(candidate.point)
 
 
 def steepest_descent(candidate: ConstrainedCandidate) -> Finding:

@@ -33,13 +33,10 @@ class Linearisation(Point):
     jacobian: Array
     misses: Array
     allowance: Array
+    is_feasible: bool
     #: The size of each variable, and the unit in which a model measures its steps.
     size: Array
     unit: Array
-
-    @property
-    def is_feasible(self) -> bool:
-        return not np.count_nonzero(self.misses > self.allowance)
 
     def lagrangian_gradient(self, multipliers: Array) -> Array:
         gradient: Array = self.gradient - multipliers.dot(self.jacobian)
@@ -128,6 +125,7 @@ class FirstOrder:
         scale.observe(x, self._steepest, np.concatenate(((0.0,), misses)))
         size = scale.at(x)
         unit = size if scale.is_given else np.minimum(max_norm(size), SAME_UNITS * size)
+        allowance = self.constraints.allowance(x)
         return Linearisation(
             x,
             value,
@@ -135,7 +133,8 @@ class FirstOrder:
             rows=rows,
             jacobian=jacobian,
             misses=misses,
-            allowance=self.constraints.allowance(x),
+            allowance=allowance,
+            is_feasible=not np.count_nonzero(misses > allowance),
             size=size,
             unit=unit,
         )

@@ -50,8 +50,8 @@ class Restoration:
     def restore(self, point: Linearisation, step: ModelStep) -> Linearisation | Stop:
         """A feasible point to go on from, or the verdict."""
         objective, first_order, constraints = self._objective, self._first_order, self._constraints
-        # Rows may only seem to conflict, through the error of their differences.
-        if first_order.jacobian.estimated and first_order.refine_jacobian(point.x):
+        # Rows may only seem to be violated or to conflict, through their noise.
+        if first_order.refine_jacobian(point.x):
             return first_order.at(point.x, point.value) or point
         self._visits.append(point.x)
         near = (

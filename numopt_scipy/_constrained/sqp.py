@@ -12,10 +12,12 @@ linearised constraints cannot hold, the run first restores the constraints witho
 shows that they cannot hold (restoration.py).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._arrays import Array
-from .._core.constraints import LinearRows
+from .._core.constraints import FEASIBILITY, LinearRows
 from .._core.objective import Objective
 from .._core.sizes import require_size
 from .._core.stop import Steps
@@ -30,6 +32,8 @@ from .restoration import Restoration
 
 # No linearisation is believed beyond this many times the size of x.
 HORIZON = 1e3
+# A tolerated violation of a regular row is worth FEASIBILITY of f's first-order change at most.
+DEAR_VIOLATION = 10 * FEASIBILITY
 
 
 def sqp_steps(objective: Objective, tolerances: Tolerances) -> Steps:
@@ -60,6 +64,9 @@ class QpSubproblem(CompactHessian):
         guess = point.first_curvature(self._box.projected_gradient(point.x, point.gradient))
         hessian, rank_one = self.estimates(self._multipliers, unit, guess)
         solution, is_consistent = self._solve(point, hessian), True
+        if point.is_feasible and self._is_degenerate(point, solution.multipliers):
+            point = replace(point, rows=point.rows.clip(constraints.lower, constraints.upper))
+            solution = self._solve(point, hessian)
         self._active = solution.active
         if solution.violation:
             left = constraints.misses(point.rows + point.jacobian.dot(solution.x * unit))
@@ -80,6 +87,16 @@ class QpSubproblem(CompactHessian):
             lambda factor: self._solve(point, hessian / factor, HORIZON * factor).x * unit,
             solution.working_set,
         )
+
+    def _is_degenerate(self, point: Linearisation, multipliers: Array) -> bool:
+        """Whether f would pay dearly for the removal of violations that are within tolerance.
+
+        Where no constraint qualification holds, the multipliers grow without bound as the
+        violations vanish. The problem whose sides are moved by those violations is regular.
+        """
+        rows, constraints = point.rows, self._constraints
+        price = multipliers.dot(rows.clip(constraints.lower, constraints.upper) - rows)
+        return bool(price > DEAR_VIOLATION * np.abs(point.gradient).dot(point.size))
 
     def _solve(self, point: Linearisation, hessian: Array, horizon: float = HORIZON) -> Solution:
         constraints, unit = self._constraints, point.unit

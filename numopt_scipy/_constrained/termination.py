@@ -24,6 +24,7 @@ from .checks import (
     given_derivatives,
     smooth_corner,
     steepest_descent,
+    unforeseen_noise,
     weakly_active,
 )
 from .linearisation import FirstOrder, Linearisation, ModelStep
@@ -38,6 +39,7 @@ ON_ARRIVAL: Checks = (
     given_derivatives,
     steepest_descent,
     unexplored_directions,
+    unforeseen_noise,
     *_ELSEWHERE,
     nonsmooth_minimum,
 )
@@ -95,8 +97,9 @@ class KktTest(StoppingTest):
             levels = np.abs(point.jacobian).dot(point.size) + np.abs(point.rows)
             # The huge multipliers of degenerate constraints would excuse anything.
             self._terms = np.minimum(weights * levels, traded / SLOPE)
-        slope = float(point.gradient.dot(direction))
-        predicted = max(abs(slope) / 2, float(weights.dot(point.misses)))
+        predicted = abs(float(point.gradient.dot(direction))) / 2
+        if not point.is_feasible:
+            predicted = max(predicted, float(weights.dot(point.misses)))
         length = max_norm(direction / point.size)
         rate = min(max(length / (self._last_length or length or 1.0), BEST_RATE), 1.0)
         self._rate = rate = rate if self.by_default else 1.0
@@ -135,6 +138,7 @@ class KktTest(StoppingTest):
             path=self._path,
             multipliers=multipliers,
             bound_multipliers=bound_multipliers,
+            supposed_resolution=self.resolution(point.value),
         )
         if reason:  # the checks allow for the whole step, but only what it leaves is in doubt
             candidate.predicted *= self._rate**2

@@ -94,14 +94,14 @@ class ProjectedInverse:
             self.reset()  # rounding has spoilt C
             return self.step(point)
         multipliers = working_set.multipliers(slopes + self._hessian.dot(self._end - x))
-        longest_step = self._first_order.polyhedron.longest_step
+        polyhedron = self._first_order.polyhedron
         return ModelStep(
             direction,
             multipliers[x.size :] / working_set.constraints.lengths,
             multipliers[: x.size] / unit,
             self._hessian,
             unit,
-            stretched=lambda factor: min(factor, longest_step(point.x, direction)) * direction,
+            stretched=lambda factor: polyhedron.feasible_part(point.x, factor * direction),
         )
 
     def learn(self, old: Linearisation, new: Linearisation, factor: float = 1.0) -> None:

@@ -67,6 +67,11 @@ class LinearRows:
     lower: Array
     upper: Array
 
+    def steps_from(self, x: Array, unit: Array) -> "LinearRows":
+        """The same rows for the steps from x, in multiples of `unit`."""
+        values = self.matrix.dot(x)
+        return LinearRows(self.matrix * unit, self.lower - values, self.upper - values)
+
 
 class Constraints:
     """The rows of all constraints, in the order given. False if there are none."""
@@ -193,8 +198,8 @@ class Constraints:
         reach = self.reach(x)
         # The gradient of a row such as c² = 0 vanishes on the way to it.
         self._most_reach = np.fmax(self._most_reach, reach)
-        wanted = np.minimum(np.maximum(FEASIBILITY * reach, EPS * self._most_reach), PLAINLY_SMALL)
-        return np.asarray(np.maximum(wanted, self._rounding(reach)))
+        wanted = np.maximum(FEASIBILITY * reach, ROUNDING * self._most_reach)
+        return np.maximum(np.minimum(wanted, PLAINLY_SMALL), self._rounding(reach))
 
     def rounding(self, x: Array) -> Array:
         """How closely each row can be held at all."""

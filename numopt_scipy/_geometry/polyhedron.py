@@ -11,8 +11,8 @@ from .._core.constraints import ACTIVE_MARGIN, ROUNDED_DATA, LinearRows
 from .._core.objective import Objective
 from .._core.stop import Iterate, Status, Stop
 from .affine_hull import equality_set
-from .quadratic_programme import Solution, least_violation, solve_quadratic
-from .working_set import EXACT_ROWS, SUM_ROUNDING, Sides, WorkingSet
+from .quadratic_programme import LeastViolation, Solution, least_violation, solve_quadratic
+from .working_set import EXACT_ROWS, SUM_ROUNDING, WorkingSet
 
 # A variable that has less than this share in every row is larger than it was guessed to be.
 SLIGHT_SHARE = 1e-2
@@ -57,17 +57,14 @@ class Polyhedron:
         for _ in range(PROJECTIONS):
             if self.contains(x):
                 break
-            unit = np.maximum(self.scale.typical, np.abs(x))
-            step = self.best_step(x, np.zeros(x.size), np.diag(unit**-2), unit).x
-            x = self.box.move(x, step)
+            x = self.box.move(x, self._projected(x, np.zeros(x.size), self._start_sizes(x)))
         return x
 
     def feasible_part(self, x: Array, step: Array) -> Array:
         """The feasible step from x that is nearest to `step`."""
         if not self.has_rows:
             return self.box.clip(x + step) - x
-        size = self.scale.at(x)
-        return self.best_step(x, -step / size**2, np.diag(size**-2), size).x
+        return self._projected(x, step, self.scale.at(x))
 
     def longest_step(self, x: Array, direction: Array) -> float:
         """The largest t for which `x + t * direction` is feasible; it may be infinite."""
@@ -94,30 +91,18 @@ class Polyhedron:
         """Columns that span the steps which keep the equalities; orthonormal in `x / unit`."""
         return unit[:, None] * self._equality_set(unit).basis
 
-    def _equality_set(self, unit: Array) -> WorkingSet:
-        rows = self.rows
-        return equality_set(rows.matrix * unit, rows.lower == rows.upper)
-
     def best_step(
-        self,
-        x: Array,
-        gradient: Array,
-        hessian: Array | None,
-        unit: Array,
-        radius: float = np.inf,
-        active: Sides | None = None,
+        self, x: Array, gradient: Array, hessian: Array | None, unit: Array, radius: float = np.inf
     ) -> Solution:
         """The feasible step d, with `|d| <= radius * unit`, that minimises g'd + d'Hd/2.
 
         The step is the solution's `x`; take it with `move`. H may be indefinite.
         """
-        rows, values = self.rows, self.rows.matrix @ x
         solution = solve_quadratic(
             gradient * unit,
             None if hessian is None else hessian * unit * unit[:, None],
-            LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values),
+            self.rows.steps_from(x, unit),
             self.box.steps_from(x, unit, radius),
-            active=active,
         )
         return replace(
             solution, x=solution.x * unit, bound_multipliers=solution.bound_multipliers / unit
@@ -164,19 +149,28 @@ class Polyhedron:
             multipliers = self.steepest_descent(x, gradient, self.scale.at(x)).multipliers
         return constraints.fields(x, multipliers)
 
+    def _equality_set(self, unit: Array) -> WorkingSet:
+        return equality_set(self.rows.matrix * unit, self.rows.lower == self.rows.upper)
+
+    def _start_sizes(self, x: Array) -> Array:
+        return np.maximum(self.scale.typical, np.abs(x))
+
+    def _projected(self, x: Array, step: Array, unit: Array) -> Array:
+        rows, box = self.rows.steps_from(x, unit), self.box.steps_from(x, unit)
+        return solve_quadratic(-step / unit, np.eye(x.size), rows, box).x * unit
+
+    def _least_violation(self, x: Array, unit: Array, row_units: Array) -> LeastViolation:
+        rows, box = self.rows.steps_from(x, unit), self.box.steps_from(x, unit)
+        found = least_violation(rows, box, np.zeros(x.size), row_units)
+        return found._replace(x=self.box.move(x, found.x * unit))
+
     def _reconciled(self, x: Array) -> Array:
         """If only the rounding of their data sets the rows at odds, move their sides to agree."""
         constraints, rows, size = self._objective.constraints, self.rows, self.scale.at(x)
-        values = rows.matrix @ x
-        step, left, _ = least_violation(
-            LinearRows(rows.matrix * size, rows.lower - values, rows.upper - values),
-            self.box.steps_from(x, size),
-            np.zeros(x.size),
-            np.abs(rows.matrix) @ size + np.abs(values),
-        )
-        if constraints.tolerance is None and left <= ROUNDED_DATA / 2:
+        levels = np.abs(rows.matrix) @ size + np.abs(rows.matrix @ x)
+        moved, violation, _ = self._least_violation(x, size, levels)
+        if constraints.tolerance is None and violation <= ROUNDED_DATA / 2:
             constraints.allow_for_rounded_data()
-        moved = self.box.move(x, step * size)
         if not self.contains(moved):
             return x
         values = rows.matrix @ moved
@@ -185,19 +179,8 @@ class Polyhedron:
         return moved
 
     def _conflict(self, x: Array) -> Stop:
-        objective, rows, unit = (
-            self._objective,
-            self.rows,
-            np.maximum(self.scale.typical, np.abs(x)),
-        )
-        values = rows.matrix @ x
-        step, _, conflict = least_violation(
-            LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values),
-            self.box.steps_from(x, unit),
-            np.zeros(x.size),
-            np.ones(values.size),
-        )
-        least = self.box.move(x, step * unit)
+        objective, rows, values = self._objective, self.rows, self.rows.matrix @ x
+        least, _, conflict = self._least_violation(x, self._start_sizes(x), np.ones(values.size))
         if not conflict.size:  # the rows' units differ so much that the conflict is rounded away
             least, conflict = x, np.flatnonzero((values < rows.lower) | (values > rows.upper))
         named = np.flatnonzero(objective.constraints.linear)[conflict]

@@ -13,6 +13,7 @@ units do not matter. Those of x do: scale it first.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -52,6 +53,13 @@ class Solution:
     @property
     def active(self) -> Sides:
         return self.working_set.sides
+
+
+class LeastViolation(NamedTuple):
+    x: Array
+    violation: float
+    #: Unless the violation is zero, a set of rows that cannot hold together.
+    conflict: Indices
 
 
 def solve_quadratic(
@@ -130,10 +138,9 @@ def least_violation(
     start: Array,
     units: Array,
     accuracy: float = EXACT_ROWS,
-) -> tuple[Array, float, Indices]:
+) -> LeastViolation:
     """The point of the box where the largest violation, each in its row's unit, is least.
 
-    Also that violation and, unless it is zero, a set of rows that cannot hold together.
     A row whose unit is 0 gets no worse than it is at the start.
     """
     below, above = np.isfinite(rows.lower), np.isfinite(rows.upper)
@@ -155,9 +162,9 @@ def least_violation(
     solution = _primal(cost, None, constraints, np.append(start, worst))
     x, left = solution.x[:-1], float(solution.x[-1])
     if left <= SUM_ROUNDING * worst:
-        return x, 0.0, source[:0]
+        return LeastViolation(x, 0.0, source[:0])
     shares = solution.multipliers * constraints.lengths
-    return x, left * unit, np.unique(source[shares > accuracy * shares.max()])
+    return LeastViolation(x, left * unit, np.unique(source[shares > accuracy * shares.max()]))
 
 
 def _by_least_distance(

@@ -11,6 +11,7 @@ from numopt_scipy import auto, sqp, zettl
 from tests.methods import Recorded
 
 from . import problems as hs
+from .planted import Planted
 from .problems import distance_to, eq, ineq
 
 DISC = ineq(lambda x: 1 - x @ x)
@@ -300,3 +301,24 @@ def test_f_chooses_the_branch_where_the_constraints_are_symmetric(signs):
     result = solve(lambda x: x**2 @ [4, 2, 2] + x @ linear, np.zeros(3), rows)
     assert result.success
     assert result.fun == pytest.approx(-143.646142, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("row", "bounds"),
+    [(DISC, [(1, None), (None, None)]), (eq(lambda x: (x[0] - 1) ** 2 + x[1] ** 2), None)],
+    ids=["a disc that touches a bound", "a sum of squares"],
+)
+@pytest.mark.parametrize("jac", [None, lambda x: 2 * (x - [3, 4])], ids=["values", "jac"])
+def test_an_answer_without_multipliers(row, bounds, jac):
+    result = solve(distance_to([3, 4]), [2, 1], row, bounds=bounds, jac=jac)
+    assert result.success
+    assert_allclose(result.x, [1, 0], atol=2e-4)
+    assert result.nit <= 100
+
+
+@pytest.mark.parametrize("seed", [601, 603, 604])
+def test_noisy_rows_with_an_exact_jacobian(seed):
+    problem = Planted("sqp", seed, noise=1e-5)
+    result = problem.solve(jac=True)
+    assert result.success
+    assert problem.is_solved_by(result)

@@ -5,9 +5,6 @@ pass. A case is the `name` of an example, or the name of a test without `test_`.
 """
 
 OPEN = """
-# sqp and zettl
-rounded_variables: zettl
-
 # barrier
 start_at_the_answer: barrier
 start_at_a_free_answer: barrier barrier+jac
