@@ -77,7 +77,8 @@ def barrier(
     """A primal-dual interior method (Wächter and Biegler), for large sparse constraints.
 
     `fun` is never called outside the bounds. It may be called where a constraint is
-    violated, a linear one too.
+    violated, a linear one too. If it stalls with at most 300 variables and rows,
+    `sqp` goes on from the best feasible point.
 
     Parameters
     ----------

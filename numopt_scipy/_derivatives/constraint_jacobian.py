@@ -68,7 +68,9 @@ class ConstraintJacobian:
         jacobian, full = np.array(constraints.jacobian), variables.expand(x)
         for i, part in enumerate(constraints.given):
             if part.jac is not None:
-                jacobian[constraints.owner == i] = variables.restrict(part.jac(full))
+                rows = part.jac(full)
+                rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+                jacobian[constraints.owner == i] = variables.restrict(rows)
         if self.estimated:
             self._due = self._bare
             if self._calls and self._affine:

@@ -61,7 +61,7 @@ def test_the_kkt_matrix_is_shifted_only_if_it_is_not_convex_on_the_rows(n, curva
     rows = sparse.csr_array(sparse.vstack([rows, rows[[0]]]))  # a dense row, and a redundant one
     kkt, a, b = Kkt(n, m + 1), random.normal(size=n), rows @ random.normal(size=n)
     units = Units(np.ones(n), np.ones(m + 1), 1.0)
-    kkt.factorize(Hessian(hessian), np.zeros(n), rows, np.zeros(m + 1), units)
+    kkt.factorise(Hessian(hessian), np.zeros(n), rows, np.zeros(m + 1), units)
     dx, dy = kkt.solve(a, b)
 
     basis = np.linalg.svd(rows.toarray())[2][m:]
@@ -79,7 +79,7 @@ def test_both_forms_of_bfgs_meet_the_secant_equation_through_the_kkt_matrix():
             estimate.absorb(step, truth @ step)
         kkt, nothing = Kkt(n, 0), np.zeros(0)
         rows = sparse.csr_array((0, n))
-        kkt.factorize(estimate.hessian(units), np.zeros(n), rows, nothing, units)
+        kkt.factorise(estimate.hessian(units), np.zeros(n), rows, nothing, units)
         dx, dy = kkt.solve(truth @ step, nothing)
         assert_allclose(dx, step, atol=1e-9)
         assert_array_equal(dy, nothing)

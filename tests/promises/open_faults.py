@@ -4,8 +4,4 @@ Their tests are expected to fail. Delete a method when it is cured: `pytest -rX`
 pass. A case is the `name` of an example, or the name of a test without `test_`.
 """
 
-OPEN = """
-# barrier
-start_at_the_answer: barrier
-start_at_a_free_answer: barrier barrier+jac
-"""
+OPEN = """"""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array
-from .interior import PrimalDualStep, State
+from ..._arrays import EPS, Array
+from .interior import BOUNDARY_SHARE, PrimalDualStep, State
 from .newton import PrimalDualSystem
 
 # μ is at least this share of the mean g z; the second where the model is not convex.
@@ -24,12 +24,13 @@ LEAST_CHANGE = 2.0
 # A step below this length is short. It is corrected so many times, towards products within this
 # factor of μ (Gondzio, 1996).
 SHORT, MOST_CORRECTIONS, SPREAD = 0.5, 2, 10.0
-# A step takes at most this share of a gap; the second if it is short, which keeps it off the side.
-BOUNDARY_SHARE, SHORT_SHARE = 0.99, 0.9
+# A short step takes only this share of a gap, which keeps it off the side that blocks it.
+SHORT_SHARE = 0.9
 
 
 @dataclass(frozen=True)
 class Target:
+    system: PrimalDualSystem
     mu: float
     # What the direction aims at for each g z: μ, with corrections.
     products: Array | float
@@ -44,16 +45,17 @@ class Centring:
         self.mu = float(state.z @ state.point.gaps) / max(self._count, 1)
         self._ceiling = MOST_MU * self.mu
 
-    def target(self, system: PrimalDualSystem, least_gap: float) -> Target:
-        """The direction to search. It aims at no less than `least_gap` for the sum of g z."""
+    def target(self, system: PrimalDualSystem) -> Target:
+        """The new μ, and the direction to search."""
         affine, gaps, z = system.affine, system.state.point.gaps, system.state.z
         if not self._count:
-            return Target(0.0, 0.0, affine)
+            return Target(system, 0.0, 0.0, affine)
         primal, dual = system.lengths(affine)
         reached = float((gaps + primal * affine.gaps) @ (z + dual * affine.z))
         sigma = min(max(reached / system.gap, 0.0), 1.0) ** 3
-        mu = self._update(system, sigma, least_gap)
+        mu = self._update(system, sigma)
 
+        # Mehrotra's corrector, unless it shortens the step.
         products: Array | float = mu - affine.gaps * affine.z
         direction = system.direction(products)
         if min(system.lengths(direction)) < min(primal, dual):
@@ -61,11 +63,12 @@ class Centring:
         products, direction = _recentred(system, mu, products, direction)
         is_short = system.lengths(direction)[0] < SHORT
         share = SHORT_SHARE if is_short else max(BOUNDARY_SHARE, 1 - max(sigma, LEAST_SHARE))
-        return Target(mu, products, direction, share)
+        return Target(system, mu, products, direction, share)
 
-    def _update(self, system: PrimalDualSystem, sigma: float, least_gap: float) -> float:
-        share = max(sigma, NONCONVEX_SHARE if system.kkt.is_shifted else LEAST_SHARE)
-        gap = max(share * system.gap, min(system.excess, MOST_RISE * system.gap), least_gap)
+    def _update(self, system: PrimalDualSystem, sigma: float) -> float:
+        share = max(sigma, NONCONVEX_SHARE if system.kkt.shift else LEAST_SHARE)
+        gap = max(share * system.gap, min(system.residual_effect, MOST_RISE * system.gap))
+        gap = max(gap, EPS**2 * system.units.f)  # the gaps must not underflow
         mu = min(gap / self._count, max(self._ceiling, self.mu))
         if not self.mu / LEAST_CHANGE <= mu <= self.mu * LEAST_CHANGE:
             self._ceiling *= CEILING_DECAY if mu > self.mu else 1.0

@@ -8,30 +8,23 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._arrays import Array, Mask, max_norm
-from ..._core.stop import Iterate, Status, Stop
-from ..._derivatives.mismatch import WRONG_SHARE
-from ..._termination.candidate import Finding, GradientCandidate, Probes
-from ..._termination.checks import lower_along, lowest_point
+from ..._core.stop import Iterate, Stop
+from ..._termination import messages
+from ..._termination.candidate import GradientCandidate, Probes
 from ..._termination.quadratic_model import MOST_DIRECTIONS
 from ..._termination.subspace import Subspace
 from ..._termination.tolerances import StoppingTest
-from .interior import State
-from .kkt import Hessian, Kkt, Units, diagonal_matrix
-from .newton import PrimalDualSystem
+from .kkt import Kkt, Units, metric
+from .newton import RIGID, PrimalDualSystem
 from .programme import Programme
 
-# The stiffness that holds a variable, and the softness that frees a row, in units.
-RIGID = 1e20
 # A probe returns to the active rows by so many chord steps at most.
 MOST_CHORDS = 8
-# A projection of a random vector that is shorter than this is its error.
+# A projection of a random vector that is shorter than this is the error of the KKT solve.
 RANK_LIMIT = 1e-6
-INVERSE_ITERATIONS = 6
-# The probe of a given Jacobian, relative to x. A second one, this many times as long, tells a
-# wrong slope (whose error grows as much) from curvature and from noise.
-PROBE, LONGER = 1e-6, 4.0
-# A wrong Jacobian is harmless in a row that is further from its sides, relative to its reach.
-NEAR = 1e-2
+NOT_REGULAR = (
+    "f or a constraint may have a kink here, or the active constraints no multipliers: try `sqp`."
+)
 
 
 @dataclass(frozen=True)
@@ -57,22 +50,19 @@ class FaceCandidate(GradientCandidate):
     held: Mask
     binding: Mask
     multipliers: Array = field(repr=False)
+    #: The system holds a Hessian, and no mere metric.
+    has_model: bool = True
 
     @classmethod
     def of(
-        cls,
-        programme: Programme,
-        test: StoppingTest,
-        system: PrimalDualSystem,
-        point: Iterate,
-        reason: str | None,
-        predicted: float,
+        cls, programme: Programme, test: StoppingTest, system: PrimalDualSystem, reason: str | None
     ) -> "FaceCandidate":
-        state, sides, n = system.state, system.sides, point.x.size
+        state, sides, n = system.state, system.sides, programme.objective.n
+        point = Iterate(state.point.x, state.point.value, state.slopes.gradient)
         on_side = sides.fixed | (sides.total(system.active) > 0)
         y = (state.y + system.affine.y) * on_side[n:] * state.slopes.gradient.any()
         return cls(
-            *(programme.objective, test, point, reason, predicted),
+            *(programme.objective, test, point, reason, system.predicted),
             gradient=programme.gradient,
             slopes=state.slopes.lagrangian_gradient(y),
             programme=programme,
@@ -85,6 +75,13 @@ class FaceCandidate(GradientCandidate):
     @property
     def resolution(self) -> float:
         return super().resolution + self.system.noise
+
+    @cached_property
+    def curvatures(self) -> Array:
+        """They shorten the probes along a variable whose scale is far below its size."""
+        measured = self.gradient.differences.curvatures
+        diagonal = np.abs(self.system.hessian.matrix.diagonal()) * self.has_model
+        return diagonal if measured is None else measured
 
     def projected_slopes(self) -> Array:
         return np.where(self.held, 0.0, self.slopes)
@@ -115,8 +112,8 @@ class FaceCandidate(GradientCandidate):
         for k, x in enumerate(ends):
             if x is not None:
                 points[k] = Iterate(x, next(values))
-                owed = self.multipliers @ (self.programme.constraints.values(x) - rows)
-                changes[k] = points[k].value - self.point.value - owed
+                by_rows = self.multipliers @ (self.programme.constraints.values(x) - rows)
+                changes[k] = points[k].value - self.point.value - by_rows
         return Probes(points, changes)
 
     def onto_rows(self, x: Array, levels: Array) -> Array | None:
@@ -127,9 +124,38 @@ class FaceCandidate(GradientCandidate):
             errors = np.where(self.binding, rows - levels, 0.0)
             error = max_norm(errors / np.maximum(constraints.allowance(x), 1e-300))
             if error <= 1 or not error < last / 2:
-                return x if error <= 1 and self.programme.holds(x, rows) else None
+                return x if error <= 1 and self.programme.is_feasible(x, rows) else None
             x, last = self.gate.box.clip(x + self._nearest(0 * x, -errors)), error
         return None
+
+    def stalled(self) -> Stop:
+        if self.is_noise_heavy():
+            return super().stalled()
+        return messages.stalled(self.predicted, self.resolution, NOT_REGULAR)
+
+    def answer(self) -> Iterate | None:
+        """The point to return, with its multipliers; None for the gate's best one."""
+        point = self._landed() or self.point
+        # Without rows no point can be lower by violating them.
+        is_best = point.value - (self.gate.best or point).value <= 4 * math.ulp(point.value)
+        if not (is_best or self.programme.m or self.test.tolerances.gtol is not None):
+            return None
+        point.details = partial(self.gate.constraints.fields, point.x, self.multipliers)
+        return point
+
+    def _landed(self) -> Iterate | None:
+        """The end of the affine step, exactly on the active sides, if that is no worse."""
+        system, point, n = self.system, self.point, self.gate.n
+        if not system.active.any() or self.gate.calls_left < 1:
+            return None
+        v = np.append(point.x + system.affine.x, system.state.point.slacks)
+        v[system.sides.index[system.active]] = system.sides.level[system.active]
+        if (x := self.onto_rows(self.gate.box.clip(v[:n]), v[n:])) is None:
+            return None
+        value = self.programme.objective.value(x)
+        if not value <= point.value + self.predicted + self.resolution:
+            return None
+        return Iterate(x, value, point.gradient if self.gradient.is_estimated else None)
 
     def face(self) -> Subspace:
         return self._face
@@ -160,88 +186,9 @@ class FaceCandidate(GradientCandidate):
 
     @cached_property
     def _projector(self) -> Kkt:
-        kkt, rows = Kkt(self.held.size, self.binding.size), self.system.units.rows
-        metric = self.unit**-2.0
-        kkt.factorize(
-            Hessian(diagonal_matrix(metric)),
-            RIGID * self.held * metric,
-            self.system.state.slopes.jacobian,
-            RIGID * ~self.binding * rows**2,
-            Units(self.unit, rows, 1.0),
-        )
+        kkt = Kkt(self.held.size, self.binding.size)
+        units = Units(self.unit, self.system.units.rows, 1.0)
+        # A huge Σ holds a variable, and a huge D frees a row.
+        sigma, slack = RIGID * self.held / units.x**2, RIGID * ~self.binding * units.rows**2
+        kkt.factorise(metric(units), sigma, self.system.state.slopes.jacobian, slack, units)
         return kkt
-
-
-def negative_curvature(candidate: FaceCandidate) -> Finding:
-    """If the KKT matrix needed a shift, f does not fall along the direction that caused it."""
-    system, unit = candidate.system, candidate.system.units.x
-    if not system.kkt.is_shifted:
-        return None
-    step = unit * np.random.default_rng(0).standard_normal(unit.size)
-    for _ in range(INVERSE_ITERATIONS):
-        step = system.kkt.solve(step / unit**2, np.zeros(candidate.binding.size))[0]
-        step /= max_norm(step / unit) or 1.0
-    bend = float(step @ (system.hessian.matrix @ step))
-    if not bend < -100 * candidate.negligible:
-        return None
-    step *= math.sqrt(100 * candidate.negligible / -bend)
-    return lower_along(candidate, step) or lower_along(candidate, -step)
-
-
-def lowest_feasible(candidate: FaceCandidate) -> Finding:
-    """No point seen is clearly lower, by more than it gains from missing the rows a little."""
-    best, constraints = candidate.gate.best or candidate.point, candidate.programme.constraints
-    if best.value >= candidate.point.value - candidate.negligible:
-        return None
-    gained = np.abs(candidate.multipliers) @ constraints.misses(constraints.values(best.x))
-    is_lower = best.value + 2 * gained < candidate.point.value - candidate.negligible
-    return lowest_point(candidate) if is_lower else None
-
-
-def landed(candidate: FaceCandidate) -> Iterate | None:
-    """The answer: the end of the affine step, exactly on the active sides, if that is no worse."""
-    system, programme, point = candidate.system, candidate.programme, candidate.point
-    sides, active, n = system.sides, system.active, point.x.size
-    v = np.append(point.x + system.affine.x, system.state.point.slacks)
-    v[sides.index[active]] = sides.level[active]
-    x = None
-    if active.any() and programme.objective.calls_left >= 1:
-        x = candidate.onto_rows(programme.box.clip(v[:n]), v[n:])
-    if x is not None:
-        value = programme.objective.value(x)
-        if value <= point.value + candidate.predicted + candidate.resolution:
-            estimate = point.gradient if programme.gradient.is_estimated else None
-            point = Iterate(x, value, estimate)
-    # Without rows no point can be lower by cheating, so the gate's best one is returned.
-    is_best = point.value - (programme.objective.best or point).value <= 4 * math.ulp(point.value)
-    if not (is_best or programme.m or candidate.test.tolerances.gtol is not None):
-        return None
-    point.details = partial(programme.constraints.fields, point.x, candidate.multipliers)
-    return point
-
-
-def given_jacobian(programme: Programme, state: State) -> Stop | None:
-    """The Jacobians that the user gave explain the values of their rows."""
-    constraints, x = programme.constraints, state.point.x
-    given = np.array([part.jac is not None for part in constraints.given], bool)[constraints.owner]
-    if not given.any():
-        return None
-    size = programme.objective.scale.at(x)
-    step = PROBE * programme.box.irregular_direction(x, size, LONGER * PROBE)
-    slopes = state.slopes.jacobian @ step
-    near, far = (
-        constraints.values(programme.box.clip(x + t * step)) - state.point.rows - t * slopes
-        for t in (1, LONGER)
-    )
-    least = WRONG_SHARE * (abs(state.slopes.jacobian) @ np.abs(step)) + constraints.rounding(x)
-    wrong = given & (np.abs(near) > least) & (np.abs(far - LONGER * near) < np.abs(near) / 2)
-    is_near = np.minimum(
-        *np.abs(state.point.rows - [constraints.lower, constraints.upper])
-    ) <= NEAR * constraints.reach(x)
-    if not (wrong := wrong & (is_near | (constraints.misses(state.point.rows) > 0))).any():
-        return None
-    return Stop(
-        Status.STALLED,
-        f"Stalled. The `jac` of {constraints.name(np.flatnonzero(wrong).tolist())} does not match "
-        "its function, or that has a kink here. Correct it, or leave it out.",
-    )

@@ -52,7 +52,7 @@ class SymmetricPattern:
         """What the diagonal of a matrix with entries of about 1 must keep from zero."""
         return LEAST_DENSE_PIVOT if self._dense else LEAST_SPARSE_PIVOT
 
-    def factorize(self, entries: Array) -> tuple[Solve, int] | None:
+    def factorise(self, entries: Array) -> tuple[Solve, int] | None:
         """A solver and the number of negative eigenvalues; None if the matrix is singular."""
         if self._dense:
             square = np.asarray(np.bincount(self._places, entries, self._order**2), float)

@@ -14,7 +14,7 @@ from ..._arrays import EPS, Array, Operator, max_norm
 from ..._core.sparse_rows import combine_rows
 from ..._derivatives.differences import FORWARD_STEP
 from .hessian_pattern import Change, HessianPattern, detect_pattern
-from .interior import Linearization, State
+from .interior import Derivatives, State
 from .kkt import Hessian, Units
 from .programme import Programme
 from .quasi_newton import Bfgs, first_estimate
@@ -84,7 +84,7 @@ class LagrangianHessian:
             rest = self._bfgs.hessian(units)
         return replace(rest, matrix=sum(matrices, rest.matrix))
 
-    def learn(self, old: Linearization, state: State, trials: int) -> None:
+    def learn(self, old: Derivatives, state: State, trials: int) -> None:
         """Take note of a step, which the line search found after so many trials."""
         self._failures = self._failures + 1 if trials > MANY_TRIALS else 0
         if self._failures == MOST_FAILURES:
@@ -96,10 +96,10 @@ class LagrangianHessian:
                 y = state.y * self._bare_rows
                 change -= combine_rows(y, new.jacobian) - combine_rows(y, old.jacobian)
             # Within the differences' own step, the change is that of their errors.
-            is_lost = gradient.is_estimated and (np.abs(step) < gradient.steps(new.x)).all()
-            self._bfgs.learn(step, 0 * change if is_lost else change)
+            if not (gradient.is_estimated and (np.abs(step) < gradient.steps(new.x)).all()):
+                self._bfgs.learn(step, change)
         elif (estimate := self._estimate) is not None:
-            relative = max_norm(step / self._programme.objective.scale.at(new.x))
+            relative = max_norm(step / self._programme.size(new.x))
             self._step = min(max(STEP_SHARE * relative, self._least_step), WIDE_STEP)
             depends_on_y = self._has_bare_rows or self._any_given
             if depends_on_y or not _predicts(estimate, step, change, new):
@@ -129,7 +129,7 @@ class LagrangianHessian:
     def _differences(self, state: State, operators: list[Operator]) -> Hessian | None:
         programme, here = self._programme, state.slopes
         if self._pattern is not None and self._estimate is None:
-            steps = programme.inward(here.x, self._step * programme.objective.scale.at(here.x))
+            steps = programme.inward(here.x, self._step * programme.size(here.x))
             change = self._change(here, state.y, operators)
             self._estimates += 1
             is_due = self._estimates % TEST_PERIOD == 0 and self._widenings < MOST_WIDENINGS
@@ -145,18 +145,18 @@ class LagrangianHessian:
         programme, n, random = self._programme, x.size, np.random.default_rng(0)
         if n <= MOST_FOR_FULL:
             return HessianPattern.full(n)
-        lengths = PROBE * programme.objective.scale.at(x)
+        lengths = PROBE * programme.size(x)
         x = x + programme.inward(x, lengths) * random.uniform(0.5, 1, n)
         y = units.f / units.rows * random.uniform(0.5, 1, programme.m)
         gradient = np.zeros(n) if self._f_is_given else programme.gradient(x)
-        here = Linearization(x, gradient, programme.jacobian.at(x))
+        here = Derivatives(x, gradient, programme.jacobian.at(x))
         steps = programme.inward(x, lengths) * random.uniform(0.5, 1, n)
         return detect_pattern(self._change(here, y, self._given(x, y)[1]), steps, known)
 
-    def _change(self, here: Linearization, y: Array, operators: list[Operator]) -> Change:
+    def _change(self, here: Derivatives, y: Array, operators: list[Operator]) -> Change:
         """How the gradient of the Lagrangian changes over a step, but for the matrices given."""
         programme, y = self._programme, y * self._bare_rows
-        pull = combine_rows(y, here.jacobian) if y.any() else None
+        weighted = combine_rows(y, here.jacobian) if y.any() else None
 
         def change(step: Array) -> Array:
             programme.objective.check_time()
@@ -165,14 +165,14 @@ class LagrangianHessian:
                 total += operator @ step
             if not self._f_is_given:
                 total += programme.gradient(x) - here.gradient
-            if pull is not None:
-                total -= combine_rows(y, programme.jacobian.at(x)) - pull
+            if weighted is not None:
+                total -= combine_rows(y, programme.jacobian.at(x)) - weighted
             return total
 
         return change
 
 
-def _predicts(matrix: csr_array, step: Array, change: Array, here: Linearization) -> bool:
+def _predicts(matrix: csr_array, step: Array, change: Array, here: Derivatives) -> bool:
     """Whether matrix @ step is the change of the gradient, as it is for a quadratic."""
     error, rounding = change - matrix @ step, 100 * EPS
     terms = abs(matrix) @ (UNCHANGED * np.abs(step) + rounding * np.abs(here.x))

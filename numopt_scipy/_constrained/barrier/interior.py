@@ -9,6 +9,9 @@ from ..._arrays import Array, Mask
 from ..._core.box import Box
 from ..._core.sparse_rows import combine_rows
 
+# A step takes at most this share of a gap: τ_min of Wächter and Biegler.
+BOUNDARY_SHARE = 0.99
+
 
 class Sides:
     """The finite sides of lower <= v <= upper. The slack of an equality is fixed, and has none."""
@@ -75,7 +78,7 @@ class EvaluatedPoint:
 
 
 @dataclass(slots=True)
-class Linearization:
+class Derivatives:
     """The gradients of f and of the rows at x."""
 
     x: Array
@@ -91,7 +94,7 @@ class State:
     """A primal-dual iterate: y belongs to the rows, and z to the sides."""
 
     point: EvaluatedPoint
-    slopes: Linearization
+    slopes: Derivatives
     y: Array
     z: Array
 

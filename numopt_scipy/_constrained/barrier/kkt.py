@@ -19,13 +19,11 @@ from ..._core.sparse_rows import row_indices
 from ..._core.stop import Halt, Status
 from .factor import Solve, SymmetricPattern
 
-# The first δ; its growth, the first time and later; its decay between steps; and its range.
+# From algorithm IC: the first δ; its growth, the first time and later; its decay; its range.
 FIRST_SHIFT, FIRST_GROWTH, GROWTH, DECAY = 1e-4, 100.0, 8.0, 3.0
 LEAST_SHIFT, MOST_SHIFT = 1e-20, 1e30
 # Refinement could not take back more padding than this.
 MOST_PADDING = 1e-7
-# A smaller δ is the work of rounding, in a model that is convex.
-SLIGHT_SHIFT = 1e-8
 # A row counts as this share of its unit at least, squared, however firmly its variables are held.
 LEAST_ROW = 1e-12
 # The relative residual of a solution.
@@ -57,29 +55,29 @@ def diagonal_matrix(entries: Array) -> csr_array:
     return csr_array((entries, np.arange(n), np.arange(n + 1)), shape=(n, n))
 
 
+def metric(units: Units) -> Hessian:
+    """The identity in these units. With it for W, Newton's step is a projected gradient."""
+    return Hessian(diagonal_matrix(units.f / units.x**2))
+
+
 class Kkt:
     def __init__(self, n: int, m: int) -> None:
         self._n, self._m = n, m
         self._structure: list[Array] = []
-        #: The δ of the present factors, in the units given.
+        #: The δ of the present factors, in the units given; 0 if W is convex on the constraints.
         self.shift = 0.0
         self._last_shift = 0.0
 
-    @property
-    def is_shifted(self) -> bool:
-        """The model is not strictly convex on the constraints."""
-        return self.shift > SLIGHT_SHIFT
-
-    def factorize(
-        self, hessian: Hessian, sigma: Array, jacobian: csr_array, softness: Array, units: Units
+    def factorise(
+        self, hessian: Hessian, sigma: Array, jacobian: csr_array, d: Array, units: Units
     ) -> None:
         """Factorise with the least δ that gives the right inertia."""
         n, m = self._n, self._m
         self._analyse(hessian.matrix, jacobian)
-        self._scale = scale = _equilibration(sigma, jacobian, softness, units)
-        parts = sigma, -softness, hessian.matrix.data, jacobian.data, jacobian.data
+        self._scale = scale = _equilibration(sigma, jacobian, d, units)
+        parts = sigma, -d, hessian.matrix.data, jacobian.data, jacobian.data
         entries = np.concatenate(parts) * scale[self._rows] * scale[self._columns]
-        metric = np.append(units.f * (scale[:n] / units.x) ** 2, np.zeros(m))
+        identity = np.append(units.f * (scale[:n] / units.x) ** 2, np.zeros(m))
         # A variable needs padding only to the extent that it takes part in the rows.
         parts_in_rows = np.bincount(
             jacobian.indices, entries[entries.size - jacobian.nnz :] ** 2, n
@@ -88,8 +86,8 @@ class Kkt:
 
         diagonal, least, self.shift = entries[: n + m].copy(), self._pattern.least_pivot, 0.0
         while True:
-            entries[: n + m] = diagonal + self.shift * metric + least * padding
-            factors = self._pattern.factorize(entries)
+            entries[: n + m] = diagonal + self.shift * identity + least * padding
+            factors = self._pattern.factorise(entries)
             if factors is not None and factors[1] == m:
                 break
             # Only rounding can give too few negative pivots, or too many if W is plainly convex.
@@ -102,35 +100,28 @@ class Kkt:
                 raise Halt(Status.STALLED, "Stalled: the KKT matrix is not finite. Try `x_scale`.")
         self._last_shift = self.shift or self._last_shift
 
-        entries[: n + m] = diagonal + self.shift * metric
+        entries[: n + m] = diagonal + self.shift * identity
         self._matrix.data = entries[self._by_row]
         self._solve, self._multiply = factors[0], self._matrix.dot
         if hessian.columns is not None and hessian.middle is not None:
             self._subtract(hessian.columns * scale[:n, None], hessian.middle)
 
     def solve(self, a: Array, b: Array) -> tuple[Array, Array]:
-        """dx and dy. Refinement is by conjugate residuals, which is quick with a few poor modes."""
+        """dx and dy, by iterative refinement with the step length that leaves least residual."""
         residual = np.concatenate([a, b]) * self._scale
         goal = REFINED**2 * (residual @ residual)
         solution = self._solve(residual)
         residual -= self._multiply(solution)
-        basis: list[tuple[Array, Array]] = []
-        left = residual @ residual
-        while left > goal and len(basis) < MOST_REFINEMENTS:
+        for _ in range(MOST_REFINEMENTS):
+            if not (left := residual @ residual) > goal:
+                break
             step = self._solve(residual)
             image = self._multiply(step)
-            for old_step, old_image in basis:
-                overlap = image @ old_image
-                step -= overlap * old_step
-                image -= overlap * old_image
-            length = np.sqrt(image @ image)
-            gain = image @ residual / length
-            if not gain**2 > 0.01 * left:
+            length = (overlap := image @ residual) / (image @ image)
+            if not length * overlap > left / 100:  # the rest lies outside the range
                 break
-            basis.append((step / length, image / length))
-            solution += gain * basis[-1][0]
-            residual -= gain * basis[-1][1]
-            left = residual @ residual
+            solution += length * step
+            residual -= length * image
         solution *= self._scale
         return solution[: self._n], -solution[self._n :]
 
@@ -162,11 +153,11 @@ class Kkt:
         self._multiply = lambda v: multiply(v) - columns @ solve_middle(v @ columns)
 
 
-def _equilibration(sigma: Array, jacobian: csr_array, softness: Array, units: Units) -> Array:
+def _equilibration(sigma: Array, jacobian: csr_array, d: Array, units: Units) -> Array:
     """A symmetric scaling after which Σ, D and the rows of J are at most about 1."""
     of_x = np.maximum(units.f / units.x**2, sigma) ** -0.5
     terms = jacobian.data * of_x[jacobian.indices]
-    squares = softness + np.bincount(row_indices(jacobian), terms**2, softness.size)
+    squares = d + np.bincount(row_indices(jacobian), terms**2, d.size)
     return np.append(of_x, (squares + LEAST_ROW * units.rows**2 / units.f) ** -0.5)
 
 

@@ -9,15 +9,18 @@ in a box. Each finite side of the box has a gap g > 0 and a multiplier z > 0. An
     v += α dv,  y += α dy,  z += α_z dz                  with g and z kept positive
 
 where a filter accepts α if the violation or f - μ Σ log g falls. If it accepts none, a restoration
-phase lowers the violation alone. Every iterate lies strictly inside the bounds.
+phase lowers the violation alone. Every iterate lies strictly inside the bounds. After a stall on a
+small problem, `sqp` takes over.
 """
 
 from collections.abc import Generator
 
 from ..._core.objective import Objective
-from ..._core.stop import Iterate, Steps, Stop
+from ..._core.stop import Iterate, Status, Steps, Stop
+from ..._termination.messages import WrongGradient
 from ..._termination.tolerances import Tolerances
 from .centring import Centring
+from .crossover import can_cross_over, crossover_steps
 from .filter_search import FilterSearch
 from .hessian import LagrangianHessian
 from .interior import State
@@ -26,37 +29,41 @@ from .multipliers import Multipliers
 from .newton import PrimalDualSystem
 from .programme import Programme
 from .start import Start, first_point
-from .verdict import Verdict
+from .termination import Termination
+from .warm_start import confirm_start
 
 
 def barrier_steps(objective: Objective, tolerances: Tolerances) -> Steps:
     programme = Programme(objective)
     kkt, curvature = Kkt(objective.n, programme.m), LagrangianHessian(programme)
-    multipliers, verdict = Multipliers(programme), Verdict(programme, tolerances, curvature)
+    multipliers, termination = Multipliers(programme), Termination(programme, tolerances, curvature)
 
     def iterate_from(start: Start) -> Generator[Iterate, None, Stop | Start]:
         state, units = start.state(programme, curvature)
         state = multipliers.first(state, units)
         centring, search = Centring(state), FilterSearch(programme, state.point, units)
-        verdict.begin(state)
+        termination.begin(state)
         while True:
             hessian = curvature.at(state, units)
             units = programme.units(state.slopes, hessian.matrix.diagonal())
-            give = multipliers.give(state, units)
-            system = PrimalDualSystem(kkt, programme.sides, state, hessian, units, give)
-            if not verdict.is_due(system) and (
-                step := search.along(system, centring.target(system, verdict.least_gap(system)))
-            ):
+            stabilisation = multipliers.stabilisation(state, units)
+            system = PrimalDualSystem(kkt, programme.sides, state, hessian, units, stabilisation)
+            step = None if termination.is_due(system) else search.along(centring.target(system))
+            if step is not None:
                 curvature.learn(state.slopes, step.state, step.trials)
-                yield verdict.iterate(state, step.state, step.length)
+                yield termination.follow(state, step.state, step.length)
                 state = multipliers.checked(step.state, units)
-            elif isinstance(finding := verdict.review(system), State):
+            elif isinstance(finding := termination.review(system), State):
                 state = finding
                 search.restart(centring.mu, units)
             else:
                 return finding
 
-    outcome: Stop | Start = Start(*(yield from first_point(programme)))
+    point, slopes = yield from first_point(programme)
+    outcome = confirm_start(programme, tolerances, point, slopes) or Start(point, slopes)
     while isinstance(outcome, Start):
         outcome = yield from iterate_from(outcome)
+    is_stalled = outcome.status == Status.STALLED and not isinstance(outcome, WrongGradient)
+    if is_stalled and can_cross_over(objective):
+        return (yield from crossover_steps(objective, tolerances))
     return outcome

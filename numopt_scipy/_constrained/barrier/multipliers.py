@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Array, max_norm
 from .interior import State
-from .kkt import Hessian, Kkt, Units, diagonal_matrix
+from .kkt import Kkt, Units, metric
 from .newton import PrimalDualSystem
 from .programme import Programme
 
@@ -19,8 +19,6 @@ MOST_CHANGE = 1e6
 # Multipliers are compared with their least-squares values each time that they have grown by this
 # factor, and are replaced if they exceed them by it.
 GROWTH = 10.0
-# Least-squares values that outweigh the gradient by this factor come from dependent rows (λ_max).
-MOST_ESTIMATE = 1e3
 
 
 class Multipliers:
@@ -34,15 +32,13 @@ class Multipliers:
         self._checked = self._gradient
         if not self._programme.nonlinear:
             return state
-        y = self._least_squares(state, units)
-        is_sound = max_norm(y * units.rows) < MOST_ESTIMATE * self._gradient
-        return replace(state, y=y) if is_sound else state
+        return replace(state, y=self._least_squares(state, units))
 
     def checked(self, state: State, units: Units) -> State:
         """The iterate, with least-squares multipliers if its own have outgrown those."""
         self._gradient = max(self._gradient, float(np.abs(state.slopes.gradient) @ units.x))
         size = max_norm(state.y * units.rows)
-        if not (self._programme.nonlinear and size > GROWTH * self._checked):
+        if not size > GROWTH * self._checked:
             return state
         y = self._least_squares(state, units)
         least = max_norm(y * units.rows)
@@ -51,15 +47,15 @@ class Multipliers:
         self._checked = max(size, float(np.abs(state.slopes.gradient) @ units.x))
         return state
 
-    def give(self, state: State, units: Units) -> Array:
-        """Wright's stabilisation (1998): the rows yield, by as much as they are violated."""
+    def stabilisation(self, state: State, units: Units) -> Array:
+        """Wright's (1998): the rows may miss, in proportion to how much they are violated."""
         violation = max_norm(state.point.residual / units.rows)
         return np.asarray(violation / (MOST_CHANGE * self._gradient) * units.rows**2)
 
     def _least_squares(self, state: State, units: Units) -> Array:
         units = replace(units, f=self._gradient / units.x.size)
-        metric, nothing = Hessian(diagonal_matrix(units.f / units.x**2)), np.zeros(state.y.size)
+        nothing = np.zeros(state.y.size)
         system = PrimalDualSystem(
-            self._kkt, self._programme.sides, replace(state, y=nothing), metric, units
+            self._kkt, self._programme.sides, replace(state, y=nothing), metric(units), units
         )
         return system.direction(state.z * state.point.gaps, nothing).y

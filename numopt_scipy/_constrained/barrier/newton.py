@@ -7,6 +7,7 @@ With t = ±target / g summed over the sides of each entry, and Σ the same sum o
            J dx -   ds = s - c,          z + dz = (target - z dg) / g.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +16,8 @@ from ..._arrays import Array, Mask
 from .interior import PrimalDualStep, Sides, State, step_to_boundary
 from .kkt import Hessian, Kkt, Units
 
-# The curvature, in units, of a slack that has no side.
-FREE_SLACK = 1e-20
+# A diagonal entry, in units, that stands for infinity: beyond the reach of double precision.
+RIGID = 1e20
 # The affine step closes the gap of an active side, and halves it if the multiplier vanishes too.
 CLOSING = 0.75
 
@@ -29,20 +30,29 @@ class PrimalDualSystem:
         state: State,
         hessian: Hessian,
         units: Units,
-        give: Array | float = 0.0,
+        stabilisation: Array | float = 0.0,
     ) -> None:
-        """A row with `give` may miss by that much for each unit of its multiplier."""
+        """`stabilisation` is added to D: a row may then miss by that much for each unit of dy."""
         self.kkt, self.sides, self.state = kkt, sides, state
-        self.hessian, self.units, self._give = hessian, units, give
+        self.hessian, self.units, self._stabilisation = hessian, units, stabilisation
         n, natural = state.point.x.size, units.f / units.rows**2
         self._ratios = state.z / state.point.gaps
         sigma = sides.total(self._ratios)
-        self._softness = np.where(sides.fixed[n:], 0.0, 1 / (sigma[n:] + FREE_SLACK * natural))
-        self._is_loose = self._softness * natural > 1
+        # 1 / Σs, which is D of the KKT matrix once the slacks are eliminated.
+        self._d = np.where(sides.fixed[n:], 0.0, 1 / (sigma[n:] + natural / RIGID))
+        self._is_inactive = self._d * natural > 1
         self._lagrangian_gradient = state.slopes.lagrangian_gradient(state.y)
         #: The sum of g z: what f exceeds its minimum by, on the central path.
         self.gap = float(state.point.gaps @ state.z)
-        kkt.factorize(hessian, sigma[:n], state.slopes.jacobian, self._softness + give, units)
+        self._blocks = hessian, sigma[:n], state.slopes.jacobian, self._d + stabilisation, units
+        kkt.factorise(*self._blocks)
+
+    def lower_shift(self, least: float) -> None:
+        """Factorise again while δ falls, down to `least`. It ends near the lowest eigenvalue."""
+        last = math.inf
+        while least < self.kkt.shift < last:
+            last = self.kkt.shift
+            self.kkt.factorise(*self._blocks)
 
     def direction(self, target: Array | float, residual: Array | None = None) -> PrimalDualStep:
         """The step that brings each g z to its target, and this residual of the rows to zero."""
@@ -50,11 +60,11 @@ class PrimalDualSystem:
         n, residual = point.x.size, point.residual if residual is None else residual
         central = target / point.gaps
         force = sides.force(central)
-        drift = self._softness * (force[n:] - state.y)
+        drift = self._d * (force[n:] - state.y)
         dx, dy = self.kkt.solve(force[:n] - self._lagrangian_gradient, drift - residual)
         # Two formulas for one number: each is accurate where the other cancels.
-        by_row = state.slopes.jacobian @ dx + residual + self._give * dy
-        ds = np.where(self._is_loose, by_row, drift - self._softness * dy)
+        by_row = state.slopes.jacobian @ dx + residual + self._stabilisation * dy
+        ds = np.where(self._is_inactive, by_row, drift - self._d * dy)
         rates = sides.rates(np.concatenate([dx, ds]))
         return PrimalDualStep(dx, ds, rates, dy, central - state.z - self._ratios * rates)
 
@@ -77,12 +87,17 @@ class PrimalDualSystem:
         return np.where(self.sides.fixed, 0.0, gradient - self.sides.force(self.state.z))
 
     @cached_property
-    def excess(self) -> float:
+    def residual_effect(self) -> float:
         """The change of f that the two residuals stand for, besides `gap`."""
         step, y = np.concatenate([self.affine.x, self.affine.slacks]), self.state.y
         residual = self.state.point.residual
         real = np.abs(residual) > self.units.noise * self.units.rows
         return abs(float(self.dual_residual @ step)) + abs(float(y[real] @ residual[real]))
+
+    @property
+    def predicted(self) -> float:
+        """By how much f may still change."""
+        return self.gap + self.residual_effect if self.state.slopes.gradient.any() else 0.0
 
     @cached_property
     def noise(self) -> float:

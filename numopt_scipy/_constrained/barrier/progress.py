@@ -14,7 +14,7 @@ IDLE_STEP, MOST_IDLE = 1e-6, 5
 # show that the sides bar the way to the rows.
 MOST_BLOCKED, BLOCKED, RUNAWAY = 5, 1e-2, 1e6
 # A violation below this share of a row's unit may only be slow to vanish.
-SLIGHT_MISS = 1e-4
+SLIGHT_VIOLATION = 1e-4
 # Over so many steps, and one more for every five variables, the Lagrangian must net this share of
 # its ups and downs. Across a kink it only zigzags.
 WINDOW, NET_SHARE = 40, 0.02
@@ -32,12 +32,12 @@ class ProgressTest:
         self._values: list[float] = []
 
     def has_ended(
-        self, system: PrimalDualSystem, length: float, holds: bool, negligible: float
+        self, system: PrimalDualSystem, length: float, is_feasible: bool, negligible: float
     ) -> bool:
         """Take note of an iterate, reached by a step of this length."""
         point, last, self._last = system.state.point, self._last, system.state.point
-        violation = math.inf if holds else max_norm(point.residual / system.units.rows)
-        errors = system.gap + system.excess, violation
+        violation = math.inf if is_feasible else max_norm(point.residual / system.units.rows)
+        errors = system.gap + system.residual_effect, violation
 
         is_idle = last is not None and (
             abs(point.value - last.value) <= negligible
@@ -47,9 +47,9 @@ class ProgressTest:
         if not is_idle or _halves(errors, self._recent):
             self._idle, self._recent = 0, errors
         self._first_gap = self._first_gap or system.gap
-        is_blocked = length < BLOCKED and violation > SLIGHT_MISS
+        is_blocked = length < BLOCKED and violation > SLIGHT_VIOLATION
         is_blocked |= system.gap > RUNAWAY * self._first_gap
-        self._blocked = self._blocked + 1 if is_blocked and not holds else 0
+        self._blocked = self._blocked + 1 if is_blocked and not is_feasible else 0
         if _halves(errors, self._least):
             self._values = []
             self._least = min(errors[0], self._least[0]), min(errors[1], self._least[1])

@@ -13,7 +13,7 @@ from .kkt import Hessian, Units, diagonal_matrix, lu_solver
 MOST_FOR_WHOLE = 60
 # Each pair costs two solves an iteration.
 PAIRS = 12
-# Damping keeps at least this share of the curvature along a step.
+# Damping keeps at least this share of the curvature along a step (Powell, 1978).
 DAMPING = 0.2
 
 
@@ -33,9 +33,9 @@ class Bfgs(ABC):
 
     def learn(self, step: Array, change: Array) -> None:
         expected = self._times(step)
-        believed, seen = step @ expected, step @ change
-        if seen < DAMPING * believed and (seen <= 0 or not self._is_guess):
-            share = (1 - DAMPING) * believed / (believed - seen)
+        predicted, measured = step @ expected, step @ change
+        if measured < DAMPING * predicted:
+            share = (1 - DAMPING) * predicted / (predicted - measured)
             change = share * change + (1 - share) * expected
         self.absorb(step, change)
 

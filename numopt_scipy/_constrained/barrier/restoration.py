@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ..._arrays import Array, is_finite
-from .interior import EvaluatedPoint, Linearization, State
+from .filter_search import ARMIJO, MOST_HALVINGS
+from .interior import BOUNDARY_SHARE, Derivatives, EvaluatedPoint, State
 from .kkt import Hessian, Kkt, Units, diagonal_matrix
 from .newton import PrimalDualSystem
 from .programme import Programme
@@ -18,33 +19,35 @@ from .programme import Programme
 GOAL = 1e-2
 # It is at a minimum of the violation when a step promises less than this share of it.
 STATIONARY = 1e-10
-MOST_STEPS, MOST_HALVINGS = 300, 30
-BOUNDARY_SHARE, ARMIJO, MU_SHARE, FIRST_DAMPING = 0.99, 1e-4, 0.1, 1e-2
+# A backstop, after which the main iteration has another try.
+MOST_STEPS = 300
+# The first μ, as a share of the violation, and its fall; the first λ over the norm of c - s.
+MU_SHARE, FIRST_DAMPING = 0.1, 1e-2
 # A stationary point may be a saddle, as x = 0 is for |x| = 1. So x is moved by this share, once.
-JOLT = 0.1
+NUDGE = 0.1
 
 
 def restore(programme: Programme, x: Array, units: Units) -> tuple[Array, bool]:
     """A less infeasible x, and whether the violation has a local minimum there."""
-    give = units.rows**2
+    units = Units(units.x, units.rows, 1.0)
 
-    def missed(x: Array) -> float:
-        return _squares(programme.constraints.misses(programme.constraints.values(x)), give)
+    def violation(x: Array) -> float:
+        return _squares(programme.constraints.misses(programme.constraints.values(x)), units)
 
-    goal = GOAL**2 * missed(x)
+    goal = GOAL**2 * violation(x)
     x, is_least = _descend(programme, x, units, goal)
     if is_least and programme.nonlinear:
-        jolted = x + JOLT * programme.box.irregular_direction(x, units.x, 2 * JOLT)
-        other, is_other_least = _descend(programme, jolted, units, goal)
-        if missed(other) < (1 - GOAL) * missed(x):
+        perturbed = x + NUDGE * programme.box.irregular_direction(x, units.x, 2 * NUDGE)
+        other, is_other_least = _descend(programme, perturbed, units, goal)
+        if violation(other) < (1 - GOAL) * violation(x):
             return other, is_other_least
     return x, is_least
 
 
 def _descend(programme: Programme, x: Array, units: Units, goal: float) -> tuple[Array, bool]:
-    n, give, sides, constraints = x.size, units.rows**2, programme.sides, programme.constraints
+    n, sides, constraints = x.size, programme.sides, programme.constraints
     kkt, rows = Kkt(n, programme.m), constraints.values(x)
-    best, least = x, _squares(constraints.misses(rows), give)
+    best, least = x, _squares(constraints.misses(rows), units)
     if not goal < least < math.inf:
         return x, False
     margin = MU_SHARE * min(math.sqrt(least), 0.1)
@@ -54,18 +57,19 @@ def _descend(programme: Programme, x: Array, units: Units, goal: float) -> tuple
     z, damping = mu / point.gaps, FIRST_DAMPING
 
     def merit(trial: EvaluatedPoint) -> float:
-        return _squares(trial.residual, give) - mu * float(np.log(trial.gaps).sum())
+        return _squares(trial.residual, units) - mu * float(np.log(trial.gaps).sum())
 
     for _ in range(MOST_STEPS):
         programme.objective.check_time()
-        squares, jacobian = _squares(point.residual, give), programme.jacobian.at(point.x)
+        squares, jacobian = _squares(point.residual, units), programme.jacobian.at(point.x)
         if not (squares < math.inf and is_finite(jacobian.data)):
             break
-        state = State(point, Linearization(point.x, 0 * x, jacobian), -point.residual / give, z)
+        y = -point.residual / units.rows**2
+        state = State(point, Derivatives(point.x, 0 * x, jacobian), y, z)
         hessian = Hessian(diagonal_matrix(damping * math.sqrt(squares / n) / units.x**2))
-        system = PrimalDualSystem(kkt, sides, state, hessian, Units(units.x, units.rows, 1.0), give)
+        system = PrimalDualSystem(kkt, sides, state, hessian, units, units.rows**2)
         direction = system.direction(mu, np.zeros(programme.m))
-        slope = state.y @ (direction.slacks - jacobian @ direction.x)
+        slope = y @ (direction.slacks - jacobian @ direction.x)
         slope -= mu * np.sum(direction.gaps / point.gaps)
         if max(-slope, mu * sides.count) <= STATIONARY * squares:
             return best, True
@@ -83,13 +87,13 @@ def _descend(programme: Programme, x: Array, units: Units, goal: float) -> tuple
         point, z = trial, z + dual * direction.z
         if not -slope > mu * sides.count or mu * sides.count > squares:
             mu *= MU_SHARE
-        if (missed := _squares(constraints.misses(point.rows), give)) < least:
-            best, least = point.x, missed
+        if (violation := _squares(constraints.misses(point.rows), units)) < least:
+            best, least = point.x, violation
         if least <= goal:
             break
     return best, False
 
 
-def _squares(residual: Array, give: Array) -> float:
-    total = float(residual @ (residual / give)) / 2
+def _squares(residual: Array, units: Units) -> float:
+    total = float(np.square(residual / units.rows).sum()) / 2
     return total if math.isfinite(total) else math.inf

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Array
 from ..._core.stop import Halt, Iterate, Status
 from .hessian import LagrangianHessian
-from .interior import EvaluatedPoint, Linearization, State
+from .interior import Derivatives, EvaluatedPoint, State
 from .kkt import Units
 from .programme import Programme
 from .restoration import restore
@@ -30,7 +30,7 @@ class Start:
 
     point: Iterate
     # The derivatives there, if they are known.
-    slopes: Linearization | None = None
+    slopes: Derivatives | None = None
     push: float = PUSH
     # By default the mean term of f.
     mu: float | None = None
@@ -38,8 +38,6 @@ class Start:
     def state(self, programme: Programme, curvature: LagrangianHessian) -> tuple[State, Units]:
         value, rows, slopes = self._pushed_inside(programme)
         x, sides, constraints = slopes.x, programme.sides, programme.constraints
-        if self.slopes is None:
-            programme.balance(slopes)
         units = programme.units(slopes)
         margins = np.append(0 * x, np.maximum(self.push * units.rows, constraints.misses(rows)))
         v = sides.inside(np.append(x, rows), margins, SLACK_SHARE)
@@ -49,15 +47,15 @@ class Start:
         state.z = (self.mu or units.f) / point.gaps
         return state, units
 
-    def _pushed_inside(self, programme: Programme) -> tuple[float, Array, Linearization]:
+    def _pushed_inside(self, programme: Programme) -> tuple[float, Array, Derivatives]:
         given, push = self.point, self.push
         for _ in range(MOST_RETREATS):
-            x = programme.sides.inside(given.x, push * programme.sizes(given.x), push)
+            x = programme.sides.inside(given.x, push * programme.unit(given.x), push)
             moved = not np.array_equal(x, given.x)
             value = programme.objective.value(x) if moved else given.value
             rows = programme.constraints.values(x)
             if math.isfinite(value) and np.isfinite(rows).all():
-                slopes = (None if moved else self.slopes) or programme.linearize(x, value)
+                slopes = (None if moved else self.slopes) or programme.linearise(x, value)
                 if slopes is not None:
                     return value, rows, slopes
             if not moved:
@@ -68,7 +66,7 @@ class Start:
 
 def first_point(
     programme: Programme,
-) -> Generator[Iterate, None, tuple[Iterate, Linearization | None]]:
+) -> Generator[Iterate, None, tuple[Iterate, Derivatives | None]]:
     """Yield x0. On a bound f may be undefined there, as x log x is, since no iterate stays."""
     objective = programme.objective
     point = Iterate(objective.x0, objective.value(objective.x0))
@@ -77,13 +75,22 @@ def first_point(
         point = _feasible(programme, point)
     slopes = None
     if math.isfinite(point.value) and np.isfinite(programme.constraints.values(point.x)).all():
-        slopes = programme.linearize(point.x, point.value)
+        slopes = programme.linearise(point.x, point.value)
         is_estimated = programme.gradient.is_estimated or programme.jacobian.is_estimated
-        if is_estimated and programme.measure_noise(point):
-            slopes = programme.linearize(point.x, point.value)
+        if is_estimated and _fit_to_noise(programme, point):
+            slopes = programme.linearise(point.x, point.value)
     if slopes is not None:
         programme.balance(slopes)
     return point, slopes
+
+
+def _fit_to_noise(programme: Programme, point: Iterate) -> bool:
+    """Differences of noise would send the first steps anywhere. True if f or a row has any."""
+    is_news = programme.objective.measure_noise(point)
+    if is_news and programme.gradient.is_estimated:
+        programme.gradient.use_central()
+        programme.gradient.differences.refit()
+    return programme.jacobian.measure_noise(point.x) or is_news
 
 
 def _feasible(programme: Programme, point: Iterate) -> Iterate:
@@ -91,9 +98,9 @@ def _feasible(programme: Programme, point: Iterate) -> Iterate:
     x, constraints = point.x, programme.constraints
     for _ in range(MOST_RETREATS):
         rows = constraints.values(x)
-        if not np.isfinite(rows).all() or programme.holds(x, rows):
+        if not np.isfinite(rows).all() or programme.is_feasible(x, rows):
             break
-        units = programme.units(Linearization(x, 0 * x, programme.jacobian.at(x)))
+        units = programme.units(Derivatives(x, 0 * x, programme.jacobian.at(x)))
         x = restore(programme, x, units)[0]
     return point if x is point.x else Iterate(x, programme.objective.value(x))
 
