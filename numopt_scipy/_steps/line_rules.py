@@ -128,6 +128,8 @@ def _wolfe(
         if acceptable and low.t == 0 and not textbook:
             wanted = min(c2, aim, PROMISING) * line.start.slope, -aim * line.start.slope
             trial, high = _improve_by_values(line, trial, high, c1, wanted, longest)
+        elif acceptable and high.t < high.value == math.inf and not textbook:
+            trial, high = _approach_edge(line, trial, high, steepest)
         if acceptable:
             trial = line.with_slope(trial)
         if math.isnan(trial.slope):
@@ -168,6 +170,19 @@ def _improve_by_values(
         if other.t < trial.t:
             return other, trial
         trial = other
+    return trial, high
+
+
+def _approach_edge(line: Line, trial: Trial, high: Trial, steepest: float) -> tuple[Trial, Trial]:
+    """Bisect towards where phi is undefined, and pay for no slope while the chords are steep."""
+    while _is_open(line, trial.t, high.t):
+        middle = line.at((trial.t + high.t) / 2)
+        if middle.value == math.inf:
+            high = middle
+        elif middle.value - trial.value < steepest * (middle.t - trial.t):
+            trial = middle
+        else:
+            return (middle, high) if middle.value < trial.value else (trial, middle)
     return trial, high
 
 

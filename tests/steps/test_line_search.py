@@ -111,3 +111,10 @@ def test_a_slope_that_lies_gives_no_step(rule):
 def test_an_uphill_line_is_refused(rule):
     with pytest.raises(ValueError, match=r"slope\(0\) must be negative"):
         rule(lambda t: t, lambda t: 1)
+
+
+@pytest.mark.parametrize("rule", [line_search.powell, line_search.strong_wolfe])
+def test_the_edge_of_the_domain_is_approached_by_values_alone(rule):
+    asked = []
+    t = rule(lambda t: -t if t < 0.7 else np.nan, lambda t: asked.append(t) or -1.0)
+    assert t == pytest.approx(0.7, rel=1e-12) and len(asked) <= 3

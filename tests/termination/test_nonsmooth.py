@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, linprog, minimize
+from scipy.stats import uniform
 
 import numopt_scipy as no
 from numopt_scipy._adapter.options import CommonOptions
@@ -119,3 +120,27 @@ def test_a_smooth_valley_gets_no_certificate(x_scale):
     recipe, floor = Recipe("check", CommonOptions, steps, 0), [t @ y / (t @ t), 0]
     recipe.solve(lambda p: np.sum((p[0] * t + p[1] - y) ** 2), floor, (), {"x_scale": x_scale})
     assert findings == [None]
+
+
+@pytest.mark.parametrize("method", [no.bfgs, no.lbfgs, no.newton])
+@pytest.mark.parametrize("with_gradient", [False, True])
+def test_a_minimum_on_a_flat_edge_is_not_crept_up_to(method, with_gradient):
+    """Smooth steps along the edge take over 10,000 calls."""
+    hessian, normal = np.array([[3, 1, 0], [1, 2, 0.5], [0, 0.5, 1]]), np.array([1, -2, 0.5])
+    centre, towards = np.array([1, -2, 2]), np.linalg.solve(hessian, normal)
+    answer = centre - towards * (normal @ centre - 1) / (normal @ towards)
+
+    def f(x):
+        return 1 + (x - centre) @ hessian @ (x - centre) / 2 if normal @ x <= 1 else np.nan
+
+    jac = (lambda x: hessian @ (x - centre)) if with_gradient else None
+    result = minimize(f, [0.1, 0.2, -0.3], jac=jac, method=method)
+    assert result.success and "edge" in result.message and result.nfev < 1200
+    assert result.fun == pytest.approx(f(answer - 1e-12 * normal), rel=1e-6)
+
+
+def test_the_support_of_a_uniform_sample_is_a_corner_of_its_likelihood():
+    data = uniform.rvs(3, 2, size=120, random_state=1)
+    result = no.minimize(uniform.nnlf, [2.9, 2.2], args=(data,))
+    assert result.success and result.nfev < 1200
+    assert result.x == pytest.approx([data.min(), np.ptp(data)], rel=1e-7)

@@ -24,7 +24,7 @@ from ..._geometry.quadratic_programme import solve_quadratic
 from .. import messages
 from ..candidate import HEAVY, Finding, Resume
 from .detection import KINK_NODES, is_kink
-from .hidden_constraint import find_edge, linearise_edge
+from .hidden_constraint import FAN, NORMAL_ERROR, find_edge, linearise_edge
 from .neighbourhood import ASIDE, Cut, MeritPoint, Neighbourhood
 
 # As shares of x: the first step, the longest, and the distance at which x needs a new size.
@@ -156,7 +156,7 @@ class Bundle:
         centre, (step, predicted, _, error) = self._centre, proposal
         (trial,) = self._space.sample((centre.z + step)[None])
         if trial.merit == math.inf:
-            trial = self._meet_edge(trial, centre.merit - VERY_GOOD * predicted)
+            trial = self._meet_edge(trial, predicted)
         ratio = (centre.merit - trial.merit) / predicted
         if ratio >= SERIOUS:
             self._centre, self._least_t = trial, 0.0
@@ -179,22 +179,35 @@ class Bundle:
         elif not is_cut_off or error > predicted / SERIOUS:
             self._t = max(self._t / 2, self._least_t)
 
-    def _meet_edge(self, outside: MeritPoint, wanted: float) -> MeritPoint:
-        """A point on the edge that a step has crossed. Above `wanted`, the edge gets a cut too."""
+    def _meet_edge(self, outside: MeritPoint, predicted: float) -> MeritPoint:
+        """A point just inside the edge that a step has crossed. An edge that is news gets a cut."""
         space, z = self._space, self._centre.z
+        margin = SERIOUS * predicted / self._slope
+        if len(normals := self._normals_near(outside.z, margin)):
+            (inside,) = space.sample((outside.z + space.inwards(outside.z, margin, normals))[None])
+            if inside.merit < math.inf:
+                return inside
         length = max(norm2(outside.z - z), FIRST_STEP / ASIDE)
         found = find_edge(space, z, outside.z, length, self._normals_near(z, length))
         if found is None:
             return outside
         last, ray = found
-        if last.merit <= wanted:
+        if last.merit <= self._centre.merit - VERY_GOOD * predicted:
             return last
-        if (edge := linearise_edge(space, last, ray)) is None:
+        if (edge := self._known_edge(last.z, ray) or linearise_edge(space, last, ray)) is None:
             self._t, self._least_t = self._t / 2, 0.0
         else:
             self._weights = np.insert(self._weights, space.slacks.size + len(self._edges), 0.0)
             self._edges.append(edge)
         return last
+
+    def _known_edge(self, z: Array, ray: Array) -> Cut | None:
+        """An edge that has kept to its plane over a long way needs no second normal."""
+        for edge in self._edges if norm2(ray) > FAN else ():  # a short ray may be at a corner
+            distance = norm2(z - edge.z)
+            if distance > FAN and abs(edge.gradient @ (z - edge.z)) < NORMAL_ERROR * distance:
+                return edge._replace(z=z)
+        return None
 
     def _normals_near(self, z: Array, distance: float) -> Array:
         near = [one.gradient for one in self._edges if one.gradient @ (one.z - z) < 4 * distance]
@@ -229,7 +242,8 @@ class Bundle:
         errors = level - values - np.einsum("ij,ij->i", gradients, steps)
         squares = np.einsum("ij,ij->i", steps, steps)
         # A cut that passes above the centre shows how concave f is (Hare and Sagastizábal, 2010).
-        above = errors < -self._tolerance() / (self._slope if of_edges else 1.0)
+        least = NORMAL_ERROR * np.sqrt(squares).clip(FAN) if of_edges else self._tolerance()
+        above = errors < -least
         shown = np.max(-2 * errors[above] / squares[above], initial=0.0)
         self._concavity[of_edges] = concavity = max(self._concavity[of_edges], shown)
         return np.asarray(np.maximum(np.abs(errors), max(LOCALITY * scale, concavity) * squares))

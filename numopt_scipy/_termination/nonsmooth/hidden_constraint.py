@@ -9,8 +9,9 @@ from .neighbourhood import Cut, MeritPoint, Neighbourhood
 
 # The rays that give the normal meet the edge this share of their length apart,
 FAN = 0.02
-# within this share of the first one's length. These halvings give the normal 5 digits.
-EDGE_SPREAD, HALVINGS = 0.25, 22
+# within this share of the first one's length. These halvings give the normal 5 digits, of which
+# 4 are trusted.
+EDGE_SPREAD, HALVINGS, NORMAL_ERROR = 0.25, 22, 1e-4
 # Points that are tried as the rays' origin.
 MOST_ORIGINS = 8
 

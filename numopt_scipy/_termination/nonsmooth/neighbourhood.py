@@ -108,14 +108,14 @@ class Neighbourhood:
         least = self.spacing(at.point.value, slope)
         aside = max(clearance, ASIDE * least)
         spacing = float(np.clip(aside / ASIDE**2, least, least / SHORT_DIFFERENCE))
+        direction = self.random.standard_normal(self.dimension)
         for _ in range(MOST_THROWS):
-            direction = self.random.standard_normal(self.dimension)
             base = (
                 at.z + aside * direction / norm2(direction) + self.inwards(at.z, 2 * aside, edges)
             )
             if found := self._by_differences(base, spacing, slope):
                 return found
-            aside *= 10
+            aside, direction = 10 * aside, -direction  # f may be undefined on one side
         return None
 
     def _by_differences(self, z: Array, spacing: float, slope: float) -> Cut | None:
