@@ -115,6 +115,4 @@ def estimate_noise(section: Section, value: float) -> float:
         may_be_shape = estimate[0] < noise / SHAPE_RATIO and spacing > NARROWEST_SPACING
         if may_be_shape:
             noise, spread = estimate
-        elif noise > 1e-7 * spread:
-            noise = max(noise, estimate[0])
     return max(noise, rounding)

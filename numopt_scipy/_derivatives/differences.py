@@ -57,7 +57,7 @@ class Differences:
 
     def refit(self) -> None:
         """Forget the steps that were fitted: they took the noise for the function's shape."""
-        self._least_forward: Array | None = None
+        self._is_first = True
         self._stretch: Array | None = None
 
     def derivative(self, x: Array, value: Array | float, box: Box) -> Array:
@@ -82,8 +82,6 @@ class Differences:
             steps = self.precision ** (1 / 3 if self.central else 1 / 2) * self._scale.at(x)
         else:
             steps = np.maximum(self._chosen(x), SHORTEST_STEP * np.abs(x))
-        if self._least_forward is not None:
-            steps = np.maximum(steps, self._least_forward)
         if self._stretch is not None:
             steps = np.maximum(steps * self._stretch, SHORTEST_STEP * np.abs(x))
         return np.asarray(steps)
@@ -110,11 +108,9 @@ class Differences:
         return np.where(steps > self._scale.at(x), np.maximum(steps, FORWARD_STEP), steps)
 
     def _forward(self, x: Array, base: Array, stencil: Stencil) -> Array:
-        steps, first = self.steps(x), self._least_forward is None
+        steps, first, self._is_first = self.steps(x), self._is_first, False
         (places,) = stencil.places(steps, 1)
         changes = self._changes(nodes(x, places, range(x.size)), x.size, base)
-        if first:
-            self._least_forward = np.zeros(x.size)
         # Later on, a small difference only says that the minimum is near.
         enough = RESOLVED * self.noise_at(max_norm(base)) if first else -1.0
         if is_finite(changes.ravel()) and not (first and _magnitude(changes).min() <= enough):
@@ -129,7 +125,7 @@ class Differences:
         self, x: Array, base: Array, stencil: Stencil, steps: Array, changes: Array, enough: float
     ) -> Array:
         """Take again the differences that are undefined, or no larger than `enough`."""
-        (places,), planned, longest = stencil.places(steps, 1), steps, self._longest(x)
+        (places,), longest = stencil.places(steps, 1), self._longest(x)
         for _ in range(ATTEMPTS):
             undefined, weak = ~np.isfinite(changes).all(axis=1), _magnitude(changes) <= enough
             wider = weak & (RESOLVED * steps <= longest)
@@ -139,10 +135,6 @@ class Differences:
             steps = np.where(wider, self._widened(x, RESOLVED * steps), steps)
             places[pending] = stencil.places(steps, 1)[0, pending]
             changes[pending] = self._changes(nodes(x, places, pending), pending.size, base)
-        # Keep a wider step than it took: the slope will fall as the run goes on.
-        cured = (steps > planned) & (_magnitude(changes) > enough)
-        if self._least_forward is not None:
-            self._least_forward[cured] = np.minimum(10 * steps, longest)[cured]
         return np.where(np.isfinite(changes), changes / (places - x)[:, None], np.nan)
 
     def _central(self, x: Array, base: Array, stencil: Stencil) -> Array:

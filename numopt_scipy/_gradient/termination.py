@@ -110,7 +110,7 @@ class GradientRun:
     def is_progress(self, point: Point, secant: Secant, share: float, known: Curvature) -> bool:
         """False if the run is to be looked into, although this share of a step was accepted."""
         if self._stagnation.is_contradicted(secant):
-            self._interim = first_order.gradient_components, l1_minimum
+            self._interim = (l1_minimum,)
             if self.gradient.is_estimated:
                 self._interim = first_order.forward_differences, first_order.noisy_differences
             return False

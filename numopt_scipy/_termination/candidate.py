@@ -116,6 +116,11 @@ class Candidate:
     def measure_noise(self) -> bool:
         """Measure the noise, unless that is known. True if it is not as supposed."""
         direction, value = self.irregular_step(LINE_LENGTH) / LINE_LENGTH, self.point.value
+        if self.gate.box.bounded and not self.gate.constraints:
+            # f is often singular at a bound, and that shape must not pass for noise.
+            x, box = self.point.x, self.gate.box
+            distance = np.minimum(x - box.lower, box.upper - x) / self.size
+            direction *= np.where(distance > 0, np.minimum(distance / LINE_LENGTH, 1.0), 1.0)
         return self.gate.noise.measure(
             lambda lengths: value + self.probe(np.outer(lengths, direction)).changes, value
         )

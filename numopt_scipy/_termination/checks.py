@@ -27,9 +27,7 @@ def lower_along(candidate: Candidate, step: Array, slope: float = 0.0) -> Resume
     t = 1.0
     (point,), (change,) = candidate.probe(step[None])
     while not change < 0:
-        # A level f is no parabola, and halving would take dozens of values to find that out.
-        most = 0.5 if change > candidate.resolution else 0.05
-        t = between(parabola_minimum(Trial(0.0, 0.0, slope), Trial(t, change)), 0.0, t, 0.01, most)
+        t = between(parabola_minimum(Trial(0.0, 0.0, slope), Trial(t, change)), 0.0, t, 0.01, 0.5)
         if not -slope * t > candidate.negligible:
             return None
         (point,), (change,) = candidate.probe(t * step[None])

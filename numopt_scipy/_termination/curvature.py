@@ -35,7 +35,7 @@ PROBE, PROBE_STEPS = 1e-6, 100.0
 WEAK = 1e-5
 # Noise of this many roundings has cost f a third of its digits.
 CANCELLATION = 1e5
-# Lanczos's process ends at this relative residual, or at its square where all probes are cheap.
+# Lanczos's process ends at this relative residual.
 RESIDUAL = 1e-3
 # A direction is explored if it has this share in the changes of the gradient: more than the errors
 # of forward differences give it. Steps count within the second share of x, or if f is quadratic.
@@ -213,7 +213,6 @@ def _lanczos(
     start = gradient / (norm2(gradient) or 1.0) + 0.5 * random / norm2(random)
     directions, images = np.empty((2, count, start.size))
     u, residual, pivot, coupling = start / norm2(start), 1.0, math.inf, 0.0
-    least_residual = RESIDUAL**2 if count == space.dimension else RESIDUAL
     for k in range(count):
         directions[k], images[k] = u, _product(candidate, space, u)
         if not np.isfinite(images[k]).all():
@@ -223,7 +222,7 @@ def _lanczos(
         u = images[k] - (directions[: k + 1] @ images[k]) @ directions[: k + 1]
         coupling = norm2(u := u - (directions[: k + 1] @ u) @ directions[: k + 1])
         residual *= coupling / pivot
-        if not abs(residual) > least_residual or pivot < -WEAK * norm2(images[0]):
+        if not abs(residual) > RESIDUAL or pivot < -WEAK * norm2(images[0]):
             break
         u /= coupling
     return directions[: k + 1], images[: k + 1], True

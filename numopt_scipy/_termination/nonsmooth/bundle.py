@@ -37,7 +37,7 @@ LOCALITY = 0.01
 DUAL_ACCURACY = 1e-7
 # For each dimension and two more: the cuts kept, the steps in all, and the steps without progress.
 MOST_CUTS, MOST_TRIES, MOST_IDLE_STEPS = 3, 60, 10
-# A run that can go no further has still passed if it is within this factor of the tolerance in f.
+# A run that has stopped gaining has still passed within this factor of the tolerance in f.
 LENIENCE = 1e3
 
 
@@ -79,26 +79,13 @@ class Bundle:
         if self._space.noise(self._centre.merit, 0.0) > HEAVY * self._slope:
             return None
         self._t = FIRST_STEP / self._slope
-        unit, nearly, idle = self._space.dimension + 2, None, 0
-        # The merit and the aggregate at the last progress, and the merit when it nearly passed.
-        mark, least, near_merit = self._centre.merit, math.inf, math.inf
+        unit, idle, mark = self._space.dimension + 2, 0, self._centre.merit
         for _ in range(MOST_TRIES * unit):
             proposal, merit = self._propose(), self._centre.merit
-            if reason := self._certificate(proposal, 1.0):
+            idle, mark = (0, merit) if mark - merit > self._tolerance() else (idle + 1, mark)
+            if reason := self._certificate(proposal, LENIENCE if idle > 2 * unit else 1.0):
                 return reason if self._is_nonsmooth() else None
-            if reason := self._certificate(proposal, LENIENCE):
-                nearly, near_merit = reason, merit
-            elif near_merit - merit > LENIENCE * self._tolerance():
-                nearly = None
-            idle += 1
-            if mark - merit > self._tolerance():
-                idle, mark, least = 0, merit, math.inf
-            if proposal.aggregate < least / 2:
-                idle, least = 0, proposal.aggregate
-            if (
-                idle > (2 if nearly else MOST_IDLE_STEPS) * unit
-                or norm2(self._centre.z) > LONGEST_PATH
-            ):
+            if idle > MOST_IDLE_STEPS * unit or norm2(self._centre.z) > LONGEST_PATH:
                 break
             if (length := norm2(proposal.step)) > LONGEST_TRY:
                 self._t = self._least_t = self._t * LONGEST_TRY / length / 2
@@ -107,7 +94,7 @@ class Bundle:
                 self._t = self._least_t = FACTOR * self._t
             else:
                 self._try(proposal)
-        return nearly if nearly and self._is_nonsmooth() else None
+        return None
 
     def _is_on_edge(self) -> bool:
         return bool(self._weights[self._space.slacks.size :][: len(self._edges)].any())
@@ -173,10 +160,7 @@ class Bundle:
             return
         (error,) = self._errors(self._cuts[-1:])
         is_cut_off = self._cuts[-1].gradient @ step - error > -VERY_GOOD * predicted
-        if not is_cut_off and error < predicted <= LENIENCE * self._tolerance():
-            # The step is too short for its cut to tell one side of a kink from the other.
-            self._t = self._least_t = FACTOR * self._t
-        elif not is_cut_off or error > predicted / SERIOUS:
+        if not is_cut_off or error > predicted / SERIOUS:
             self._t = max(self._t / 2, self._least_t)
 
     def _meet_edge(self, outside: MeritPoint, predicted: float) -> MeritPoint:

@@ -39,11 +39,6 @@ def linearise_edge(space: Neighbourhood, last: MeritPoint, ray: Array) -> Cut | 
         return None
     rays = np.array([one.z for one in [last, *_bisect(space, inner, outer)]]) - origin
     normal = np.asarray(np.linalg.solve(rays, np.ones(len(rays))), float)
-    # At a corner, a ray on the other side of the first misses the plane.
-    other = 2 * ray - rays.mean(axis=0)
-    ends = origin + np.outer([1 - FAN**2, 1 + FAN**2], other)
-    if _defined(space.sample(ends)) != [True, False]:
-        return None
     return Cut(last.z, 0.0, normal / norm2(normal))
 
 

@@ -84,10 +84,7 @@ def _descend(
         if reason := test.passed(point, shortest, step, -float(step @ shortest) / 2):
             return point, reason if _has_separable_kinks(candidate, x, slopes) else None
         if (new := _backtrack(candidate, point, step, shortest, orthant)) is None:
-            if not pairs:
-                break
-            pairs.clear()
-            continue
+            break
         old, slopes = slopes, _one_sided(candidate, new.x)
         if not is_finite(slopes.above + slopes.below):
             break
