@@ -57,7 +57,7 @@ class Relay:
             stop = yield from _until_handover(steps, objective, stage, is_first=False)
         if isinstance(stop, WrongGradient) and self._may_drop_gradient:
             self.wrong_gradient, self.recipe = stop, self._stages[0].recipe
-            objective.has_gradient = False
+            objective.drop_gradient()
             steps = self.recipe.steps(objective, tolerances)
             stage = Stage(self.recipe, ITERATIONS_WITH_DIFFERENCES)
             yield from _until_handover(steps, objective, stage, is_first=False)

@@ -33,6 +33,10 @@ class Objective(Gate):
         value: float = result[0] if self.problem.returns_gradient else result
         return value
 
+    def drop_gradient(self) -> None:
+        """The user's gradient has proved wrong, so the next method takes differences."""
+        self.has_gradient = False
+
     def start(self, x: Array | None = None) -> Iterate:
         """Evaluate the first point, by default x0. The run ends if f is not finite there.
 

@@ -54,8 +54,13 @@ def descend(
     run = GradientRun(objective, tolerances, textbook)
     point = run.start()
     direction = method(run, point)
+
+    def details() -> dict[str, Any]:
+        """Of the latest model, which may have been renewed since the last iterate."""
+        return direction.details()
+
     while True:
-        point.details = direction.details
+        point.details = details
         yield point
         old = point
         while point.x is old.x:

@@ -42,8 +42,8 @@ Checks = tuple[Callable[[GradientCandidate], Finding], ...]
 _GRADIENT: Checks = first_order.forward_differences, first_order.given_gradient
 _ELSEWHERE: Checks = plateau, first_order.idle_variables, first_order.corner, lowest_point
 ON_ARRIVAL: dict[Curvature, Checks] = {
-    Curvature.NONE: (*_GRADIENT, second_order, *_ELSEWHERE, nonsmooth_minimum),
-    Curvature.LEARNT: (*_GRADIENT, unexplored_directions, *_ELSEWHERE, nonsmooth_minimum),
+    Curvature.NONE: (*_GRADIENT, second_order, *_ELSEWHERE),
+    Curvature.LEARNT: (*_GRADIENT, unexplored_directions, *_ELSEWHERE),
     Curvature.EXACT: (*_GRADIENT, *_ELSEWHERE),
 }
 ON_STALL: Checks = (

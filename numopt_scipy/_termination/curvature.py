@@ -70,11 +70,8 @@ def unexplored_directions(candidate: GradientCandidate) -> Finding:
 
 
 def _confirm(candidate: GradientCandidate, space: Subspace) -> Finding:
-    """The method's own reason stands, unless the measured model predicts a decrease in vain."""
+    """The method's own reason stands, unless the measured model objects."""
     finding = _newton_test(candidate, space)
-    tolerable = max(candidate.negligible, candidate.test.negligible(candidate.point.value))
-    if finding is None and candidate.predicted > tolerable:
-        candidate.reason = candidate.test.meets_gtol(candidate.projected_slopes())
     return None if isinstance(finding, str) else finding
 
 

@@ -288,3 +288,8 @@ def test_projected_steps_find_the_active_set_of_non_negative_least_squares(metho
     assert result.success and result.nfev < 80
     assert_allclose(result.x, expected, atol=1e-5)
     assert np.array_equal(result.x == 0, expected == 0)
+
+
+def test_at_a_start_on_the_answer_hess_inv_comes_from_the_measured_curvature():
+    result = no.bfgs(lambda x: 100 * (x[0] - 1) ** 2, [1.0])
+    assert result.success and result.hess_inv[0, 0] == pytest.approx(1 / 200)

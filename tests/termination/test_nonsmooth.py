@@ -10,6 +10,7 @@ from numopt_scipy._adapter.options import CommonOptions
 from numopt_scipy._adapter.recipe import Recipe
 from numopt_scipy._termination.candidate import Candidate
 from numopt_scipy._termination.nonsmooth import nonsmooth_minimum
+from numopt_scipy._termination.nonsmooth.neighbourhood import Neighbourhood
 from numopt_scipy._termination.tolerances import StoppingTest
 
 from ..methods import Recorded
@@ -144,3 +145,18 @@ def test_the_support_of_a_uniform_sample_is_a_corner_of_its_likelihood():
     result = no.minimize(uniform.nnlf, [2.9, 2.2], args=(data,))
     assert result.success and result.nfev < 1200
     assert result.x == pytest.approx([data.min(), np.ptp(data)], rel=1e-7)
+
+
+def test_differences_that_straddle_a_kink_give_no_cut():
+    """Each quotient of max(x) at a tie is 1, and (1, 1) is no subgradient."""
+    cuts = []
+
+    def steps(objective, tolerances):
+        yield (start := objective.start())
+        candidate = Candidate(objective, StoppingTest(objective, tolerances), start)
+        space = Neighbourhood(candidate)
+        cuts.extend(space._by_differences(np.array(z), 1e-8, 1.0) for z in ([0, 0], [1e-3, 0]))
+        return candidate.stalled()
+
+    Recipe("check", CommonOptions, steps, 0).solve(np.max, [1, 1], (), {})
+    assert cuts[0] is None and cuts[1].gradient == pytest.approx([1, 0])

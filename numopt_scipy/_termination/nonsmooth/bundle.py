@@ -250,10 +250,5 @@ class Bundle:
             start=self._weights,
         ).x
         aggregate, error = slope * (weights @ rows), slope * float(weights @ errors)
-        step, predicted = -t * aggregate, error + t * float(aggregate @ aggregate)
-        # Cancellation in the aggregate has left the step off the kinks and constraints it follows.
-        held = weights > 0
-        misses = errors - rows @ step - is_cut * predicted / slope
-        system = np.column_stack([rows, is_cut])[held]
-        step += np.linalg.lstsq(system, misses[held], rcond=DUAL_ACCURACY)[0][:-1]
-        return BundleStep(step, predicted, norm2(aggregate), error)
+        predicted = error + t * float(aggregate @ aggregate)
+        return BundleStep(-t * aggregate, predicted, norm2(aggregate), error)
