@@ -7,7 +7,7 @@ linear programme remains a candidate, so the theory of Madsen's method still hol
 
 import numpy as np
 
-from .._arrays import Array, Indices, norm2
+from .._arrays import Array, Indices
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .._geometry.quadratic_programme import solve_quadratic
@@ -21,8 +21,6 @@ from .trust_region import SecondOrderTerm
 MOST_CURVED_VARIABLES = 50
 # While steps remove more than this, the multipliers change too fast for curvature to be learnt.
 VERTEX_REDUCTION = 0.1
-# The programme knows only some of the residuals, so parts of its step are candidates too.
-STEP_SHARES = (1.0, 0.5, 0.25, 0.1)
 
 
 class RankOneTerm(SecondOrderTerm):
@@ -65,7 +63,6 @@ class RankOneTerm(SecondOrderTerm):
         self, model: FitModel, change: Array, multipliers: Array, old_gradient: Array
     ) -> None:
         gradient_change, units = multipliers @ model.jacobian.matrix - old_gradient, model.units
-        gradient_change = model.jacobian.significant(gradient_change, norm2(multipliers))
         square = np.outer(units, units)
         scaled = np.zeros_like(square) if self._matrix is None else self._matrix * square
         update_rank_one(scaled, change / units, gradient_change * units)
@@ -84,10 +81,9 @@ class CurvedModel(PolyhedralModel):
             return linear  # a vertex
         residuals, rise = self.point.residuals, self._second_order(linear.change)
         share = min(1.0, 0.5 * linear.predicted / rise) if rise > 0 else 1.0
-        best = self._predict(share * linear.change, linear.multipliers)
-        change, multipliers = self._solve_quadratic(residuals, linear.change, region)
-        candidates = [self._predict(share * change, multipliers) for share in STEP_SHARES]
-        return max([best, *candidates], key=lambda step: step.predicted)
+        cauchy = self._predict(share * linear.change, linear.multipliers)
+        curved = self._predict(*self._solve_quadratic(residuals, linear.change, region))
+        return max(cauchy, curved, key=lambda step: step.predicted)
 
     def corrected(self, step: FitStep, deviation: Array, region: StepRegion) -> Array:
         """The shortest change that puts the active residuals back where the step meant them."""

@@ -17,24 +17,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EPS, Array, Mask, is_finite, max_norm, norm2
+from .._arrays import EPS, Array, Mask, is_finite, norm2
 from .._derivatives.differences import ATTEMPTS, COMPLEX_STEP, LONGEST_STEP, SHORTEST_STEP
 from .._derivatives.sparsity import DenseLayout, SparseLayout
 from .._derivatives.stencil import Stencil, nodes, parabola
+from .forward_columns import GOOD_ENOUGH, LEAST_SPAN, MOST_SPAN, ForwardColumns
 from .jacobian import EXACT_ERROR, Jacobian
 from .point import FitPoint
 from .residuals import Residuals, magnitude
 
-# The error that is good enough for forward and for central differences: half the digits that each
-# can have, and the digits of the default tolerances.
-GOOD_ENOUGH = {1: 1e-4, 2: 1e-8}
 # A change of less than this many times the noise does not even give the column's norm.
 VISIBLE = 5.0
 # A step that shows nothing grows by this factor, and `ATTEMPTS` of them span 24 decades.
 BLANK_WIDENING = 1e3
-# A variable near zero is taken to span at least this share of the change that would double the
-# model, and a position far from zero at most this multiple of the change that doubles the rest.
-LEAST_SPAN, MOST_SPAN = 1e-2, 1e3
 
 
 class Spans(NamedTuple):
@@ -71,6 +66,14 @@ class SampledColumns:
             if is_finite(self.norms):
                 break
             wanted = ~np.isfinite(self.norms)
+
+    def adopt(self, forward: ForwardColumns) -> None:
+        """Begin with columns that are stored already."""
+        self.norms, offsets = np.array(forward.norms), np.nan_to_num(forward.steps)
+        self.steps = np.abs(offsets)
+        if not is_finite(self.norms):
+            self._retreat(undefined := ~np.isfinite(self.norms), offsets)
+            self.sample(self.steps, undefined)
 
     def _forward(self, groups: Sequence[int], places: Array) -> None:
         x, base, layout = self._point.x, self._point.residuals, self._layout
@@ -112,72 +115,53 @@ class SampledColumns:
 class JacobianDifferences:
     """Remembers the columns' norms and spans from one Jacobian to the next."""
 
-    def __init__(
-        self, residuals: Residuals, layout: DenseLayout | SparseLayout, norms: Array | None
-    ) -> None:
+    def __init__(self, residuals: Residuals, layout: DenseLayout | SparseLayout) -> None:
         self._residuals, self._layout = residuals, layout
         #: The variables in which the residuals seem linear, so that no step is too long.
         self.linear: Mask | None = None
         # Zero for a column that is unknown, or lost in the noise.
-        self._norms = np.zeros(residuals.n) if norms is None else norms
+        self._norms = np.zeros(residuals.n)
         # The spans that were measured, over those that were guessed.
         self._span_factors: Array | None = None
-        # What holds until a column surprises: the shares of the spans that are the best steps.
-        self._shares: Array | float = EPS**0.5
-        self._least_spans = residuals.scale.typical
-        settings = residuals.settings
-        self._is_ordinary: bool = settings.finite_diff_rel_step is None
-        self._is_first = True
         # It grows if the start is tiny beside the data, which leaves the sizes unknown.
-        self._longest = LONGEST_STEP * residuals.scale.typical
+        self._longest: Array | float = 0.0
+        self._forward: ForwardColumns | None = None
+        if isinstance(layout, DenseLayout) and residuals.settings.finite_diff_rel_step is None:
+            self._forward = ForwardColumns(residuals, layout.storage)
+        # No column has needed a step other than that which the guessed span gives.
+        self._is_ordinary = True
 
     def at(self, point: FitPoint, accurate: bool) -> Jacobian:
         residuals = self._residuals
         if (scheme := residuals.settings.finite_difference) == "cs":
             return self._complex(point.x)
         order = 2 if accurate or residuals.is_noisy or scheme == "3-point" else 1
+        forward = self._forward if order == 1 and self._is_ordinary else None
+        if forward and (good := forward.sample(point)):
+            self._norms = np.array(forward.norms)
+            return Jacobian(self._layout.matrix(), self._norms, np.array(good), False)
         columns = SampledColumns(residuals, self._layout, point, order)
-        errors = self._as_before(columns, point) if order == 1 and self._is_ordinary else None
-        if errors is None:
-            # At a kink no step is short enough, but only few rows are wrong.
-            errors = self._adapt(columns, point).errors(columns.steps, order, GOOD_ENOUGH[1])
-            errors = np.maximum(np.fmin(errors, 1.0), EXACT_ERROR)
-        self._is_first = False
+        if forward:
+            columns.adopt(forward)
+        found = self._adapt(columns, point)
+        is_guessed = self._span_factors is None and self._norms.all()
+        self._is_ordinary = bool(is_guessed and (found.spans >= np.abs(point.x)).all())
+        if self._forward and self._is_ordinary:
+            self._forward.follow(point.x, *found)
+        # At a kink no step is short enough, but only few rows are wrong.
+        errors = found.errors(columns.steps, order, GOOD_ENOUGH[1])
+        errors = np.maximum(np.fmin(errors, 1.0), EXACT_ERROR)
         return Jacobian(self._layout.matrix(), columns.norms, errors, order == 2)
-
-    def _as_before(self, columns: SampledColumns, point: FitPoint) -> Array | None:
-        """Take the columns with the last relative steps. Their errors, if all are good enough."""
-        sizes = np.abs(point.x)
-        if self._is_first:
-            spans = np.where(sizes > 0, sizes, self._least_spans)
-        else:
-            spans = np.maximum(sizes, self._least_spans)
-        columns.sample(self._shares * spans)
-        norms, steps = columns.norms, columns.steps
-        terms = sizes * norms
-        total, largest = norm2(terms), max_norm(terms)
-        doubling = (point.length + total) / norms
-        errors: Array = EPS * doubling / steps + steps / spans
-        rest = total * abs(1 - (largest / (total or 1.0)) ** 2) ** 0.5
-        rest = point.length + (rest if sizes.size > 1 else self._residuals.first.length)
-        if not (max_norm(errors) <= GOOD_ENOUGH[1] and total >= 0 and largest <= MOST_SPAN * rest):
-            return None
-        self._norms = norms
-        self._remember(sizes, doubling)
-        return errors
-
-    def _remember(self, sizes: Array, doubling: Array) -> None:
-        self._least_spans = np.minimum(self._residuals.scale.typical, LEAST_SPAN * doubling)
-        self._shares = np.sqrt(EPS * doubling / np.maximum(sizes, self._least_spans))
 
     def _adapt(self, columns: SampledColumns, point: FitPoint) -> Spans:
         """Sample the columns until no other step promises a much better one."""
         residuals, order = self._residuals, columns.order
-        # A column that was zero last time is searched for again only before a verdict.
-        sought = (self._norms > 0) | (self._is_first or order == 2)
-        longest = np.maximum(LONGEST_STEP * residuals.scale.reach(point.x), self._longest)
+        sought = np.ones(residuals.n, bool)
+        scale = residuals.scale
+        longest = LONGEST_STEP * np.maximum(scale.reach(point.x), scale.typical)
+        longest = np.maximum(longest, self._longest)
         steps, chosen = columns.steps, self._chosen_steps(point)
-        if order == 2 or not self._is_ordinary:
+        if not steps.any():
             steps = self._best_steps(point, order, longest) if chosen is None else chosen
             columns.sample(steps)
         # The longest step that has shown nothing.
@@ -211,11 +195,6 @@ class JacobianDifferences:
                 columns.sample(steps, cliffs)
         else:
             found = self._learn(columns, point)
-        sizes = np.abs(point.x)
-        is_plain = chosen is None and self._span_factors is None and self._norms.all()
-        self._is_ordinary = bool(is_plain and (found.spans >= sizes).all())
-        if self._is_ordinary:
-            self._remember(sizes, found.resolutions / EPS)
         return found
 
     def _best_steps(self, point: FitPoint, order: int, longest: Array) -> Array:
@@ -227,8 +206,7 @@ class JacobianDifferences:
         steps = np.minimum(spans * (resolutions / spans) ** (1 / (order + 1)), longest)
         if self.linear is not None and order == 2:
             steps = np.where(self.linear & known, LONGEST_STEP * resolutions / precision, steps)
-        least = BLANK_WIDENING if _is_tiny(point, self._norms) else 3 * VISIBLE
-        return np.maximum(np.maximum(steps, least * resolutions), 4 * EPS * np.abs(point.x))
+        return np.maximum(np.maximum(steps, 3 * VISIBLE * resolutions), 4 * EPS * np.abs(point.x))
 
     def _chosen_steps(self, point: FitPoint) -> Array | None:
         """The user's steps. They are kept unless they show nothing."""
@@ -249,9 +227,7 @@ class JacobianDifferences:
             spans = steps * changes / np.maximum(seconds - VISIBLE * noise, noise)
             factors = spans / self._guess(point)[0]
             # A second difference that is lost in the noise shows only that the span is longer.
-            before = 1.0 if self._span_factors is None else self._span_factors
-            longer = np.maximum(factors, np.minimum(1.0, before / LEAST_SPAN))
-            factors = np.where(is_curved, factors, longer)
+            factors = np.where(is_curved, factors, np.maximum(factors, 1.0))
             self._span_factors = np.where((self._norms > 0) & (factors > 0), factors, 1.0)
             if self.linear is not None:
                 self.linear = self.linear & ~is_curved

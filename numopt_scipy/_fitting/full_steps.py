@@ -1,28 +1,23 @@
-"""The ordinary iteration of a small fit, in which the Gauss-Newton step needs no damping or care.
+"""The Gauss-Newton step of a small, well-conditioned fit, without the cost of building a model.
 
-    J by forward differences;  J = QR;  p = -R⁻¹Q'r;  x <- x + p
+    J = QR;  p = -R⁻¹Q'r
 
-With few parameters, arrays of their length cost more time than the model does, so this works on
-numbers. It decides nothing: at a doubtful column, a step beyond the radius, a reduction that was
-not predicted or a sign of the end, `iteration` takes over, with the same Jacobian and trial point.
+It decides nothing. At a step beyond the radius, a reduction that was not predicted or a sign of the
+end, `iteration` builds the model after all, from the same Jacobian.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dnrm2, dscal
+from scipy.linalg.blas import dnrm2
 from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from .._arrays import EPS, Array
-from .._derivatives.stencil import nodes
-from .differences import GOOD_ENOUGH, LEAST_SPAN, MOST_SPAN
+from .forward_columns import GOOD_ENOUGH
 from .jacobian import CACHED_ENTRIES, Jacobian
 from .point import FitPoint
-from .residuals import Residuals
 
-# Beyond this many variables, arrays are quicker than numbers.
-MOST_SCALAR_VARIABLES = 20
 # A column must keep this share of its length beside those before it: forward differences then
 # give the six digits of the default tolerances.
 OWN_SHARE = 1e-2
@@ -39,72 +34,35 @@ class FullStep(NamedTuple):
 
 
 class FullSteps:
-    """The difference steps follow the rule of `differences`."""
+    """For m residuals, and variables of these typical sizes."""
 
-    def __init__(self, residuals: Residuals, start: Array) -> None:
-        self._residuals, self._typical = residuals, residuals.scale.typical.tolist()
-        # A row for each column of [J, r].
-        self._rows = np.empty((residuals.n + 1, residuals.m))
-        self._shares = [EPS**0.5] * residuals.n
-        self._least = [
-            0.0 if x else size for x, size in zip(start.tolist(), self._typical, strict=True)
-        ]
+    def __init__(self, m: int, typical: Array) -> None:
+        self._typical = typical.tolist()
+        # A row for each column of [J, -r].
+        self._rows = np.empty((typical.size + 1, m))
 
     @staticmethod
-    def suits(residuals: Residuals) -> bool:
-        settings, n, m = residuals.settings, residuals.n, residuals.m
-        return (
-            n <= min(m, MOST_SCALAR_VARIABLES)
-            and m * (n + 1) <= CACHED_ENTRIES
-            and not (residuals.box.bounded or residuals.problem.jac or residuals.norm.loss)
-            and settings.finite_difference == "2-point"
-            and settings.finite_diff_rel_step is None
-        )
+    def suits(m: int, n: int) -> bool:
+        return n <= m and m * (n + 1) <= CACHED_ENTRIES
 
-    def jacobian(self, point: FitPoint) -> Jacobian | None:
-        """None unless every column is good enough."""
-        residuals, rows, base, x = self._residuals, self._rows, point.residuals, point.x.tolist()
-        axes, shares, least = range(len(x)), self._shares, self._least
-        places = [x[j] + shares[j] * max(abs(x[j]), least[j]) for j in axes]
-        norms, terms, errors = [], [], []
-        for j, values in enumerate(residuals.at_nodes(nodes(point.x, places, axes))):
-            row = np.subtract(values, base, rows[j])
-            dscal(1 / (places[j] - x[j] or math.nan), row)
-            norms.append(norm := dnrm2(row))
-            terms.append(abs(x[j]) * norm)
-        magnitude = point.length + math.hypot(*terms)
-        terms.sort()
-        rest = terms[-2] if len(x) > 1 else residuals.first.length
-        if not (
-            min(norms) > 0
-            and magnitude < math.inf
-            and terms[-1] <= MOST_SPAN * (rest + point.length)
-        ):
+    def step(self, point: FitPoint, jacobian: Jacobian) -> FullStep | None:
+        """None for a Jacobian that is sparse, inaccurate or ill-conditioned."""
+        matrix, rows, length, x = jacobian.matrix, self._rows, point.length, point.x.tolist()
+        if type(matrix) is not np.ndarray or max(jacobian.errors.tolist()) > GOOD_ENOUGH[1]:
             return None
-        for j in axes:
-            doubling = magnitude / norms[j]
-            errors.append(EPS * doubling / (places[j] - x[j]) + shares[j])
-            least[j] = min(self._typical[j], LEAST_SPAN * doubling)
-            shares[j] = math.sqrt(EPS * doubling / (max(abs(x[j]), least[j]) or math.nan))
-        if not sum(errors) <= GOOD_ENOUGH[1]:
-            return None
-        self._norms, self._magnitude = norms, magnitude
-        return Jacobian(rows[:-1].T, np.array(norms), np.array(errors), False)
-
-    def step(self, point: FitPoint) -> FullStep | None:
-        """From the last Jacobian, if that is well-conditioned."""
-        n, length, x = len(self._norms), point.length, point.x.tolist()
-        np.negative(point.residuals, self._rows[n])
-        factors = dgeqrf(self._rows.T)[0]
+        n = len(x)
+        rows[:n] = matrix.T
+        np.negative(point.residuals, rows[n])
+        factors = dgeqrf(rows.T, n + 1, True)[0]
         image, diagonal = factors[:n, n], factors.diagonal().tolist()
         change = dtrtrs(factors[:, :n], image)[0]
-        shares = []
-        for j, (norm, part) in enumerate(zip(self._norms, change.tolist(), strict=True)):
+        parts, typical, shares, terms = change.tolist(), self._typical, [], []
+        for j, norm in enumerate(jacobian.norms.tolist()):
             if not abs(diagonal[j]) > OWN_SHARE * norm:
                 return None
-            shares.append(
-                abs(part) / (max(abs(x[j]), min(length / norm, self._typical[j])) or math.nan)
-            )
+            size = max(abs(x[j]), min(length / norm, typical[j]))
+            shares.append(abs(parts[j]) / (size or math.nan))
+            terms.append(x[j] * norm)
+        resolution = 2 * EPS * (1 + math.hypot(*terms) / length)
         predicted = (dnrm2(image) / length) ** 2
-        resolution = 2 * EPS * self._magnitude / length
         return FullStep(change, predicted, math.hypot(*shares), max(shares), resolution)

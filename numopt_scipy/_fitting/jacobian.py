@@ -35,10 +35,6 @@ class Jacobian:
     def exact(cls, matrix: Operator) -> "Jacobian":
         return cls(matrix, column_norms(matrix), np.full(matrix.shape[1], EXACT_ERROR))
 
-    def significant(self, change: Array, size: float) -> Array:
-        """A change in J'y, for a y of this length, without the entries that may be error."""
-        return np.where(np.abs(change) > 2 * size * self.errors * self.norms, change, 0.0)
-
     def taken_as_exact(self) -> "Jacobian":
         """With no error but rounding in the columns that are more than noise."""
         return replace(self, errors=np.where(self.errors < 1, EXACT_ERROR, 1.0))
@@ -75,11 +71,6 @@ def scale_rows(matrix: Operator, factors: Array) -> Operator:
 def triangle(matrix: Array, vector: Array) -> Array:
     """[R, Q'v] of the factorisation matrix = QR, by Householder reflections, without Q."""
     m, n = matrix.shape
-    if m * (n + 1) <= CACHED_ENTRIES:
-        whole: Array = dgeqrf(np.concatenate([matrix.T, vector[None]]).T, PANEL * (n + 1), True)[0][
-            :n
-        ]
-        return whole * _upper_ones(*whole.shape)
     rows, top = max(CACHED_ENTRIES // (n + 1), 20 * n), np.empty((0, n + 1))
     for start in range(0, m, rows):
         kept = len(top)

@@ -46,25 +46,25 @@ class LevenbergMarquardt(TrustRegionFit):
         return math.inf if math.isnan(self._radius) else self._radius
 
     def takes_full_step(self, length: float, predicted: float, actual: float) -> bool:
-        # The first step has no radius yet, and one on a power is to be doubled.
-        is_rough = (
-            actual > FAST_REDUCTION and length <= self._radius and not is_power_share(1 - actual)
-        )
-        if not abs(actual - predicted) <= (SHORTFALL if is_rough else FAST_RATE) * predicted:
+        # A step on a power of the distance is to be doubled.
+        if not _is_as_predicted(actual, actual / predicted) or is_power_share(1 - actual):
             return False
-        self._radius = self._last_good_radius = RULE.grow * length
+        self._radius = RULE.grow * length
         return True
 
     def next_radius(
         self, model: FitModel, step: FitStep, trial: FitPoint, region: StepRegion, ratio: float
     ) -> float:
         length = model.length(step.change / region.widths)
-        if RULE.poor <= ratio < RULE.good:
-            return min(region.radius, RULE.grow * length)
         # After a poor step: the minimum of the parabola through the cost, its slope and the trial.
         descent, actual = step.predicted + step.damping * length * length, model.reduction(trial)
         cut = descent / (2 * descent - actual) if 2 * descent > actual else 0.0
         return RULE.next(region.radius, length, ratio, min(max(cut, RULE.shrink), 0.5))
+
+
+def _is_as_predicted(reduction: float, ratio: float) -> bool:
+    """The step shows no need for a secant term."""
+    return abs(1 - ratio) <= (FAST_RATE if reduction < FAST_REDUCTION else SHORTFALL)
 
 
 class DampedSteps:
@@ -118,8 +118,7 @@ class SecantTerm(SecondOrderTerm):
     def note(self, model: FitModel, step: FitStep, trial: FitPoint, ratio: float) -> None:
         """Judge both models by an accepted step, and keep what the update will need."""
         actual, matrix = model.reduction(trial), model.jacobian.matrix
-        bearable = FAST_RATE if actual < FAST_REDUCTION else RULE.poor
-        if self._matrix is None and abs(1 - ratio) < bearable:
+        if self._matrix is None and _is_as_predicted(actual, ratio):
             return
         if not (trial.value and isinstance(model, SquaresModel) and model.squares.is_dense):
             return
@@ -138,7 +137,7 @@ class SecantTerm(SecondOrderTerm):
     def _update(self, model: SquaresModel, step: Array, old_gradient: Array, frozen: Array) -> None:
         matrix = np.zeros((step.size, step.size)) if self._matrix is None else self._matrix
         gradient = model.gradient()
-        wanted = model.jacobian.significant(gradient - frozen, 1 / model.point.value)
+        wanted = gradient - frozen
         change = gradient - old_gradient
         if curvature := abs(float(step @ matrix @ step)):
             matrix = matrix * min(1.0, abs(float(step @ wanted)) / curvature)

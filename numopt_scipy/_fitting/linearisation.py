@@ -42,8 +42,7 @@ class FitLineariser:
         lsmr_options: Mapping[str, Any] | None = None,
         solver: Solver | None = None,
     ) -> None:
-        self.residuals, self._pattern, self._iterative = residuals, pattern, iterative
-        self.is_dense = pattern is None and not iterative
+        self.residuals, self._pattern, self.iterative = residuals, pattern, iterative
         self._damped_solver = DampedSolver(lsmr_options or {})
         self._solver = solver or WarmSimplex()
         #: The latest Jacobian and its place; and, if it is the user's, all its columns.
@@ -56,7 +55,6 @@ class FitLineariser:
         """Begin a fit."""
         self._differences: JacobianDifferences | None = None
         self._typical: Array | None = None
-        self._adopted: Array | None = None
         self._loss_curvature = 1.0
         #: The variables that the steps leave alone, since the cost has a kink in them, and the
         #: size of the residuals when the last of them was found.
@@ -73,7 +71,9 @@ class FitLineariser:
         vars(self).update(memory)
 
     def at(self, point: FitPoint, accurate: bool) -> FitModel:
-        jacobian = self.jacobian(point, accurate or self.keeps_rank)
+        return self.model_of(point, self.jacobian(point, accurate))
+
+    def model_of(self, point: FitPoint, jacobian: Jacobian) -> FitModel:
         self.model = self.build(point, jacobian.taken_as_exact() if self.keeps_rank else jacobian)
         return self.model
 
@@ -86,7 +86,7 @@ class FitLineariser:
         else:
             differences = self.differences()
             self.latest = None  # its memory is used again
-            jacobian = differences.at(point, accurate)
+            jacobian = differences.at(point, accurate or self.keeps_rank)
             residuals.njev += 1
         self.latest = point, jacobian
         if not is_finite(jacobian.norms):
@@ -100,14 +100,8 @@ class FitLineariser:
 
     def differences(self) -> JacobianDifferences:
         if self._differences is None:
-            self._differences = JacobianDifferences(self.residuals, self._layout(), self._adopted)
+            self._differences = JacobianDifferences(self.residuals, self._layout())
         return self._differences
-
-    def adopt(self, point: FitPoint, jacobian: Jacobian) -> Jacobian:
-        """Take forward differences from elsewhere as the latest Jacobian."""
-        self.latest, self._adopted = (point, jacobian), jacobian.norms
-        self.residuals.njev += 1
-        return jacobian
 
     def call_jac(self, x: Array) -> Operator:
         residuals = self.residuals
@@ -150,8 +144,8 @@ class FitLineariser:
         self._loss_curvature = min(1.0, max(LEAST_LOSS_CURVATURE, factor * self._loss_curvature))
 
     def is_large(self, matrix: Operator) -> bool:
-        if self._iterative is not None or isinstance(matrix, np.ndarray):
-            return bool(self._iterative)
+        if self.iterative is not None or isinstance(matrix, np.ndarray):
+            return bool(self.iterative)
         m, n = matrix.shape
         return bool(n > MOST_DENSIFIED_COLUMNS or m * n > MOST_DENSIFIED_ENTRIES)
 

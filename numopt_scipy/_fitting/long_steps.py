@@ -18,9 +18,8 @@ from .linearisation import FitLineariser
 from .model import StepRegion
 from .point import FitPoint
 
-# MINPACK's first radius, in multiples of x, and its rule.
+# MINPACK's first radius, in multiples of x.
 LONG_RADIUS = 100.0
-LONG_RULE = RadiusRule(accept=1e-4)
 # Half of the calls that SciPy allows it.
 MOST_LONG_TRIALS = 100
 
@@ -52,7 +51,7 @@ def _descend(lineariser: FitLineariser, value: float) -> FitPoint | None:
     lineariser.forget()
     model = lineariser.at(residuals.first, accurate=False)
     norms = np.where(model.jacobian.norms > 0, model.jacobian.norms, 1.0)
-    radius = LONG_RADIUS * norm2(norms * model.point.x)
+    rule, radius = RadiusRule(), LONG_RADIUS * norm2(norms * model.point.x)
     for _ in range(MOST_LONG_TRIALS):
         step = model.step(StepRegion(model.box, 1 / norms, radius))
         if not step.predicted > 1e-8:
@@ -64,11 +63,11 @@ def _descend(lineariser: FitLineariser, value: float) -> FitPoint | None:
         length = model.length(step.change * norms)
         cut = max(0.1, 1 / (2 - min(ratio, 0.0)))  # the minimum of a parabola
         radius = (
-            LONG_RULE.next(radius, length, ratio, cut)
-            if ratio < LONG_RULE.poor or step.damping
+            rule.next(radius, length, ratio, cut)
+            if ratio < rule.poor or step.damping
             else 2 * length
         )
-        if LONG_RULE.accepts(ratio):
+        if rule.accepts(ratio):
             model = lineariser.at(trial, accurate=False)
             norms = np.maximum(norms, model.jacobian.norms)
     return None

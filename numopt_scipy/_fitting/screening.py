@@ -82,9 +82,7 @@ class Screening:
             if (point := residuals.at(x)).value == math.inf:
                 continue
             sizes = np.where(x, np.abs(x), residuals.scale.typical)
-            if (jacobian := self._secant_jacobian(point, sizes)).errors.min() > FORWARD_STEP:
-                sizes = sizes / EPS  # the model is lost beside the data
-                jacobian = self._secant_jacobian(point, sizes)
+            jacobian = self._secant_jacobian(point, sizes)
             found = Projection.at(residuals, point, jacobian, sizes)
             best = max(best, found, key=_count_linear)
             sure += [found] * bool(jacobian.errors.max() < FORWARD_STEP)

@@ -15,7 +15,7 @@ import numpy as np
 from .._arrays import EPS, Array, max_norm
 from .._core.noise import NOISE_MARGIN
 from .._termination.tolerances import StoppingTest, Tolerances
-from .differences import LEAST_SPAN, MOST_SPAN
+from .forward_columns import LEAST_SPAN, MOST_SPAN
 from .model import FitModel, FitStep
 from .point import FitPoint
 from .residuals import Residuals
@@ -121,11 +121,6 @@ class FitTest(StoppingTest):
             f"the cost has fallen by only {reduction:.1e} of it in {LONG_RUN} steps, while "
             f"x[{index}] grew, so the minimum seems to lie at infinity",
         )
-
-    def is_obstructed(self, model: FitModel, failed: FitStep) -> bool:
-        """A step that promised next to nothing has failed, although the slopes are steep."""
-        is_slight = self._power == 2 and failed.predicted <= (tolerance := self.tolerance(model))
-        return is_slight and model.stationarity() > SETTLED * tolerance
 
     def tolerance(self, model: FitModel) -> float:
         """The reduction that the slopes may predict at a point which no step can improve."""

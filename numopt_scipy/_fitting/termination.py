@@ -27,12 +27,16 @@ from .trust_region import MOST_CORRECTED_TRIALS
 
 # A probe confirms a model if it achieves this share of the predicted reduction: a fair ratio.
 CONFIRMED = 0.25
+# A step of this share of x shows the curvature above rounding, and little of higher order.
+CURVATURE_STEP = 1e-2
 # No check looks along more directions than this, so the costliest takes 55 calls.
 MOST_PROBED = 10
 # The Jacobian at the start of a last step of this length is as good as one at its end.
-LONGEST_LAST_STEP, NOISY_LAST_STEP = 1e-3, 3e-2
+LONGEST_LAST_STEP = 1e-3
 # A step this short, relative to x, fails by the error of forward differences and not by its length.
 SHORT_FIT_STEP = 1e-4
+# Curvature explains a relative deviation from r + J p of this many times the relative step.
+CURVED_SHARE = 10.0
 
 
 @dataclass(frozen=True)
@@ -110,7 +114,7 @@ def known_noise(candidate: FitCandidate) -> Finding:
     return None
 
 
-def given_jacobian(candidate: FitCandidate) -> Finding:
+def given_jacobian(candidate: FitCandidate) -> Stop | None:
     """Differences contradict no column of the user's Jacobian; at a level point, no slope."""
     model, gate, point = candidate.model, candidate.gate, candidate.point
     if gate.problem.jac is None or _is_root(candidate):
@@ -145,9 +149,7 @@ def _is_root(candidate: FitCandidate) -> bool:
 
 def fresh_steps(candidate: FitCandidate) -> Finding:
     """The plain model gains nothing either, in case a radius or learnt curvature was misled."""
-    # The kinks of the other norms are oblique, so that short steps stand in for the axes.
-    shorter = () if candidate.model.norm.order == 2 else (1e-3, SHORT_FIT_STEP)
-    return _try_radii(candidate, candidate.model, (1.0, 1e-2, *shorter))
+    return _try_radii(candidate, candidate.model)
 
 
 def neglected_directions(candidate: FitCandidate) -> Finding:
@@ -156,14 +158,15 @@ def neglected_directions(candidate: FitCandidate) -> Finding:
     if lineariser.keeps_rank or not model.is_rank_deficient():
         return None
     whole = lineariser.build(model.point, model.jacobian.taken_as_exact())
-    found = _try_radii(candidate, whole, (1.0, 1e-2))
+    found = _try_radii(candidate, whole)
     lineariser.keeps_rank = found is not None
     return found
 
 
-def _try_radii(candidate: FitCandidate, model: FitModel, radii: tuple[float, ...]) -> Resume | None:
+def _try_radii(candidate: FitCandidate, model: FitModel) -> Resume | None:
+    """A step as long as x, or else a short one, that confirms the model."""
     gate, tolerance = candidate.gate, candidate.test.tolerance(model)
-    for radius in radii:
+    for radius in (1.0, CURVATURE_STEP):
         step = model.step(region := StepRegion(model.box, model.sizes, radius))
         if not step.predicted > max(radius * tolerance, NOISE_MARGIN * model.resolution):
             break
@@ -182,7 +185,6 @@ def level_slopes(candidate: FitCandidate) -> Finding:
     """The slopes predict no more than the tolerance; or the cost rises both ways where they do."""
     model, lineariser = candidate.model, candidate.lineariser
     if passed := candidate.test.level(model):
-        candidate.step = model.full_step() if model.norm.order == 2 else None
         return passed.reason
     if candidate.gate.problem.jac is not None:
         candidate.advice = "Check that `jac` is the derivative of the residuals."
@@ -216,7 +218,7 @@ def released_kinks(candidate: FitCandidate) -> Finding:
         lineariser.held = None
         return Resume(model.point)
     candidate.criterion = Criterion.XTOL
-    return "the cost has a kink here, and rises along each axis"
+    return "the cost has a kink or a sharp minimum here, and rises along each axis"
 
 
 def weak_directions(candidate: FitCandidate) -> Finding:
@@ -228,32 +230,41 @@ def weak_directions(candidate: FitCandidate) -> Finding:
     if not weak.size and isinstance(model.jacobian.matrix, np.ndarray):
         return None
     axes = np.flatnonzero(model.reach > WEAK_REACH * size)[:MOST_PROBED]
-    candidate.flat = np.where(np.arange(size.size) == axes[:, None], size, 0.0)
-    return plateau(candidate) or _leave_saddle(candidate, weak if weak.size else candidate.flat)
+    flat = np.where(np.arange(size.size) == axes[:, None], size, 0.0)
+    curvature, step = _least_curvature(candidate, weak if weak.size else flat)
+    if curvature > candidate.negligible:
+        return None  # a strict minimum
+    candidate.flat = flat
+    found = plateau(candidate)
+    if found or step is None:
+        return found
+    if curvature < -candidate.resolution:
+        found = lower_along(candidate, step) or lower_along(candidate, -step)
+    return found or _follow_valley(candidate, step) or _follow_valley(candidate, -step)
 
 
-def _leave_saddle(candidate: FitCandidate, directions: Array) -> Resume | None:
-    """Along these directions the Hessian is Σ y_i r_i'' alone, which deviations measure."""
-    steps = np.array([_inwards(candidate, 1e-2 * row) for row in directions[:MOST_PROBED]])
-    pairs = list(combinations(range(len(steps)), 2))
+def _least_curvature(candidate: FitCandidate, directions: Array) -> tuple[float, Array | None]:
+    """The least second difference among short steps in these directions, and its step.
+
+    Along them the Hessian is Σ y_i r_i'' alone. There is no step if the residuals are linear.
+    """
+    steps = np.array(
+        [_inwards(candidate, CURVATURE_STEP * row) for row in directions[:MOST_PROBED]]
+    )
     if not steps.size:
-        return None
-    # Along one irregular step, residuals that are linear in all of them show it in one call.
+        return 0.0, None
+    # One irregular step shows residuals that are linear in all of them.
     irregular = _inwards(candidate, np.sqrt(np.arange(1.0, len(steps) + 1)) @ steps)
     if len(steps) > 2 and norm2(candidate.deviations(irregular[None])[0]) <= candidate.resolution:
-        return None
+        return 0.0, None
+    pairs = list(combinations(range(len(steps)), 2))
     sums = (steps[i] + steps[j] for i, j in pairs)
     found = np.dot(candidate.deviations(np.array([*steps, *sums])), candidate.multipliers())
     hessian = np.diag(2 * found[: len(steps)])
     for (i, j), both in zip(pairs, found[len(steps) :], strict=True):
         hessian[i, j] = hessian[j, i] = both - found[i] - found[j]
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0.0, neginf=0.0))
-    step = _inwards(candidate, axes[:, 0] @ steps)
-    if curvatures[0] < -candidate.resolution and (
-        found_lower := lower_along(candidate, step) or lower_along(candidate, -step)
-    ):
-        return found_lower
-    return _follow_valley(candidate, 50 * step) or _follow_valley(candidate, -50 * step)
+    return float(curvatures[0]), _inwards(candidate, axes[:, 0] @ steps)
 
 
 def _follow_valley(candidate: FitCandidate, step: Array) -> Resume | None:
@@ -261,7 +272,7 @@ def _follow_valley(candidate: FitCandidate, step: Array) -> Resume | None:
 
     So after half of x along the weak direction, the others are corrected with the same Jacobian.
     """
-    model, value = candidate.model, math.inf
+    model, value, step = candidate.model, math.inf, step / (2 * CURVATURE_STEP)
     region = StepRegion(model.box, model.sizes)
     for _ in range(MOST_CORRECTED_TRIALS if model.norm.order == 2 else 0):
         (trial,), (change,) = candidate.probe(step[None])
@@ -278,20 +289,26 @@ def _inwards(candidate: FitCandidate, step: Array) -> Array:
     return step if candidate.room(step) >= min(2.0, candidate.room(-step)) else -step
 
 
+def is_borne_out(model: FitModel, step: Array, change: float, trial: FitPoint) -> bool:
+    """The residuals have followed the Jacobian, but for curvature over a step of this `change`."""
+    share = max(CURVED_SHARE * change, SHORT_FIT_STEP / 10)
+    if share >= 1:
+        return True
+    noise = NOISE_MARGIN * model.resolution * model.point.length / model.norm.power
+    return norm2(model.deviation(step, trial)) <= share * norm2(step * model.jacobian.norms) + noise
+
+
 def last_step(candidate: FitCandidate) -> Finding:
     """The last step bears out the Jacobian and the model. It is then taken, unless it loses."""
     model, gate, step, test = candidate.model, candidate.gate, candidate.step, candidate.test
     if not (candidate.reason and step and gate.has_room()):
         return None
-    longest = NOISY_LAST_STEP if gate.is_noisy else LONGEST_LAST_STEP
-    if not max_norm(step.change / gate.scale.at(model.point.x)) <= longest:
+    if not max_norm(step.change / gate.scale.at(model.point.x)) <= LONGEST_LAST_STEP:
         return None  # the tolerances are loose
     last, change = gate.after(model.point, step.change), test.change(step.change)
     actual = model.reduction(last)
     if not model.jacobian.accurate:
-        allowed = max(SHORT_FIT_STEP / 10, change) * norm2(step.change * model.jacobian.norms)
-        allowed += NOISE_MARGIN * gate.noise_level(model.point, model.jacobian.norms)
-        if not norm2(model.deviation(step.change, last)) <= allowed:
+        if not is_borne_out(model, step.change, change, last):
             return Resume(model.point)
     elif change <= SHORT_FIT_STEP and test.tolerance(model) < actual < 0.9 * step.predicted:
         return Resume(last)  # x has not settled after all

@@ -28,8 +28,10 @@ SHORTFALL, MOST_CORRECTED_TRIALS = 0.1, 4
 APPROACH, NEAR_BOUND = 0.9, 1e-3
 # A first radius of 1 would put variables on exactly zero, where many models have a saddle.
 FIRST_FIT_RADIUS = 0.9
-# The least radius for a model that replaces a faulty one; more if noise was the fault.
-FRESH_RADIUS, NOISY_RADIUS = 1e-3, 0.3
+# The least radius for a model that replaces a faulty one.
+FRESH_RADIUS = 0.1
+# The first step may change the residuals by at least this share, however small x is.
+LEAST_FIRST_EFFECT = 1e-3
 
 
 class SecondOrderTerm:
@@ -61,7 +63,7 @@ class TrustRegionFit(FitMethod):
         textbook: bool = False,
     ) -> None:
         self._residuals, self.textbook, self.may_project = residuals, textbook, not textbook
-        self._radius = self._last_good_radius = initial_trust_radius or math.nan
+        self._radius = initial_trust_radius or math.nan
         self._curvature = SecondOrderTerm() if textbook else self.new_curvature()
         self._widths: Array | None = None
         if textbook:
@@ -86,7 +88,7 @@ class TrustRegionFit(FitMethod):
     def propose(self, model: FitModel) -> FitStep:
         widths = model.sizes if self._widths is None else self._widths
         if math.isnan(self._radius):
-            self._radius = self._last_good_radius = _first_radius(model, widths)
+            self._radius = _first_radius(model, widths)
         box = self._inner_box(model) if model.box.bounded and not self.textbook else model.box
         self._region = StepRegion(box, widths, self._radius)
         if model is not self._plain:
@@ -107,12 +109,10 @@ class TrustRegionFit(FitMethod):
         if region.box.bounded:
             pressed = (step.change <= region.box.lower) | (step.change >= region.box.upper)
             self._presses = np.where(pressed, self._presses + 1, 0)
-        self._last_good_radius = max(self._radius, region.radius)
         return trial
 
     def restart(self) -> None:
-        least = NOISY_RADIUS if self._residuals.is_noisy else FRESH_RADIUS
-        self._radius = max(self._radius, self._last_good_radius, 0.0 if self.textbook else least)
+        self._radius = max(self._radius, FRESH_RADIUS)
 
     def _extend(self, model: FitModel, step: FitStep, trial: FitPoint) -> FitPoint:
         """Where the residuals are a power of the distance, steps fall short: try a double one."""
@@ -158,6 +158,6 @@ def is_power_share(squares: float) -> bool:
 
 def _first_radius(model: FitModel, widths: Array) -> float:
     """About as long as x, and long enough to change the residuals, however small x is."""
-    least = FRESH_RADIUS * min((model.reach / widths).tolist())
+    least = LEAST_FIRST_EFFECT * min((model.reach / widths).tolist())
     radius = FIRST_FIT_RADIUS * max(1.0, model.length(model.point.x / widths))
     return max(radius, least) if least < math.inf else radius

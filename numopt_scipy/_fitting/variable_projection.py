@@ -22,7 +22,7 @@ import numpy as np
 from .._arrays import EPS, Array, Indices, Mask, max_norm, norm2
 from .._core.box import Box
 from .._core.noise import NOISE_MARGIN
-from .._derivatives.differences import CENTRAL_STEP, LONGEST_STEP, SHORTEST_STEP
+from .._derivatives.differences import CENTRAL_STEP, LONGEST_STEP
 from .._derivatives.stencil import Stencil, nodes
 from .._steps.radius import RadiusRule, reduction_ratio
 from .dense_squares import DenseSquares
@@ -40,7 +40,6 @@ LEAST_SHARE_KEPT = 0.2
 # A parameter is linear if a long step deviates by less than this share: 100 times what forward
 # differences can tell.
 LINEAR_DEVIATION = 1e-6
-PROJECTED_RULE = RadiusRule(accept=1e-4, keep=0.5)
 
 
 def can_project(residuals: Residuals) -> bool:
@@ -75,10 +74,12 @@ class Projection:
         (places,) = Stencil(residuals.box, point.x).places(steps, 1)
         steps, changes = places - point.x, {}
         noise = NOISE_MARGIN * residuals.noise_level(point, jacobian.norms)
-        axes = np.flatnonzero(jacobian.errors < LONGEST_STEP / NOISE_MARGIN).tolist()
+        # A rough column will do where the step is so long that no nonlinearity could hide.
+        most_errors = np.where(steps > sizes, 1.0, LONGEST_STEP / NOISE_MARGIN)
+        axes = np.flatnonzero(jacobian.errors < most_errors).tolist()
         for axis, found in zip(axes, residuals.at_nodes(nodes(point.x, places, axes)), strict=True):
             change, expected = found - point.residuals, steps[axis] * jacobian.matrix[:, axis]
-            share = max(NOISE_MARGIN * jacobian.errors[axis], LINEAR_DEVIATION)
+            share = min(max(NOISE_MARGIN * jacobian.errors[axis], LINEAR_DEVIATION), 0.5)
             if norm2(change - expected) <= share * norm2(expected) + noise:
                 changes[axis] = change
         linear = np.zeros(point.x.size, bool)
@@ -133,7 +134,10 @@ class Projection:
                 trial = gate.at(projected.x)
                 if not self.size(trial.residuals) < size:
                     break
-                point, size, squares = trial, self.size(trial.residuals), None
+                before, point, size, squares = size, trial, self.size(trial.residuals), None
+                if 0 < size < EPS**0.5 * before < math.inf:  # what is left may be cancellation
+                    projected = self.project(point.x, point.residuals)
+                    continue
             if not (size and (squares := squares or self._reduce(point, projected.basis, typical))):
                 break
             b = point.x[shapes]
@@ -148,7 +152,7 @@ class Projection:
             change[shapes] = step.change
             projected = self.project(gate.box.move(point.x, change))
             actual = 1 - (projected.size / size) ** (1 if gate.norm.order == 1 else 2)
-            radius = PROJECTED_RULE.next(radius, length, reduction_ratio(actual, step.predicted))
+            radius = RadiusRule().next(radius, length, reduction_ratio(actual, step.predicted))
             presses = (presses + 1) * pressed if actual > 0 else presses
         return point
 
@@ -173,19 +177,9 @@ class Projection:
         steps *= max(
             1.0, (gate.noise.measured / (EPS * gate.first.length or math.inf)) ** 0.5 / 100
         )
-        stencil, pending = Stencil(gate.box, x), np.arange(shapes.size)
-        columns = np.empty((shapes.size, gate.m))
-        for _ in range(2):
-            (places,) = stencil.places(steps, 1)
-            changes = np.array(list(gate.at_nodes(nodes(x, places, shapes[pending]))))
-            changes -= point.residuals
-            columns[pending] = changes / (places - x)[shapes[pending], None]
-            # A position far from zero has a much shorter span than its size.
-            pending = pending[np.array(list(map(norm2, changes))) > gate.first.length / 100]
-            if not pending.size:
-                break
-            steps = np.maximum(steps / 1e4, SHORTEST_STEP * np.abs(x))
-        return columns
+        (places,) = Stencil(gate.box, x).places(steps, 1)
+        changes = np.array(list(gate.at_nodes(nodes(x, places, shapes)))) - point.residuals
+        return np.asarray(changes / (places - x)[shapes, None])
 
     def _roots(self, residuals: Array) -> Array | None:
         """The square roots of the weights of reweighted least squares."""

@@ -233,3 +233,26 @@ def test_a_skewness_of_zero_is_an_inflection_and_no_minimum():
 
     result = least_squares(lambda p: skewed(p) - skewed([2, 0, 1.5, 3]), [3, 1, 1, 0])
     assert_allclose(result.x, [2, 0, 1.5, 3], atol=1e-6)
+
+
+@pytest.mark.parametrize("norm", NORMS)
+@pytest.mark.parametrize("factor", [3e12, 5e15, 3e17, 4e18, 6e20])
+@pytest.mark.parametrize("model", [lambda p: decay(T, *p), lambda p: np.polyval(p, T)])
+def test_data_in_whose_last_digits_the_model_is_lost(model, factor, norm):
+    expected = least_squares(lambda p: model(p) - DATA, np.ones(3), norm=norm)
+    result = least_squares(lambda p: model(p) - factor * DATA, np.ones(3), norm=norm)
+    assert result.success
+    assert_allclose(result.fun / factor, expected.fun, atol=1e-6)
+
+
+@pytest.mark.parametrize("end", [170, 460])
+def test_a_start_at_which_the_model_dwarfs_the_data(end):
+    t = np.linspace(0, end, 40)
+    result = least_squares(lambda p: decay(t, *p, 0) - decay(t, 7, -3 / end, 0), [1, -1])
+    assert_allclose(result.x, [7, -3 / end], rtol=1e-6)
+
+
+def test_a_minimum_with_a_singular_jacobian_determines_x():
+    result = least_squares(lambda p: [p[0] - 1, 1 + p[1] ** 2 + p[2] ** 2], [3.0, 0.0, 0.0])
+    assert result.success
+    assert "does not determine" not in result.message

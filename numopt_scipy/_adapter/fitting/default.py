@@ -76,11 +76,13 @@ class _Route:
         if not is_costly or not _can_interpolate(residuals):
             steps = self._by_jacobian(lineariser, tolerances, start)
             try:
-                while not _has_met_noise(lineariser):
+                while not (residuals.is_noisy and _is_noise_heavy(lineariser)):
                     yield next(steps)
             except StopIteration as end:
                 stop: Stop = end.value
-                if stop.status == Status.LIMIT or not _has_met_noise(lineariser):
+                if stop.status == Status.LIMIT or not (
+                    residuals.is_noisy and _is_noise_heavy(lineariser)
+                ):
                     return stop
             start = residuals.lowest
         self.name = "interpolation_gauss_newton"
@@ -98,10 +100,10 @@ def _can_interpolate(residuals: Residuals) -> bool:
     return n <= MOST_INTERPOLATED_PARAMETERS and is_within_limits(residuals.m, n)
 
 
-def _has_met_noise(lineariser: FitLineariser) -> bool:
+def _is_noise_heavy(lineariser: FitLineariser) -> bool:
     """Whether it is so heavy that no difference quotient keeps three digits."""
     residuals = lineariser.residuals
-    if not (residuals.is_noisy and lineariser.latest and _can_interpolate(residuals)):
+    if not (lineariser.latest and _can_interpolate(residuals)):
         return False
     point, jacobian = lineariser.latest
     is_heavy = residuals.noise_level(point, jacobian.norms) > HEAVY * magnitude(
