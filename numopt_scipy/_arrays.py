@@ -1,4 +1,4 @@
-"""Names for the arrays that pass between modules."""
+"""Names for the arrays that pass between modules, and a few operations on them."""
 
 import cmath
 import math
@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import dgemm, dnrm2, idamax
+from scipy.sparse.linalg import LinearOperator
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -42,6 +43,22 @@ def irregular(size: int) -> Array:
     """Fixed entries of either sign, between 1/2 and 1 in size, that share no symmetry of an f."""
     wave = np.sin(np.arange(1.0, size + 1) ** 2)
     return np.asarray(0.5 * wave + np.copysign(0.5, wave))
+
+
+def restricted(matrix: Operator, free: Mask) -> Operator:
+    """The free rows and columns of a square matrix: dense, sparse or a LinearOperator."""
+    if free.all():
+        return matrix
+    indices = np.flatnonzero(free)
+    if not isinstance(matrix, LinearOperator):
+        return matrix[indices][:, indices]
+
+    def product(vector: Array) -> Array:
+        padded = np.zeros(free.size)
+        padded[indices] = vector.ravel()
+        return np.asarray(matrix @ padded)[indices]
+
+    return LinearOperator((indices.size, indices.size), matvec=product, dtype=float)
 
 
 def matrix_product(a: Array, b: Array) -> Array:

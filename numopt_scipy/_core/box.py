@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import LinearOperator
 
 from .._arrays import Array, Mask, Operator, irregular
 from .sizes import MOST_DENSE_VARIABLES
@@ -91,17 +90,6 @@ class FreeVariables:
     def restrict(self, vector: Array) -> Array:
         """The free entries, along the last axis."""
         return vector if self.all_free else vector[..., self.mask]
-
-    def restrict_matrix(self, matrix: Operator) -> Operator:
-        """The free rows and columns of a square matrix: dense, sparse or a LinearOperator."""
-        if self.all_free:
-            return matrix
-        free = np.flatnonzero(self.mask)
-        if not isinstance(matrix, LinearOperator):
-            return matrix[free][:, free]
-        return LinearOperator(
-            (free.size,) * 2, lambda v: self.restrict(matrix @ self.pad(v.ravel())), dtype=float
-        )
 
     def expand(self, x: Array) -> Array:
         """The user's point for a point of free variables."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._arrays import EPS, Array, Indices, Mask, Operator, is_finite
+from .._arrays import EPS, Array, Indices, Mask, Operator, is_finite, restricted
 from .._evaluation.functions import UserFunction
 from .box import FreeVariables
 from .noise import estimate_noise
@@ -140,9 +140,9 @@ class Constraints:
 
     def hessians(self, x: Array, weights: Array) -> list[Operator]:
         """The weighted sum of the rows' Hessians, for each constraint that has `hess`."""
-        full, restrict = self._variables.expand(x), self._variables.restrict_matrix
+        full, free = self._variables.expand(x), self._variables.mask
         return [
-            restrict(part.hess(full, weights[self.owner == i]))
+            restricted(part.hess(full, weights[self.owner == i]), free)
             for i, part in enumerate(self.given)
             if part.hess is not None
         ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import Array, Operator, max_norm
+from .._arrays import Array, Operator, max_norm, restricted
 from .._evaluation.functions import UserStopIteration
 from .gate import Gate
 from .problem import Problem
@@ -103,7 +103,7 @@ class Objective(Gate):
         full = variables.expand(x)
         if hess is not None:
             self.nhev += 1
-            return variables.restrict_matrix(self.evaluator.call(hess, full))
+            return restricted(self.evaluator.call(hess, full), variables.mask)
         if hessp is None:
             return None
 

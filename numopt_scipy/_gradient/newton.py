@@ -16,12 +16,12 @@ from scipy.linalg.lapack import dposv
 from scipy.sparse import csc_array, diags_array, issparse
 from scipy.sparse.linalg import splu
 
-from .._arrays import Array, Mask, Operator
+from .._arrays import Array, Mask, Operator, restricted
 from .._core.objective import Objective
 from .._core.stop import Point, Steps
 from .._derivatives.hessian import hessian_at, natural_units, scaled
 from .._steps.secant import Secant
-from .._steps.trust_subproblem import restricted, truncated_step
+from .._steps.trust_subproblem import truncated_step
 from .._termination.tolerances import Tolerances
 from .bounds import bounded_step
 from .descent import Direction, descend

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dposv
-from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import Array, Mask, Operator
+from .._arrays import Array, Mask, Operator, restricted
 from .._core.box import Box
 from .dense import eigenpairs
 from .face_walk import walk_faces
@@ -100,22 +99,6 @@ class _QuadraticModel:
         if isinstance(matrix, np.ndarray):
             return _exact_step(gradient, matrix, radius)
         return truncated_step(gradient, matrix, radius, self.forcing), 0.0
-
-
-def restricted(matrix: Operator, free: Mask) -> Operator:
-    """The rows and columns of the free variables."""
-    if free.all():
-        return matrix
-    indices = np.flatnonzero(free)
-    if not isinstance(matrix, LinearOperator):
-        return matrix[indices][:, indices]
-
-    def product(vector: Array) -> Array:
-        padded = np.zeros(free.size)
-        padded[indices] = vector.ravel()
-        return np.asarray(matrix @ padded)[indices]
-
-    return LinearOperator((indices.size, indices.size), matvec=product, dtype=float)
 
 
 def _cauchy_step(gradient: Array, hessian: Operator, radius: float, box: Box) -> Array:

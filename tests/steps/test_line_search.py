@@ -116,5 +116,5 @@ def test_an_uphill_line_is_refused(rule):
 @pytest.mark.parametrize("rule", [line_search.powell, line_search.strong_wolfe])
 def test_the_edge_of_the_domain_is_approached_by_values_alone(rule):
     asked = []
-    t = rule(lambda t: -t if t < 0.7 else np.nan, lambda t: asked.append(t) or -1.0)
+    t = rule(lambda t: -t if t < 0.7 else math.nan, lambda t: asked.append(t) or -1.0)
     assert t == pytest.approx(0.7, rel=1e-12) and len(asked) <= 3
