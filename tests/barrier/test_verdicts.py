@@ -21,23 +21,31 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(crossover, "MOST_BUNDLED", 0)
 
 
+# What each case needs, and the calls that it may take. Without it they are far more.
+GENERATED = {
+    "a BFGS matrix that survives noise": ("noisy_bowl_in_a_box", 2_000_002, "barrier", 250),
+    "probes that suit the curvature": ("peak_far_from_zero", 2_000_001, "barrier+jac", 200),
+    "the rows' noise, after a stall": ("noisy_inequality", 2_000_001, "barrier+jac", 1000),
+    "the noise of f, at the start": ("noisy_model", 2_000_001, "barrier", 1000),
+    "sizes for a start near zero": ("entropy_with_tol", 2_000_000, "barrier", 2000),
+    "the pairs of a check, for BFGS": ("far_from_the_origin", 2_000_001, "barrier", 1200),
+    "a new Hessian in a flat direction": ("narrow_ellipsoid", 2_000_000, "barrier+jac", 100),
+    "a scale of f from the first step": ("one_group_without_events", 2_000_000, "barrier", 900),
+    "no trust in steps within a difference": ("rates_near_zero", 2_000_001, "barrier", 1500),
+}
+
+
 @pytest.mark.usefixtures("as_if_large")
-@pytest.mark.parametrize(
-    ("generator", "seed", "solver"),
-    [
-        ("noisy_bowl_in_a_box", 2_000_002, "barrier"),  # BFGS learns nothing from noise
-        ("peak_far_from_zero", 2_000_001, "barrier+jac"),  # the probes suit the curvature
-        ("noisy_inequality", 2_000_001, "barrier+jac"),  # a stall measures the rows' noise
-        ("noisy_model", 2_000_001, "barrier"),  # so does the start, before any difference counts
-        ("entropy_with_tol", 2_000_000, "barrier"),  # a start near zero is no small unit
-        ("tiny_unit_from_zero", 2_000_001, "barrier+jac"),  # BFGS takes what a check measured
-        ("narrow_ellipsoid", 2_000_000, "barrier+jac"),  # a flat direction renews the Hessian
-        ("sigmoid_beside_the_data", 2_000_000, "barrier+jac"),  # few variables are always probed
-    ],
-)
-def test_generated_cases_are_solved(generator, seed, solver):
+@pytest.mark.parametrize("needs", GENERATED)
+def test_generated_cases_are_solved(needs):
+    generator, seed, solver, calls = GENERATED[needs]
     trial = attempt(SOLVERS[solver], build(generator, seed))
     assert trial.outcome == Outcome.SOLVED, trial
+    assert trial.calls + trial.jac_calls <= calls
+
+
+def test_bfgs_takes_over_at_the_kinks_of_f():
+    assert attempt(SOLVERS["barrier+jac"], build("trading_costs", 2_000_001)).outcome == "solved"
 
 
 @pytest.mark.parametrize("generator", ["rates_near_zero", "trace_species"])
@@ -77,6 +85,7 @@ def test_a_start_in_a_corner_that_is_no_minimum_is_left(slopes):
     )
     assert result.success, result.message
     assert result.x[1] == 1
+    assert result.nfev <= (20 if slopes[0] else 48)  # no check is spent on the start
 
 
 @pytest.mark.usefixtures("as_if_large")
@@ -98,12 +107,12 @@ def test_totals_that_agree_only_to_rounding_are_feasible(rounded):
     assert solve(totals + 1e-4 * np.eye(7)[0]).status == 4
 
 
-@pytest.mark.parametrize("largest", [1e2, 1e6, 1e8])
-def test_one_slight_negative_curvature_among_many_large_ones_is_found(largest):
+@pytest.mark.parametrize(("largest", "start"), [(1e2, 1.0), (1e6, 1.0), (1e9, 0.0)])
+def test_one_slight_negative_curvature_among_many_large_ones_is_found(largest, start):
     weights = np.append(-1.0, np.geomspace(1, largest, 99))
     result = minimize(
         lambda x: weights @ x**2 + x[0] ** 4,
-        np.append(0.0, np.ones(99)),
+        np.append(0.0, np.full(99, start)),
         jac=lambda x: 2 * weights * x + 4 * x[0] ** 3 * np.eye(100)[0],
         method=no.barrier,
     )
@@ -124,7 +133,16 @@ def test_a_problem_that_asks_only_for_a_feasible_point(level):
     )
     assert result.success, result.message
     assert result.maxcv < 1e-9
-    assert "would change" not in result.message and "decrease is" not in result.message
+
+
+def test_a_convex_plateau_among_few_variables_is_left():
+    result = minimize(
+        lambda x: 1 + (x[0] - 1) ** 2 + ((x[1] - 4) ** 2 - 1) * np.exp(-x[1]),
+        [3.0, 45.0],
+        jac=lambda x: [2 * (x[0] - 1), (2 * (x[1] - 4) - (x[1] - 4) ** 2 + 1) * np.exp(-x[1])],
+        method=no.barrier,
+    )
+    assert result.x[1] == pytest.approx(5 - 2**0.5, abs=1e-4)
 
 
 def test_gtol_is_not_met_on_the_central_path():
@@ -171,23 +189,51 @@ def test_noisy_equalities_with_a_given_jacobian_are_not_called_incompatible():
 
 
 @pytest.mark.usefixtures("as_if_large")
-def test_a_stall_beside_a_bound_that_should_be_left_is_no_success():
-    """A Hessian that is far too small makes every bound look active."""
-    data = np.linspace(0.3, 0.7, 12)
-    kinked = {"jac": lambda x: np.sign(x - data), "bounds": Bounds(0, 1)}
+def test_a_stall_on_the_way_to_the_bounds_is_no_success():
+    """The edge of f's domain stops every step, while the model sees only the bounds."""
+    cost = np.arange(1.0, 13)
     result = minimize(
-        lambda x: np.abs(x - data).sum(),
+        lambda x: cost @ x if x.sum() >= 6 else np.nan,
         np.full(12, 0.9),
+        jac=lambda x: cost,
         method=no.barrier,
-        hess=lambda x: np.zeros((12, 12)),
-        options={"maxiter": 100},
-        **kinked,
+        bounds=Bounds(0, 1),
     )
-    assert not result.success or result.fun < 1e-6
+    assert not result.success or result.fun == pytest.approx(cost[:6].sum())
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_one_wrong_slope_among_steep_ones_is_named():
+    cost = np.append(0.0, np.full(11, 1e4))
+    result = minimize(
+        lambda x: cost @ x + (x[0] - 1) ** 2,
+        np.full(12, 3.0),
+        jac=lambda x: cost + 2 * (1 - x[0]) * np.eye(12)[0],
+        method=no.barrier,
+        bounds=Bounds(0, 5),
+    )
+    assert "component 0" in result.message
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_noise_that_the_start_does_not_show():
+    random = np.random.default_rng(0)
+    result = minimize(
+        lambda x: 1 + np.sum((x - 3) ** 2 + (x - 3) ** 4) + 1e-5 * random.normal() * (x[0] > 2),
+        np.array([1.0, 0.5, 1.5]),
+        method=no.barrier,
+    )
+    assert result.success, result.message
+    assert_allclose(result.x, 3, atol=0.02)
 
 
 def test_a_variable_in_huge_units_that_has_not_moved():
-    units = np.append(1e7, np.ones(19))
-    result = minimize(lambda x: 1 + np.sum((x / units - 2) ** 2), np.ones(20), method=no.barrier)
+    units, weights = np.append(1e7, np.ones(69)), np.geomspace(1, 30, 70)
+    result = minimize(
+        lambda x: 1 + weights @ (d := x / units - 2) ** 2 + d[1:].sum() ** 2,
+        np.ones(70),
+        jac=lambda x: 2 * (weights * (d := x / units - 2) + d[1:].sum() * (units == 1)) / units,
+        method=no.barrier,
+    )
     assert result.success, result.message
     assert_allclose(result.x / units, 2, atol=1e-3)

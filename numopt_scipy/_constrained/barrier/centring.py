@@ -13,6 +13,7 @@ from ..._arrays import EPS, Array
 from .interior import BOUNDARY_SHARE, PrimalDualStep, State
 from .newton import PrimalDualSystem
 
+# The constants that cite no source were tuned on `benchmarks.scalable` and CUTEst lists A and B.
 # μ is at least this share of the mean g z; the second where the model is not convex.
 LEAST_SHARE, NONCONVEX_SHARE = 1e-4, 0.5
 # It may rise to this multiple of that mean, and of the first μ.

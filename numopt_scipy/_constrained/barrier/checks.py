@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import irregular, max_norm
+from ..._arrays import EPS, irregular, max_norm
 from ..._core.stop import Status, Stop
 from ..._derivatives.mismatch import WRONG_SHARE
 from ..._termination import gradient_checks
@@ -58,7 +58,8 @@ def check_face(candidate: FaceCandidate, probe_curvature: bool = True) -> Stop |
 def negative_curvature(candidate: FaceCandidate) -> Finding:
     """If the KKT matrix needed a shift, f does not fall along the direction that caused it."""
     system, unit = candidate.system, candidate.system.units.x
-    least, enough = candidate.negligible / system.units.f, 100 * candidate.negligible
+    least = max(candidate.negligible / system.units.f, EPS)
+    enough = 100 * least * system.units.f
     system.lower_shift(least)
     step = unit * irregular(unit.size)
     for _ in range(INVERSE_ITERATIONS if system.kkt.shift > least else 0):

@@ -50,8 +50,8 @@ class FaceCandidate(GradientCandidate):
     held: Mask
     binding: Mask
     multipliers: Array = field(repr=False)
-    #: The system holds a Hessian, and no mere metric.
-    has_model: bool = True
+    #: The system's Hessian has been measured at the point, so its diagonal can be believed.
+    is_measured: bool = False
 
     @classmethod
     def of(
@@ -80,7 +80,7 @@ class FaceCandidate(GradientCandidate):
     def curvatures(self) -> Array:
         """They shorten the probes along a variable whose scale is far below its size."""
         measured = self.gradient.differences.curvatures
-        diagonal = np.abs(self.system.hessian.matrix.diagonal()) * self.has_model
+        diagonal = np.abs(self.system.hessian.matrix.diagonal()) * self.is_measured
         return diagonal if measured is None else measured
 
     def projected_slopes(self) -> Array:

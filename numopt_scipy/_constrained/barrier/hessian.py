@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..._arrays import EPS, Array, Operator, max_norm
 from ..._core.sparse_rows import combine_rows
 from ..._derivatives.differences import FORWARD_STEP
+from ..._termination.stagnation import MOST_POOR_STEPS
 from .hessian_pattern import Change, HessianPattern, detect_pattern
 from .interior import Derivatives, State
 from .kkt import Hessian, Units
@@ -31,9 +32,9 @@ UNCHANGED = 1e-6
 # Entries may have been zero where the pattern was found, so it is tested at every so many
 # estimates, and found anew so many times at most.
 TEST_PERIOD, MOST_WIDENINGS = 3, 12
-# Differences do not see a kink, but BFGS does. It takes over after so many steps in a row that
-# each needed more than this many trials.
-MOST_FAILURES, MANY_TRIALS = 5, 10
+# Differences do not see a kink, but BFGS does. It takes over if step after step needs more than
+# this many trials, and so is a thousandth of Newton's.
+MANY_TRIALS = 10
 
 
 class LagrangianHessian:
@@ -87,7 +88,7 @@ class LagrangianHessian:
     def learn(self, old: Derivatives, state: State, trials: int) -> None:
         """Take note of a step, which the line search found after so many trials."""
         self._failures = self._failures + 1 if trials > MANY_TRIALS else 0
-        if self._failures == MOST_FAILURES:
+        if self._failures == MOST_POOR_STEPS:
             self._pattern = self._estimate = None
         new, step, gradient = state.slopes, state.point.x - old.x, self._programme.gradient
         change = np.zeros(step.size) if self._is_given_as_matrix else new.gradient - old.gradient

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from ..._arrays import max_norm
+from ..._termination.stagnation import MOST_POOR_STEPS
+from ..._termination.tolerances import ZERO_XTOL
 from .interior import EvaluatedPoint
 from .newton import PrimalDualSystem
 
-# A step is idle if it changes f by nothing, or x by less than this share. So many are a stall.
-IDLE_STEP, MOST_IDLE = 1e-6, 5
-# So many infeasible steps below this length, or with multipliers that have grown by this factor,
-# show that the sides bar the way to the rows.
-MOST_BLOCKED, BLOCKED, RUNAWAY = 5, 1e-2, 1e6
+# The constants were tuned on CUTEst lists A and B, and on the kinks of `benchmarks.trust`.
+# Infeasible steps below this length show that the sides bar the way to the rows.
+BLOCKED = 1e-2
 # A violation below this share of a row's unit may only be slow to vanish.
 SLIGHT_VIOLATION = 1e-4
 # Over so many steps, and one more for every five variables, the Lagrangian must net this share of
@@ -27,7 +27,6 @@ class ProgressTest:
         self._window = WINDOW + n // 5
         self._idle = self._blocked = 0
         self._recent = self._least = math.inf, math.inf
-        self._first_gap = 0.0
         self._last: EvaluatedPoint | None = None
         self._values: list[float] = []
 
@@ -41,21 +40,19 @@ class ProgressTest:
 
         is_idle = last is not None and (
             abs(point.value - last.value) <= negligible
-            or max_norm((point.x - last.x) / system.units.x) <= IDLE_STEP
+            or max_norm((point.x - last.x) / system.units.x) <= ZERO_XTOL
         )
         self._idle += 1
         if not is_idle or _halves(errors, self._recent):
             self._idle, self._recent = 0, errors
-        self._first_gap = self._first_gap or system.gap
-        is_blocked = length < BLOCKED and violation > SLIGHT_VIOLATION
-        is_blocked |= system.gap > RUNAWAY * self._first_gap
-        self._blocked = self._blocked + 1 if is_blocked and not is_feasible else 0
+        is_blocked = length < BLOCKED and SLIGHT_VIOLATION < violation < math.inf
+        self._blocked = self._blocked + 1 if is_blocked else 0
         if _halves(errors, self._least):
             self._values = []
             self._least = min(errors[0], self._least[0]), min(errors[1], self._least[1])
         lagrangian = point.value - float(system.state.y @ point.residual)
         self._values = [*self._values[-self._window :], lagrangian]
-        return self._idle >= MOST_IDLE or self._blocked >= MOST_BLOCKED or self.zigzags()
+        return max(self._idle, self._blocked) >= MOST_POOR_STEPS or self.zigzags()
 
     def zigzags(self) -> bool:
         if len(self._values) <= self._window:

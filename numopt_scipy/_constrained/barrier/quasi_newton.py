@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._arrays import Array, is_finite
+from ..._steps.updates import update_cholesky
 from .kkt import Hessian, Units, diagonal_matrix, lu_solver
 
 # Up to this size the KKT matrix is about as quick to factorise with a whole Hessian in it.
@@ -76,10 +77,8 @@ class WholeBfgs(Bfgs):
     def _update(self, step: Array, change: Array) -> None:
         if self._is_guess:
             self._root = np.diag(self._diagonal((step, change)) ** 0.5)
-        image = self._root @ step
-        image /= np.linalg.norm(image)
-        if is_finite(image):
-            self._root += np.outer(image, change - image @ self._root)
+        if is_finite((root := update_cholesky(self._root, step, change)).ravel()):
+            self._root = root
 
 
 class LimitedMemoryBfgs(Bfgs):

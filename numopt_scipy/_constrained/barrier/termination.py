@@ -23,7 +23,7 @@ from .start import PUSH, Start
 # The checks stay on the face, so only the model can tell that no side is to be left. After a stall
 # it must predict no more than this many negligible decreases.
 NEARLY = 100.0
-# So many new starts in a row may fail to improve on the best point.
+# So many new starts in a row may fail to improve on the best point; then the run is cycling.
 MOST_FAILED_STARTS = 3
 # Up to this size the curvature is always probed, since that is cheap.
 FEW_VARIABLES = 8
@@ -77,13 +77,14 @@ class Termination:
             return programme.relinearised(state)
 
         candidate = FaceCandidate.of(programme, self._test, system, self._reason)
+        candidate.is_measured = self._hessian.is_measured
         finding = check_derivatives(candidate)
         if finding is None:
             is_near = system.predicted <= NEARLY * candidate.negligible
             if system.active.any() and not (self._reason or is_near):
                 return self._stalled(system)
             # The inertia of a measured Hessian has already shown what probes would look for.
-            is_convex = self._hessian.is_measured and not system.kkt.shift
+            is_convex = candidate.is_measured and not system.kkt.shift
             is_known = bool(self._reason) and is_convex and programme.objective.n > FEW_VARIABLES
             finding = check_face(candidate, probe_curvature=not is_known)
         if isinstance(finding, Stop):
@@ -107,7 +108,7 @@ class Termination:
         n, size = point.x.size, self._programme.objective.scale.at(point.x)
         complementarity = system.sides.total(state.z * point.gaps)[:n] / size
         slopes = np.abs(system.dual_residual[:n]) + complementarity
-        # Where f is level on the constraints its values give no scale, but its gradient does.
+        # Where a whole face is optimal, as in many linear programmes, x never comes to rest.
         is_stationary = slopes @ size <= EPS**0.5 * (np.abs(state.slopes.gradient) @ size)
         if is_stationary and predicted <= system.noise:
             return messages.below_noise(predicted, system.noise)

@@ -30,7 +30,6 @@ def confirm_start(
     test.observe(point.value)
     test.imply(float(np.abs(system.state.slopes.gradient) @ system.units.x))
     candidate = FaceCandidate.of(programme, test, system, None)
-    candidate.has_model = False
     finding = check_derivatives(candidate) or check_face(candidate)
     return finding if isinstance(finding, Stop) and finding.status == Status.CONVERGED else None
 
