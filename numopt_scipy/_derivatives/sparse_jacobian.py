@@ -51,6 +51,11 @@ class SparseJacobian:
         supposed = np.maximum(constraints.noise, ROUNDING)
         direction = gate.box.irregular_direction(x, gate.scale.at(x), LINE_LENGTH)
         constraints.measure_noise(x, lambda t: gate.box.clip(x + t * direction))
+        # Each estimate rests on a few values, so among many rows some come out far too low.
+        rows, levels = ~constraints.linear, constraints.reach(x) + np.abs(constraints.values(x))
+        if (shares := constraints.noise[rows]).size:
+            pooled = np.clip(np.median(shares), shares, NOISE_MARGIN * shares)
+            constraints.set_noise(x, rows, pooled * levels[rows])
         if is_news := bool((constraints.noise > NOISE_MARGIN * supposed).any()):
             self._by_columns.allow_for_noise()
         return is_news
