@@ -19,14 +19,14 @@ from .section import LinePoint
 from .space import SearchSpace
 from .termination import ValueRun
 
-# The step of an axis on which nothing lower was found shrinks to this share.
+# In one cycle a step shrinks to this share at most: the other axes may yet move its minimum.
 IDLE_AXIS_SHRINK = 0.1
 
 
 def search(run: ValueRun, point: Iterate, steps: Array) -> Generator[Iterate, None, Iterate]:
-    """Rough line searches, each begun with the last move on its axis.
+    """Rough line searches, each begun with the length of the last move on its axis.
 
-    In a valley the cycles zigzag, so each ends with a search along the way that they have come.
+    In a valley the cycles zigzag, so each ends with a search along the last two cycles' move.
     """
     space, steps, behind = run.space, steps.copy(), point
     while True:
@@ -35,13 +35,12 @@ def search(run: ValueRun, point: Iterate, steps: Array) -> Generator[Iterate, No
         for axis in range(steps.size):
             step, before = steps[axis], point
             direction = np.where(np.arange(steps.size) == axis, step, 0.0)
-            point, _, rise = search_line(space, point, direction)
+            point, rise = search_line(space, point, direction)
             move = point.x[axis] - before.x[axis]
             flat = max(rise, before.value - point.value) <= level
-            settled &= flat or max(abs(step), abs(move)) <= least[axis]
+            settled &= flat or max(step, abs(move)) <= least[axis]
             if not flat:
-                length = max(abs(move), IDLE_AXIS_SHRINK * abs(step), least[axis] / 2)
-                steps[axis] = math.copysign(length, move or step)
+                steps[axis] = max(abs(move), IDLE_AXIS_SHRINK * step, least[axis] / 2)
         origin, behind = behind, point
         if point is not start and not settled:
             point = search_line(space, point, point.x - origin.x)[0]

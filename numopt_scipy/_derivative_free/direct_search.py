@@ -20,10 +20,10 @@ from .termination import ValueRun
 
 # The table of values grows with the square of the number of variables.
 MOST_SEARCHED = 1000
-# The first step, in units.
+# The first step, as a share of the unit of each variable.
 FIRST_AXIS_STEP = 0.2
 # Along a ridge the axes gain a little for ever. So a search is checked after this many iterations
-# for each variable (and ten more), even if it has not settled; and ten times as soon if that helps.
+# for each variable (and ten more), even if it has not settled; after that, ten times as often.
 CHECK_PERIOD = 10
 
 # From a point and a step for each axis: yields each iterate, and returns the point where it stalls.
@@ -53,7 +53,7 @@ def checked_steps(
         run.intervals.calibrate(point)
         outcome = run.check_from_axes(point)
         if isinstance(outcome, Stop) and outcome.status and not has_settled:
-            outcome, period = Resume(point), 2 * period
+            outcome = Resume(point)
         elif not has_settled:
             period = objective.n + 10
     return outcome

@@ -13,16 +13,15 @@ import numpy as np
 
 from .._arrays import Array
 from .._core.stop import Iterate
-from .line import MOST_RUNGS, ladder
+from .line import BATCH_LENGTHS
 from .space import SearchSpace
 from .termination import ValueRun
 
-# A step doubles once it has succeeded so often in a row.
+# A step doubles after so many successes in a row. The pattern alone grows only linearly.
 STREAK = 4
 # Steps shrink to these shares after a failure around the pattern point, and around the base.
+# Halving them in both cases takes 9% more calls on the problems of Moré and Wild.
 AFTER_PATTERN, AFTER_BASE = 0.5, 0.2
-# In a round, the lengths tried on each axis, and for the sum of the moves, differ by these factors.
-AXIS_RUNG, SUM_RUNG = 4.0, 1.5
 
 
 def printed_search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iterate, None, Iterate]:
@@ -31,7 +30,9 @@ def printed_search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iter
     while True:
         point = _explore(space, space.box.clip(base.x + pattern), steps)[0]
         if point.value < base.value:
-            base, pattern = point, _pattern(base, point, steps)
+            # A step that came back leaves its rounding error, along which x would creep for ever.
+            move = point.x - base.x
+            base, pattern = point, np.where(np.abs(move) > steps / 4, move, 0.0)
         elif pattern.any():
             pattern = np.zeros(steps.size)
         elif (steps <= run.least_step(base)).all():
@@ -53,7 +54,7 @@ def search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iterate, Non
         streak = np.where(moves * steps > 0, streak + 1, 0)
         steps = np.where(moves != 0, moves, steps)
         if point.value < base.value - level:
-            base, pattern = point, _pattern(base, point, steps)
+            base, pattern = point, point.x - base.x
             steps = np.where(streak >= STREAK, 2 * steps, steps)
         elif settled.all() and not pattern.any():
             return base
@@ -61,12 +62,6 @@ def search(run: ValueRun, base: Iterate, steps: Array) -> Generator[Iterate, Non
             steps = np.where(settled, 1.0, AFTER_PATTERN if pattern.any() else AFTER_BASE) * steps
             pattern = np.zeros(steps.size)
         yield run.observe(base)
-
-
-def _pattern(old: Iterate, new: Iterate, steps: Array) -> Array:
-    """The move, without what is only the rounding of a step that came back."""
-    move = new.x - old.x
-    return np.where(np.abs(move) > np.abs(steps) / 4, move, 0.0)
 
 
 def _explore(space: SearchSpace, x: Array, steps: Array) -> tuple[Iterate, Array, Array]:
@@ -89,8 +84,8 @@ def _explore(space: SearchSpace, x: Array, steps: Array) -> tuple[Iterate, Array
 def _explore_at_once(space: SearchSpace, x: Array, steps: Array) -> tuple[Iterate, Array, Array]:
     """Try all axes in one batch, and then their moves together, at as many lengths as fit."""
     table, axes = space.table, np.arange(x.size)
-    pairs = min(max(1, (table.batch_size - 1) // (2 * x.size)), MOST_RUNGS)
-    offsets = np.outer(steps, np.outer(ladder(AXIS_RUNG, pairs), [1, -1]))
+    pairs = max(1, (table.batch_size - 1) // (2 * x.size))
+    offsets = np.outer(steps, np.outer(BATCH_LENGTHS[:pairs], [1, -1]))
     nodes = [
         x,
         *(_beside(space, x, axis, offset) for axis in range(x.size) for offset in offsets[axis]),
@@ -100,8 +95,7 @@ def _explore_at_once(space: SearchSpace, x: Array, steps: Array) -> tuple[Iterat
     best = rises.argmin(axis=1)
     moves = np.where(rises[axes, best] < 0, offsets[axes, best], 0.0)
     if np.count_nonzero(moves) > 1:
-        lengths = ladder(SUM_RUNG, min(table.batch_size, MOST_RUNGS))
-        nodes += [space.box.clip(x + t * moves) for t in lengths]
+        nodes += [space.box.clip(x + t * moves) for t in BATCH_LENGTHS[: table.batch_size]]
         values = table.values(nodes)
     lowest = int(values.argmin())
     return Iterate(nodes[lowest], float(values[lowest])), moves, np.abs(rises[:, :2]).max(axis=1)

@@ -7,8 +7,8 @@ must respond to a node's offset by far more than its noise, and by far less than
 
 import numpy as np
 
-from .._arrays import Array, Indices
-from .._core.noise import LINE_LENGTH, NOISE_MARGIN
+from .._arrays import Array, Indices, Mask
+from .._core.noise import LINE_LENGTH
 from .._core.stop import Iterate
 from .._derivatives.differences import CENTRAL_STEP, FORWARD_STEP, LONGEST_STEP, RESOLVED
 from .._derivatives.stencil import Stencil, parabola
@@ -18,14 +18,16 @@ from .space import SearchSpace
 NARROWEST_INTERVAL = 1e-11
 # A second difference is to be this many times the noise, which gives the Hessian four digits.
 FOUR_DIGITS = RESOLVED**2
-# Where f is straight, a first difference this many times the noise will do in its place.
+# Where f is straight, a first difference this many times the noise will do in its place: it has
+# the ten digits of a central difference at its best step.
 STRAIGHT = 1e10
 # A unit is at most this many times the distance over which the curvature alone doubles f.
 CURVATURE_LENGTHS = 10.0
-# After a stall it may grow to this share of the distance over which f would double.
+# After a stall a unit may grow to this share of the distance over which f would double.
 FAINT = 1e-3
 # A grid is worth its calls again if an interval is off by the first factor; two nodes, the second.
 GRID_MISFIT, AXIS_MISFIT = 10.0, 3.0
+# A pass changes an interval about a hundredfold, so this many reach any unit.
 MOST_CALIBRATIONS = 12
 # With a unit of this many distances from a bound, the probes of a check stay well short of it.
 BOUND_GAPS = 1e3
@@ -120,6 +122,11 @@ class DifferenceIntervals:
         least = RESOLVED * self._noise.level(point.value)
         return bool((self.curvatures * self._tried**2 > least).all())
 
+    def silent(self, point: Iterate) -> Mask:
+        """The axes on which the last differences were lost in the noise."""
+        changes = (np.abs(self.slopes) + np.abs(self.curvatures) * self._tried) * self._tried
+        return changes <= self._noise.resolution(point.value)
+
     def measure_noise(self, point: Iterate) -> bool:
         """Measure the noise, unless that is known. True if it is not as supposed."""
         space, unit = self._space, self.local_unit(point)
@@ -157,8 +164,9 @@ class DifferenceIntervals:
         # A curvature below the noise only says that the interval was too short, not by how much.
         needed = np.sqrt(FOUR_DIGITS * noise / np.maximum(curvatures, noise / tried**2))
         needed = np.where(tried > 0, np.nan_to_num(np.fmin(needed, STRAIGHT * noise / slopes)), 0.0)
-        silent = (slopes + curvatures * tried) * tried <= NOISE_MARGIN * noise
-        return np.where(silent, np.maximum(needed, np.sqrt(tried * CENTRAL_STEP)), needed)
+        # An interval that shows nothing goes half-way, in logarithms, to that of a unit of 1.
+        leap = np.where(self.silent(point), np.sqrt(tried * CENTRAL_STEP), 0.0)
+        return np.asarray(np.maximum(needed, leap))
 
     def _limited(self, x: Array, wanted: Array, least: Array) -> Array:
         box, size = self._space.box, np.maximum(self._space.size(x), self._largest)

@@ -140,7 +140,7 @@ class ReducedSpace(SearchSpace):
         return fields
 
     def anchor(self, x: Array, reach: Array) -> tuple[Array, float]:
-        rows = self._around(x, reach)
+        rows = self._rows.steps_from(x, reach)
         margin = np.abs(rows.matrix).sum(axis=1)
         if (rows.lower <= -margin).all() and (rows.upper >= margin).all():
             return x, 1.0
@@ -165,7 +165,7 @@ class ReducedSpace(SearchSpace):
         solution = solve_quadratic(
             gradient * unit,
             hessian * unit * unit[:, None],
-            self._around(x, unit),
+            self._rows.steps_from(x, unit),
             self.box.steps_from(x, unit, radius),
         )
         # The set is convex, so the step can be drawn back into the ball.
@@ -186,8 +186,3 @@ class ReducedSpace(SearchSpace):
         normals = np.vstack([rows.matrix[tight] * unit, np.eye(full.size)[on_bound]])
         normals /= np.hypot.reduce(normals, axis=1, initial=np.finfo(float).tiny)[:, None]
         return Subspace(unit, null_space(normals, rcond=EXACT_ROWS) if normals.size else None)
-
-    def _around(self, x: Array, unit: Array) -> LinearRows:
-        """The rows for steps from x, in multiples of `unit`."""
-        rows, values = self._rows, self._rows.matrix @ x
-        return LinearRows(rows.matrix * unit, rows.lower - values, rows.upper - values)

@@ -1,20 +1,22 @@
 """What the methods without a gradient hand to `_termination`, and which checks they ask for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._arrays import EPS, Array, max_norm
 from .._core.scale import median
 from .._core.stop import Iterate, Stop
+from .._derivatives.differences import LONGEST_STEP, SECOND_STEP
 from .._termination import messages
 from .._termination.candidate import Candidate, Finding, Probes, Resume, verify
 from .._termination.checks import lower_along, lowest_point, plateau
 from .._termination.nonsmooth import nonsmooth_minimum, unless_lower
 from .._termination.nonsmooth.detection import shows_kink
 from .._termination.quadratic_model import (
-    FIRST_LENGTH,
+    MOST_MODELLED,
+    face_minimum,
     model_cost,
     quadratic_minimum,
 )
@@ -25,9 +27,7 @@ from .space import SearchSpace
 
 # Near a smooth minimum, values cannot tell apart points that are closer than this share of x.
 SMOOTH_XTOL = EPS**0.5
-# With so many variables, a quadratic has some 20,000 nodes.
-MOST_MODELLED = 200
-# At the start a quadratic may take this many calls for each variable and one.
+# A start at the answer is to cost at most 8(n + 1) calls, which leaves a quadratic this many.
 FEW_CALLS = 5
 # Of the directions without curvature, the flattest are probed: each costs more than the last.
 MOST_WEAK = 3
@@ -45,10 +45,8 @@ class ValueCandidate(Candidate):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        kept, point = self.space.kept, self._reduced()
-        self.size[kept] = np.maximum(self.size[kept], self.intervals.unit(point))
         self.unit = self.size.copy()
-        self.unit[kept] = self.intervals.local_unit(point)
+        self.unit[self.space.kept] = self.intervals.local_unit(self._reduced())
 
     def probe(self, steps: Array) -> Probes:
         points = self.space.feasible_points(self.point.x, steps)
@@ -76,37 +74,63 @@ class ValueCandidate(Candidate):
 
 
 def smoothness(candidate: ValueCandidate) -> Finding:
-    """A reason from a quadratic model holds only where f has neither a kink nor heavy noise."""
+    """A reason from a quadratic model holds only where f has neither a kink nor heavy noise.
+
+    At a kink the nonsmooth check comes first, since quadratics would only crawl.
+    """
     candidate.is_kink = shows_kink(candidate)
     if candidate.is_kink or candidate.is_noise_heavy():
         candidate.reason = None
-    return None
-
-
-def at_kink(candidate: ValueCandidate) -> Finding:
-    """The nonsmooth check comes first at a kink, where quadratics would only crawl."""
     return nonsmooth_minimum(candidate) if candidate.is_kink else None
 
 
-def second_order(candidate: ValueCandidate) -> Finding:
-    """A quadratic gains nothing: on the face, or where the method's model has no curvature."""
+def weak_directions(candidate: ValueCandidate) -> Finding:
+    """Where the method's model has no curvature, wider nodes predict no decrease either."""
     face = candidate.face()
-    if not candidate.reason and face.dimension <= MOST_MODELLED:
-        return quadratic_minimum(candidate, face.rows() * face.unit)
-    if candidate.hessian is None or not face.dimension:
+    if candidate.hessian is None or not candidate.reason or not face.dimension:
         return None
     steps = face.rows() * face.unit
     reduced = candidate.space.reduce(steps)
     curvatures, axes = np.linalg.eigh(reduced @ candidate.hessian @ reduced.T)
     is_weak = curvatures <= curvatures[-1] / FOUR_DIGITS
     finding = quadratic_minimum(candidate, (axes.T @ steps)[is_weak][:MOST_WEAK])
+    if candidate.predicted > candidate.negligible:
+        candidate.reason = None  # a model of the whole face is to decide
     return None if isinstance(finding, str) else finding
+
+
+def silent_axes(candidate: ValueCandidate) -> Finding:
+    """The check of a plateau, for each variable whose differences have vanished."""
+    axes = candidate.intervals.silent(candidate.point)
+    if axes.any() and not candidate.gate.constraints:
+        candidate.flat = np.diag(candidate.size)[axes]
+    return plateau(candidate)
+
+
+def along_level_valley(candidate: ValueCandidate) -> Finding:
+    """The point of a level valley that is nearest to the start is no saddle.
+
+    Two terms of a model that have merged leave such a valley, and can part only in some of it.
+    """
+    if candidate.flat is None or candidate.hessian is not None:
+        return None
+    point, size = candidate.point, candidate.size
+    basis = np.linalg.qr((candidate.flat / size).T)[0]
+    step = size * (basis @ (((candidate.gate.x0 - point.x) / size) @ basis))
+    if max_norm(step / size) < LONGEST_STEP:
+        return None
+    (there,), (change,) = candidate.probe(step[None])
+    if not abs(change) < SECOND_STEP * candidate.test.scale(point.value):
+        return None
+    found = face_minimum(replace(candidate, point=there, reason=None))
+    is_lower = isinstance(found, Resume) and found.point.value < point.value - candidate.negligible
+    return found if is_lower else None
 
 
 def away_from_bounds(candidate: ValueCandidate) -> Finding:
     """A variable in tiny units beside a bound, as in x log x near 0, gains nothing further out."""
     x, box = candidate.point.x, candidate.gate.box
-    length = FIRST_LENGTH * candidate.gate.scale.reach(x)
+    length = SECOND_STEP * candidate.gate.scale.reach(x)
     above, below = box.upper - x, x - box.lower
     steps = np.diag(np.where(above > below, length, -length))
     suspects = np.maximum(candidate.unit, np.minimum(above, below)) < length
@@ -130,9 +154,10 @@ def vanished(candidate: ValueCandidate) -> Finding:
 
 CHECKS: tuple[Callable[[ValueCandidate], Finding], ...] = (
     smoothness,
-    at_kink,
-    second_order,
-    plateau,
+    weak_directions,
+    face_minimum,
+    silent_axes,
+    along_level_valley,
     away_from_bounds,
     off_the_face,
     vanished,

@@ -19,6 +19,8 @@ from .stencil import Stencil, nodes, parabola
 
 # The best relative steps for values that are accurate to rounding.
 FORWARD_STEP, CENTRAL_STEP, COMPLEX_STEP = EPS ** (1 / 2), EPS ** (1 / 3), 1e-30
+# The same for second differences, which then keep half their digits: about EPS ** (1 / 4).
+SECOND_STEP = 1e-4
 SINGLE_EPS = float(np.finfo(np.float32).eps)
 # Steps stay between these shares of a variable's size.
 SHORTEST_STEP, LONGEST_STEP = 1e3 * EPS, 0.1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, max_norm
+from .._arrays import Array, Indices, max_norm
 from .._steps.line import Trial, between, parabola_minimum
 from . import messages
 from .candidate import Candidate, Finding, Resume
@@ -73,6 +73,8 @@ def plateau(candidate: Candidate) -> Finding:
     # The share of each axis that lies in the flat subspace.
     shares = np.square(np.linalg.qr((candidate.flat / candidate.size).T)[0]).sum(axis=1)
     axes = np.flatnonzero((shares > 0.999) & (x != 0))[:MOST_PLATEAUS]
+    if axes.size and (found := _back_at_start(candidate, axes)):
+        return found
     for factor in PLATEAU_FACTORS if axes.size else ():
         steps = np.where(np.arange(x.size) == axes[:, None], (factor - 1) * x, 0.0)
         points, changes = candidate.probe(steps)
@@ -83,6 +85,18 @@ def plateau(candidate: Candidate) -> Finding:
         messages.flat(map(index, np.flatnonzero(shares > shares.max() / 100).tolist()))
     )
     return None
+
+
+def _back_at_start(candidate: Candidate, axes: Indices) -> Resume | None:
+    """Variables that hide each other's effect, as a step's place and width, go back together.
+
+    One that has collapsed goes with them. Any real decrease shows that the plateau has an edge.
+    """
+    x, start = candidate.point.x, candidate.gate.x0
+    is_moved = np.abs(x) < ELSEWHERE * np.abs(start)
+    is_moved[axes] = True
+    (point,), (change,) = candidate.probe(np.where(is_moved, start - x, 0.0)[None])
+    return Resume(point) if change < -candidate.resolution else None
 
 
 def _is_endless(candidate: Candidate) -> bool:

@@ -10,29 +10,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EPS, Array, irregular, max_norm
+from .._arrays import EPS, Array, Mask, irregular, max_norm
 from .._core.box import Box
 from .._core.noise import NOISE_MARGIN
+from .._derivatives.differences import LONGEST_STEP, SECOND_STEP
 from .._derivatives.stencil import Stencil, parabola
 from . import messages
-from .candidate import Candidate, Finding, Resume
+from .candidate import REFUTING, Candidate, Finding, Resume
 from .checks import along_newton_step, lower_along
+from .nonsmooth.detection import shows_kink
 from .tolerances import VANISHED
 
-# A model of this many directions takes 1,325 values.
-MOST_DIRECTIONS = 50
-# The first nodes, as a share of each direction: second differences keep half their digits.
-FIRST_LENGTH = 1e-4
+# A model of so many directions takes 1,325 values, which is all that a method with gradients
+# spends on it. One of the second size takes 20,300.
+MOST_DIRECTIONS, MOST_MODELLED = 50, 200
 # A round lengthens a direction by this factor at most; so many rounds reach any unit.
 MOST_WIDENING, MOST_ROUNDS = 100.0, 12
 # Where f has vanished its rounding has too, and any wrinkle counts. Two rounds reach the size of x.
 ROUNDS_AT_ZERO = 2
 # No node moves a variable further than this share of its reach, which keeps its sign.
 LONGEST = 0.9
-# A predicted decrease that no step attains is the model's error, up to this share of f's scale.
-UNATTAINABLE = 1e-8
-# The test of the model's shape goes this many times as far as its nodes. A second difference
-# then grows 4-fold at a kink, 16-fold on a parabola and 256-fold on a quartic.
+# A curvature is tested this many times as far out as its nodes. The second difference then grows
+# 4-fold at a kink, 16-fold on a parabola and 256-fold on a quartic; that of noise does not grow.
 STRETCH = 4.0
 
 
@@ -41,7 +40,16 @@ class Eigenmodel(NamedTuple):
 
     directions: Array
     slopes: Array
+    #: In ascending order.
     curvatures: Array
+    #: A curvature up to this may be nothing but error.
+    error: float
+    #: The step to the lowest node, if f is clearly lower there.
+    to_lower_node: Array | None
+
+    @property
+    def is_weak(self) -> Mask:
+        return self.curvatures <= self.error
 
 
 def model_cost(dimension: int) -> int:
@@ -50,86 +58,82 @@ def model_cost(dimension: int) -> int:
 
 
 def face_minimum(candidate: Candidate) -> Finding:
-    """f rises along every direction of the face, and a quadratic through it gains nothing."""
-    face = candidate.face()
-    if face.dimension > MOST_DIRECTIONS:
+    """f rises along every direction of the face, and a quadratic through it gains nothing.
+
+    Only a point that has no reason yet is looked at.
+    """
+    if candidate.reason or (face := candidate.face()).dimension > MOST_MODELLED:
         return None
     return quadratic_minimum(candidate, face.rows() * face.unit)
 
 
 def quadratic_minimum(
-    candidate: Candidate, directions: Array, first: float = FIRST_LENGTH
+    candidate: Candidate, directions: Array, first: float = SECOND_STEP
 ) -> Finding:
     """The same in the span of these steps, each about as long as x. None if no quadratic fits."""
     if not len(directions):
         return messages.decrease_within(0.0, candidate.negligible)
-    lower: list[Resume] = []
-    finding = _refine(candidate, directions, first, lower)
-    return min(lower, key=lambda found: found.point.value) if lower else finding
-
-
-def _refine(candidate: Candidate, directions: Array, first: float, lower: list[Resume]) -> Finding:
-    """The rounds. The lower points that they meet are added to `lower`."""
     value = candidate.point.value
     variation, depth = candidate.test.variation(value), candidate.test.depth(value)
     length = math.sqrt(candidate.resolution / variation) if variation else 0.0
-    directions = min(max(length, first), 0.1) * directions
-    has_narrowed = False
+    directions = min(max(length, first), LONGEST_STEP) * directions
+    has_narrowed, passed = False, None
     for attempt in range(MOST_ROUNDS):
-        model, at_node = _interpolate(candidate, directions)
-        if model is None:
-            return None
-        # Noise alone gives eigenvalues of up to about 4 sqrt(k) deviations; twice that is clear.
-        clear = candidate.resolution * (1 + math.sqrt(len(directions)))
-        if not candidate.gate.noise.holds_at(value):  # it may be far more than rounding
-            clear = max(clear, 1e-3 * min(model.curvatures[-1], _ample(candidate)))
-        finding = at_node or _newton_step(candidate, model, clear)
-        if isinstance(finding, Resume):
-            lower.append(finding)
-            factors = _widening(candidate, model, clear)
-            # A small gain from an unfinished model would only be the first of many.
-            gain = value - finding.point.value
-            if (factors == 1).all() or gain > FIRST_LENGTH * candidate.test.scale(value):
-                return None
-            directions = factors[:, None] * model.directions
-            continue
-        if lower:
-            return None
-        if (
-            finding
-            and not attempt
-            and model.curvatures[-1] <= clear
-            and _is_level(candidate, model)
-        ):
+        if (model := _interpolate(candidate, directions)) is None:
+            break
+        if isinstance(finding := _descend(candidate, model), Resume):
+            return _lowest_by_wider_models(candidate, model, finding)
+        if finding and not attempt and model.is_weak.all() and _is_level(candidate, model):
             candidate.flat = model.directions
             return finding
-        is_doubtful = not candidate.reason and clear < model.curvatures[0] < _ample(candidate) / 10
-        if (finding is None or is_doubtful) and candidate.measure_noise():
-            continue
+        passed = (model, finding) if finding else passed
+        if attempt == ROUNDS_AT_ZERO and abs(value) < VANISHED * depth:
+            break
         # What has been too wide once would be so again, as where f is level up to a wall.
-        is_final = has_narrowed or (attempt >= ROUNDS_AT_ZERO and abs(value) < VANISHED * depth)
-        factors = np.ones(len(model.slopes)) if is_final else _widening(candidate, model, clear)
+        factors = np.ones(len(model.slopes)) if has_narrowed else _widening(candidate, model)
         if finding is None:
-            if _shows_kink(candidate, model, clear):
+            if candidate.measure_noise():
+                continue
+            if shows_kink(candidate):
                 return None
             # The nodes are too far apart for a quadratic.
-            narrowing = np.sqrt(3 * clear / np.abs(model.curvatures)).clip(1 / MOST_WIDENING)
+            narrowing = np.sqrt(3 * model.error / np.abs(model.curvatures)).clip(1 / MOST_WIDENING)
             factors = np.where(narrowing < 0.5, narrowing, factors)
             has_narrowed |= attempt > 0 and bool((narrowing < 0.5).any())
-        elif has_narrowed and model.curvatures[0] <= clear and candidate.is_noise_heavy():
+            if (factors == 1).all():
+                return None
+        elif has_narrowed and model.is_weak.any() and candidate.is_noise_heavy():
             # f is not level along that direction: it is a valley that curves away.
             return messages.hidden_by_noise(candidate.resolution / NOISE_MARGIN)
-        if (factors == 1).all():
-            verdict = finding and _with_shape_tested(candidate, model, clear, finding)
-            if verdict or not candidate.measure_noise():
-                return verdict
+        elif (factors == 1).all():
+            if candidate.reason or (spurious := _spurious_curvature(candidate, model)) is None:
+                return _conclude(candidate, model, finding)
+            if shows_kink(candidate):
+                return None
+            candidate.measure_noise()
+            factors[spurious], passed = STRETCH, None
         directions = factors[:, None] * model.directions
-    return None
+    return passed and _conclude(candidate, *passed)
+
+
+def _lowest_by_wider_models(candidate: Candidate, model: Eigenmodel, found: Resume) -> Resume:
+    """A small gain from a model with weak directions would only be the first of many."""
+    value, lowest = candidate.point.value, found
+    for _ in range(MOST_ROUNDS):
+        factors = _widening(candidate, model)
+        is_large = value - lowest.point.value > SECOND_STEP * candidate.test.scale(value)
+        if is_large or (factors == 1).all():
+            break
+        wider = _interpolate(candidate, factors[:, None] * model.directions)
+        if wider is None or not isinstance(other := _descend(candidate, model := wider), Resume):
+            break
+        lowest = min(lowest, other, key=lambda one: one.point.value)
+    return lowest
 
 
 def _ample(candidate: Candidate) -> float:
     """A second difference with half of the digits of f."""
-    return FIRST_LENGTH**2 * candidate.test.scale(candidate.point.value)
+    return SECOND_STEP**2 * candidate.test.scale(candidate.point.value)
 
 
 def _is_level(candidate: Candidate, model: Eigenmodel) -> bool:
@@ -145,14 +149,12 @@ def _is_level(candidate: Candidate, model: Eigenmodel) -> bool:
     return bool(abs(ahead - behind) <= candidate.resolution and abs(ahead + behind) <= tolerable)
 
 
-def _interpolate(
-    candidate: Candidate, directions: Array
-) -> tuple[Eigenmodel | None, Resume | None]:
-    """From two nodes on each direction and one for each pair; and a clearly lower node."""
+def _interpolate(candidate: Candidate, directions: Array) -> Eigenmodel | None:
+    """From two nodes on each direction and one for each pair. None if f is not defined there."""
     rooms = np.array([[candidate.room(side * step) for step in directions] for side in (-1, 1)])
     directions, rooms = directions[usable := rooms.max(axis=0) > EPS], rooms[:, usable]
     if not (k := len(directions)):
-        return None, None
+        return None
     # With half the room, the sum of two steps is feasible too.
     stencil = Stencil(Box(-rooms[0] / 2, rooms[1] / 2), np.zeros(k))
     i, j = np.triu_indices(k, 1)
@@ -160,7 +162,7 @@ def _interpolate(
         a, b = stencil.places(np.ones(k), 2)
         first = a[:, None] * directions
         steps = np.vstack([first, b[:, None] * directions, first[i] + first[j]])
-        points, changes = candidate.probe(steps)
+        changes = candidate.probe(steps).changes
         if np.isfinite(changes).all():
             break
         undefined = np.flatnonzero(~np.isfinite(changes[: 2 * k]))
@@ -168,29 +170,33 @@ def _interpolate(
             directions = directions / MOST_WIDENING
         stencil.retreat(undefined % k, np.concatenate([a, b])[undefined])
     else:
-        return None, None
+        return None
     slopes, diagonal = parabola(np.ones(k), b / a, changes[:k], changes[k : 2 * k])
     hessian = np.diag(diagonal)
     hessian[i, j] = hessian[j, i] = changes[2 * k :] - changes[i] - changes[j]
     curvatures, axes = np.linalg.eigh(hessian)
-    model = Eigenmodel(axes.T @ first, slopes @ axes, curvatures)
-    if changes.min() < -candidate.negligible and not curvatures[0] > candidate.resolution:
-        lowest = int(changes.argmin())
-        return model, lower_along(candidate, steps[lowest]) or Resume(points[lowest])
-    return model, None
+    # Noise alone gives eigenvalues of up to about 4 sqrt(k) deviations; twice that is clear.
+    error = candidate.resolution * (1 + math.sqrt(k))
+    if not candidate.gate.noise.holds_at(candidate.point.value):  # it may be far more than rounding
+        error = max(error, 1e-3 * min(curvatures[-1], _ample(candidate)))
+    to_node = steps[changes.argmin()] if changes.min() < -candidate.negligible else None
+    return Eigenmodel(axes.T @ first, slopes @ axes, curvatures, error, to_node)
 
 
-def _newton_step(candidate: Candidate, model: Eigenmodel, clear: float) -> Resume | str | None:
+def _descend(candidate: Candidate, model: Eigenmodel) -> Resume | str | None:
     """A lower point; the reason, if the model predicts none; None if it predicts one in vain."""
-    directions, slopes, curvatures = model
-    if curvatures[0] < -clear:
+    directions, slopes, curvatures, error, to_node = model
+    is_convex = curvatures[0] > candidate.resolution
+    if to_node is not None and not is_convex and (found := lower_along(candidate, to_node)):
+        return found
+    if curvatures[0] < -error:
         downhill = -math.copysign(1.0, slopes[0]) * directions[0]
         # A longer step than the nodes', which the noise could not tell from a level one.
         stretch = max(1.0, math.sqrt(10 * candidate.negligible / -curvatures[0]))
         found = lower_along(candidate, stretch * downhill)
         if found := found or lower_along(candidate, -stretch * downhill):
             return found
-    curvatures = np.maximum(np.abs(curvatures), clear or EPS * np.abs(slopes).max() or 1.0)
+    curvatures = np.maximum(np.abs(curvatures), error or EPS * np.abs(slopes).max() or 1.0)
     lengths = -slopes / curvatures
     candidate.predicted = predicted = -float(slopes @ lengths) / 2
     if predicted <= candidate.negligible:
@@ -201,21 +207,23 @@ def _newton_step(candidate: Candidate, model: Eigenmodel, clear: float) -> Resum
         return Resume(
             found.point, list(zip(directions, changes / candidate.size, strict=True))[::-1]
         )
-    if predicted <= (limit := candidate.test.negligible(candidate.point.value, UNATTAINABLE)):
+    # No step attains the decrease, and it is small enough to be the error of the model.
+    limit = REFUTING * max(candidate.test.negligible(candidate.point.value), candidate.resolution)
+    if predicted <= limit:
         return messages.decrease_within(predicted, limit)
     # Where f is exactly zero nothing is negligible, but a step far inside the nodes is their error.
-    limit = FIRST_LENGTH**2 * curvatures[-1]
+    limit = SECOND_STEP**2 * curvatures[-1]
     return (
-        messages.decrease_within(predicted, limit) if np.abs(lengths).max() < FIRST_LENGTH else None
+        messages.decrease_within(predicted, limit) if np.abs(lengths).max() < SECOND_STEP else None
     )
 
 
-def _widening(candidate: Candidate, model: Eigenmodel, clear: float) -> Array:
+def _widening(candidate: Candidate, model: Eigenmodel) -> Array:
     """The factors that lengthen the directions which show no curvature, as far as they may go."""
-    directions, slopes, curvatures = model
-    if not (is_weak := curvatures <= clear).any():
+    directions, slopes, curvatures, error, _ = model
+    if not (is_weak := model.is_weak).any():
         return np.ones(curvatures.size)
-    wanted = max(3 * clear, _ample(candidate))
+    wanted = max(3 * error, _ample(candidate))
     factors = np.fmin(np.sqrt(wanted / np.abs(curvatures)), MOST_WIDENING).clip(2.0)
     room = LONGEST / np.abs(directions / candidate.gate.scale.reach(candidate.point.x)).max(axis=1)
     # Where f has a slope and no curvature, x is longer than was thought.
@@ -225,21 +233,23 @@ def _widening(candidate: Candidate, model: Eigenmodel, clear: float) -> Array:
     return np.where(is_weak & (room > 1.5), np.minimum(factors, room), 1.0)
 
 
-def _with_shape_tested(
-    candidate: Candidate, model: Eigenmodel, clear: float, reason: str
-) -> Finding:
-    """Further out, f bends as the model says: not less, as at a kink.
+def _spurious_curvature(candidate: Candidate, model: Eigenmodel) -> int | None:
+    """The index of the least clear curvature, if one value further out does not bear it out."""
+    if model.is_weak.all():
+        return None
+    least = int(model.is_weak.argmin())
+    growth = _growth(candidate, model, np.eye(model.slopes.size)[least])
+    return least if growth < 2 / STRETCH else None
 
-    Under heavy noise not more either, as across a curved valley, unless x is level with its nodes.
-    """
-    is_weak = model.curvatures <= clear
+
+def _conclude(candidate: Candidate, model: Eigenmodel, reason: str) -> Finding:
+    """Note the level directions. Under heavy noise, no slope may lead into a curved valley."""
+    is_weak = model.is_weak
     lengths = np.abs(model.directions / candidate.size).max(axis=1)
     if (is_flat := is_weak | (model.curvatures <= candidate.negligible * lengths**2)).any():
         candidate.flat = model.directions[is_flat]
     if candidate.reason:
         return reason
-    if _shows_kink(candidate, model, clear):
-        return None
     noise = candidate.resolution / NOISE_MARGIN
     if candidate.is_noise_heavy():
         for t in np.eye(is_weak.size)[~is_weak & (np.abs(model.slopes) > 3 * noise)]:
@@ -249,12 +259,6 @@ def _with_shape_tested(
         t = np.where(is_weak, 0.0, -model.slopes / model.curvatures)
         candidate.probe(t[None] @ model.directions)
     return reason
-
-
-def _shows_kink(candidate: Candidate, model: Eigenmodel, clear: float) -> bool:
-    """Whether one value further out shows the model's curvature to be that of a kink."""
-    t = 1.0 * (model.curvatures > clear)
-    return bool(t.any()) and _growth(candidate, model, t / math.sqrt(t.sum())) < 2 / STRETCH
 
 
 def _growth(candidate: Candidate, model: Eigenmodel, t: Array) -> float:

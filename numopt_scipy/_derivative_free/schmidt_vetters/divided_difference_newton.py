@@ -19,7 +19,7 @@ from ..._termination.nonsmooth.detection import shows_kink
 from ..termination import SMOOTH_XTOL, ValueRun
 from .models import GridBuilder, GridModel
 from .schemes import Procedure
-from .trust_region import StepControl, least_point
+from .trust_region import FIRST_RADIUS, StepControl, least_point
 
 # Unknown noise can make a run crawl without stalling, so it is measured every so many outer steps.
 NOISE_PERIOD = 8
@@ -33,13 +33,10 @@ def descend(run: ValueRun, procedure: Procedure) -> Steps:
     space, builder = run.space, GridBuilder(run, procedure)
     control, point = StepControl(run, builder), space.start
     yield run.observe(point)
-    # A batch gains more from the whole grid at once than from a look along the axes.
-    outcome = run.check_start() if space.table.batch_size == 1 else Resume(point)
-    rounds = count(1)
+    outcome, rounds = run.check_start(), count(1)
     while not isinstance(outcome, Stop):
         if outcome.point is not point:
             yield run.observe(point := outcome.point)
-            control.reopen()
         if outcome.reason:
             return messages.converged(outcome.reason)
         if next(rounds) % NOISE_PERIOD == 0:
@@ -63,12 +60,13 @@ def _outer_step(
         decrease = start.value - point.value
         if run.is_near(start.value, decrease) and first.distance(start.x) <= NEARBY_GRID:
             reason, predicted = _arrival(run, model)
+            # A step that was lengthened, and gained far more than predicted, refutes the model.
             if reason and decrease <= 2 * predicted + run.least_change(start.value):
                 return point, run.verify(point, reason, predicted, first.hessian)
         if decrease <= run.noise.resolution(start.value) or model.distance(point.x) <= SMOOTH_XTOL:
             if inner:
                 break
-            control.reopen()
+            control.radius = FIRST_RADIUS  # noise or a kink has shrunk it, not the shape of f
             return point, run.examine(point)
         if inner == inner_steps or (moved := control.builder.moved(model, point)) is None:
             break

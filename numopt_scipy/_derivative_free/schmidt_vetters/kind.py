@@ -4,8 +4,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..._derivatives.differences import LONGEST_STEP
-from ..._termination.quadratic_model import FIRST_LENGTH
+from ..._derivatives.differences import LONGEST_STEP, SECOND_STEP
 from ..intervals import FOUR_DIGITS
 from ..space import SearchSpace
 from .models import GridModel
@@ -29,12 +28,12 @@ def kind_from_signs(signs: list[float]) -> PointKind:
 
 
 def probed_kind(space: SearchSpace, model: GridModel) -> PointKind:
-    """An eigenvalue counts only if f itself curvatures like a parabola along its eigenvector."""
+    """An eigenvalue counts only if f itself bends like a parabola along its eigenvector."""
     point, unit = model.point, model.unit
     values, vectors = np.linalg.eigh(model.hessian * unit * unit[:, None])
     noise = space.objective.noise.level(point.value)
     resolving = np.sqrt(FOUR_DIGITS * noise / np.abs(values))
-    lengths = np.outer(np.fmin(np.fmax(resolving, FIRST_LENGTH), LONGEST_STEP), PROBES)
+    lengths = np.outer(np.fmin(np.fmax(resolving, SECOND_STEP), LONGEST_STEP), PROBES)
     wanted = point.x + lengths[:, :, None] * (vectors.T * unit)[:, None, :]
     nodes = space.box.clip(wanted)
     rises = space.table.values(list(np.concatenate(nodes))).reshape(lengths.shape) - point.value

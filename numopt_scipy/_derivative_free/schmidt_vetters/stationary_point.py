@@ -23,10 +23,9 @@ from .schemes import Procedure
 
 # In units. It is small, so that the run does not leap over the nearest stationary point.
 CAUTIOUS_RADIUS = 0.1
-# A step must bring a quarter of the reduction that the model predicts.
-STATIONARY_RULE = RadiusRule(accept=0.25, good=0.25)
-# A matrix counts as singular if its eigenvalues differ by more than this factor.
-DEFINITE = 1e-8
+RADIUS_RULE = RadiusRule()
+# A gradient, or a Newton step, has shrunk if it is below this share of the last.
+CONTRACTION = 0.75
 # Changing the merit function can cycle. After so many useless outer steps it stays the gradient,
 # and after as many again the search has stalled.
 MOST_USELESS_STEPS = 5
@@ -112,10 +111,9 @@ class StationarySearch:
     def _take_stock(self, model: GridModel) -> None:
         """Note whether the last outer step was of use, and choose the next merit function."""
         values = np.linalg.eigvalsh(model.hessian * model.unit * model.unit[:, None])
-        definite = np.abs(values).min() > DEFINITE * np.abs(values).max()
-        sign = float(np.sign(values[0])) if definite and values[0] * values[-1] > 0 else 0.0
+        sign = float(np.sign(values[0])) if values[0] * values[-1] > 0 else 0.0
         size = _gradient_size(model, model.unit)
-        if size < (1 - STATIONARY_RULE.accept) * self._least_gradient:
+        if size < CONTRACTION * self._least_gradient:
             self._least_gradient, self._idle = size, 0
         elif not sign or sign != self._sign:
             self._idle += 1
@@ -142,23 +140,23 @@ class StationarySearch:
                 return None
             trial = Iterate(x, self._space.table.value(x))
             if trial.value < np.inf and (moved := self._accepted(model, trial, whole)):
-                self._radius = STATIONARY_RULE.next(radius, model.distance(x), 1.0)
+                self._radius = RADIUS_RULE.next(radius, model.distance(x), 1.0)
                 return moved
             if model.interpolant is None:
                 return None
-            radius = STATIONARY_RULE.shrink * model.distance(x)
+            radius = RADIUS_RULE.shrink * model.distance(x)
 
     def _accepted(self, model: GridModel, trial: Iterate, whole: bool) -> GridModel | None:
         if self._sign:
             actual = self._sign * (model.point.value - trial.value)
             ratio = reduction_ratio(actual, abs(model.decrease(trial.x)))
-            return self._builder.moved(model, trial) if STATIONARY_RULE.accepts(ratio) else None
+            return self._builder.moved(model, trial) if RADIUS_RULE.accepts(ratio) else None
         if (moved := self._builder.moved(model, trial)) is None:
             return None
         unit, step = model.unit, trial.x - model.point.x
         size = _gradient_size(model, unit)
         predicted = size - float(np.linalg.norm((model.gradient + model.hessian @ step) * unit))
-        smaller = STATIONARY_RULE.accepts(
+        smaller = RADIUS_RULE.accepts(
             reduction_ratio(size - _gradient_size(moved, unit), predicted)
         )
         # In a curved valley the gradient grows although the next Newton step is shorter.
@@ -166,7 +164,7 @@ class StationarySearch:
         closer = (
             whole
             and self._idle <= MOST_USELESS_STEPS
-            and left < (1 - STATIONARY_RULE.accept) * model.distance(trial.x)
+            and left < CONTRACTION * model.distance(trial.x)
         )
         return moved if smaller or closer else None
 

@@ -8,9 +8,10 @@ from ..._core.sizes import require_size
 from ..._core.stop import Iterate, Steps, Stop
 from ..._geometry.polyhedron import Polyhedron
 from ..._termination import messages
+from ..._termination.quadratic_model import MOST_MODELLED
 from ..._termination.tolerances import Tolerances
 from ..space import ReducedSpace, SearchSpace
-from ..termination import MOST_MODELLED, ValueRun
+from ..termination import ValueRun
 from .divided_difference_newton import checked_minimum, descend
 from .iteration import Rule, SchulzRule, newton_rule
 from .models import MOST_MODELLED_CUBIC

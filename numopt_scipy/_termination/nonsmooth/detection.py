@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._arrays import Array, max_norm
+from ..._arrays import Array, irregular, max_norm
+from ..._derivatives.differences import SECOND_STEP
 from ..candidate import Candidate, Finding, GradientCandidate
-from ..quadratic_model import FIRST_LENGTH
 from ..tolerances import SLOPE
 
 # Over this many times the distance, a second difference grows 8-fold at a kink and 64-fold on a
@@ -22,11 +22,11 @@ def is_kink(changes: Array) -> bool:
 def shows_kink(candidate: Candidate) -> bool:
     """Along an irregular direction, f bends clearly, and as at a kink."""
     face = candidate.face()
-    step = face.unit * face.project(np.sin(np.arange(1.0, face.unit.size + 1) ** 2))
+    step = face.unit * face.project(irregular(face.unit.size))
     if not step.any():
         return False
     # A unit that the jump of a gradient has shrunk may fall short of the kink.
-    inner = min(FIRST_LENGTH / max_norm(step / candidate.size), FIRST_LENGTH**0.5)
+    inner = min(SECOND_STEP / max_norm(step / candidate.size), SECOND_STEP**0.5)
     length = min(KINK_STRETCH * inner, candidate.room(step), candidate.room(-step))
     changes = candidate.probe(np.outer(length * KINK_NODES, step)).changes
     if (near := changes[2:].sum()) <= 10 * candidate.resolution or not is_kink(changes):
