@@ -156,8 +156,7 @@ class JacobianDifferences:
     def _adapt(self, columns: SampledColumns, point: FitPoint) -> Spans:
         """Sample the columns until no other step promises a much better one."""
         residuals, order = self._residuals, columns.order
-        sought = np.ones(residuals.n, bool)
-        scale = residuals.scale
+        scale, sought = residuals.scale, np.ones(residuals.n, bool)
         longest = LONGEST_STEP * np.maximum(scale.reach(point.x), scale.typical)
         longest = np.maximum(longest, self._longest)
         steps, chosen = columns.steps, self._chosen_steps(point)

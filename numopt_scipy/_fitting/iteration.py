@@ -31,6 +31,7 @@ from .termination import (
     given_jacobian,
     is_borne_out,
 )
+from .trust_region import SHORTFALL
 from .variable_projection import Projection, can_project
 
 # Central differences are kept while steps remove less than this share of the cost.
@@ -78,6 +79,8 @@ class _FitRun:
         self._jacobian: Jacobian
         self._model: FitModel
         self._steps, self._next_look = 0, LONG_RUN
+        # The reduction ratio of the last step that the method has tried.
+        self._ratio = 1.0
         self._may_project = method.may_project
         # The next Jacobian is to be by central differences.
         self._is_accurate = False
@@ -157,11 +160,11 @@ class _FitRun:
                 return self._candidate().converged(passed.reason)
             if change <= SHORT_FIT_STEP and (wrong := given_jacobian(self._candidate())):
                 return wrong
-        trial = self._method.attempt(
-            model, step, known if known and step is model.full_step() else None
-        )
+        is_tried = known and step is model.full_step()
+        trial = self._method.attempt(model, step, known if is_tried else None)
+        self._ratio = model.reduction(trial) / step.predicted if trial else 0.0
         if model.norm.loss is not None:
-            self._lineariser.learn(model.reduction(trial) / step.predicted if trial else 0.0)
+            self._lineariser.learn(self._ratio)
         if not trial and change <= SHORT_FIT_STEP and not model.jacobian.accurate:
             return model.point
         return trial
@@ -173,10 +176,11 @@ class _FitRun:
         self._steps += 1
         is_slow = reduction < SLOW_REDUCTION and self._is_accurate
         self._may_be_noisy &= not model.jacobian.accurate
+        is_suspect = self._may_be_noisy and abs(1 - self._ratio) > SHORTFALL
         self._is_accurate = (
             is_slow
             or (test.expects_arrival() and not test.is_sharp(model))
-            or (self._may_be_noisy and not is_borne_out(model, step, change, trial))
+            or (is_suspect and not is_borne_out(model, step, change, trial))
         )
 
     def _project(self) -> FitPoint | None:

@@ -62,13 +62,14 @@ def least_squares(
         The n parameters to start from.
     jac : {'2-point', '3-point', 'cs'} or callable
         A callable returns the m by n Jacobian: dense, sparse or a LinearOperator. '2-point'
-        changes to central differences before a verdict.
+        changes to central differences where forward ones are too coarse.
     bounds : (lower, upper) or Bounds
         `fun` is never called outside. A parameter with equal bounds is held fixed.
     method : callable or str, optional
         `levenberg_marquardt` (the default in the 2-norm), `madsen` (in the others),
-        `gauss_newton`, or your own, called as ``method(fun, x0, **keywords)`` with the keywords
-        that differ from their defaults. A string is SciPy's method, and is passed to SciPy.
+        `gauss_newton`, `interpolation_gauss_newton`, or your own, called as
+        ``method(fun, x0, **keywords)`` with the keywords that differ from their defaults. A string
+        is SciPy's method, and is passed to SciPy.
     ftol, xtol, gtol : float or None
         Relative tolerances on what a full Gauss-Newton step would change: the cost, each
         parameter, and the residuals. None turns a test off.

@@ -68,7 +68,8 @@ def levenberg_marquardt(
     initial_trust_radius : float, optional
         The longest first step, relative to each parameter's size; with `textbook`, to `x_scale`.
     textbook : bool
-        No scaling other than `x_scale`, no corrected steps and no secant term.
+        No scaling other than `x_scale`, no corrected steps, no secant term and no variable
+        projection.
 
     Returns
     -------
@@ -108,7 +109,8 @@ def madsen(
     initial_trust_radius : float, optional
         The longest first step, relative to each parameter's size; with `textbook`, to `x_scale`.
     textbook : bool
-        No scaling other than `x_scale`, no corrected steps, and Madsen's own rule for the radius.
+        No scaling other than `x_scale`, no corrected steps, no learnt curvature, no variable
+        projection, and Madsen's own rule for the radius.
 
     Returns
     -------
