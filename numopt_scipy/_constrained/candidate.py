@@ -38,6 +38,8 @@ class ConstrainedCandidate(GradientCandidate):
     path: Sequence[Linearisation]
     multipliers: Array
     bound_multipliers: Array
+    #: The rows that the model's step ends on. After a stall they need not bind at the point.
+    working_rows: Mask
     #: The resolution before any check has measured the noise.
     supposed_resolution: float
 

@@ -115,7 +115,7 @@ def given_derivatives(candidate: ConstrainedCandidate) -> Finding:
     gate, first_order, point = candidate.gate, candidate.first_order, candidate.point
     constraints = gate.constraints
     has_jac = np.array([part.jac is not None for part in constraints.given], bool)
-    rows = has_jac[constraints.owner] & candidate.binding[0]
+    rows = has_jac[constraints.owner] & (candidate.binding[0] | candidate.working_rows)
     in_doubt = np.append(candidate.gradient.is_given, rows)
     if in_doubt.any() and candidate.reason:
         in_doubt &= ~_explains_last_steps(candidate)
@@ -127,7 +127,6 @@ def given_derivatives(candidate: ConstrainedCandidate) -> Finding:
     rows = first_order.rows(x) if in_doubt[1:].any() else point.rows
     errors = np.append(value - point.value, rows - point.rows) - slopes @ step
     allowed = WRONG_SHARE * np.abs(slopes) @ np.abs(step)
-    allowed[0] += WRONG_SHARE * XTOL * candidate.test.scale(point.value)
     allowed[0] += 10 * candidate.curvatures @ step**2
 
     def exceeds(errors: Array) -> Mask:

@@ -19,12 +19,12 @@ from .linearisation import Linearisation
 
 # The most steps that are kept apart, and the most numbers that they may hold (160 MB).
 MOST_SECANTS, MOST_SECANT_ENTRIES = 100, 2 * 10**7
-# Where a step shows less than this share of the curvature that BFGS expects, or none, the estimate
-# along it just shrinks by a factor. (Powell's damping would also inflate it across the step.)
-CONVEX_SHARE, SHRINKING = 1e-4, 0.2
+# Where a step shows no positive curvature, the estimate along it shrinks by this factor, which is
+# Powell's (1978). His damped update would also inflate the estimate across the step.
+SHRINKING = 0.2
 # A curvature below this share of the first guess is rounding in a linear function.
 ROUNDING_CURVATURE = 1e-10
-# The two updates are compared by how well they foresaw this many steps.
+# The two estimates are compared by their errors in the secant equations of this many steps.
 TRACK_RECORD = 3
 
 
@@ -98,8 +98,6 @@ class CompactHessian:
             least * np.eye(unit.size) if self._base is None else self._base * np.outer(unit, unit)
         )
         expected = self._expected[:k] / lengths[:, 0] ** 2
-        if self._base is not None:
-            is_convex &= curvatures > CONVEX_SHARE * expected
         earlier = self._earlier[:k, :k]
         gained = changes / np.sqrt(np.where(is_convex, curvatures, np.inf))[:, None]
         definite = bfgs_matrix(base, steps, gained, np.where(is_convex, 0.0, expected), earlier)

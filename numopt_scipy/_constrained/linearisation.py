@@ -150,10 +150,7 @@ class FirstOrder:
     def irregular_way(self, x: Array) -> Array:
         """A fixed step of about the size of x along no axis, within the bounds and linear rows."""
         wish = self.objective.box.irregular_direction(x, self.objective.scale.at(x), 1.0)
-        way = self.polyhedron.feasible_part(x, wish)
-        if np.count_nonzero(way) == way.size:
-            return way
-        return max(way, self.polyhedron.feasible_part(x, -wish), key=np.count_nonzero)
+        return self.polyhedron.feasible_part(x, wish)
 
     def refine_jacobian(self, x: Array) -> bool:
         """Measure the constraints' noise and fit their differences to it. False if that is done."""

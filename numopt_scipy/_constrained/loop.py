@@ -18,23 +18,25 @@ from .._core.stop import Iterate, Status, Steps, Stop
 from .._steps.updates import cubic_correction
 from .._termination import messages
 from .._termination.candidate import Resume
-from .._termination.stagnation import CUT_SHORT, Stagnation
-from .._termination.tolerances import Tolerances
+from .._termination.stagnation import Stagnation
+from .._termination.tolerances import FTOL, Tolerances
 from .inside_differences import InsideDifferences
 from .linearisation import FirstOrder, Linearisation, ModelStep
 from .merit import MeritSearch, TrialPoint
-from .termination import ON_ARRIVAL, ON_RELAPSE, ON_STALL, KktTest
+from .termination import AT_A_KINK, ON_ARRIVAL, ON_STALL, KktTest
 
 # A method keeps several matrices of this order, 200 MB each.
 MOST_VARIABLES = 5000
 # Over a shorter step, relative to x, the values show more of their errors than of a cubic term.
 CUBIC_RANGE = 1e-3
-# How often a check may send the run on in vain. Each time the penalties grow by the second number.
-MOST_RELAPSES, PENALTY_GROWTH = 2, 10.0
+# A restart, from a check's point or after restoration, is in vain if f has fallen by less than
+# this share of its scale since the earlier ones. After so many in a row a kink is suspected, and
+# after twice as many the run gives up.
+VAIN_GAIN, MOST_VAIN_RESTARTS = 100 * FTOL, 2
 
 
 class Model(Protocol):
-    """What a method believes of the curvature."""
+    """A method's quasi-Newton approximation of the Lagrangian's Hessian."""
 
     def step(self, point: Linearisation) -> ModelStep: ...
 
@@ -64,12 +66,10 @@ class Loop:
     restore: Callable[[Linearisation, ModelStep], Linearisation | Stop] = _give_up
 
     def __post_init__(self) -> None:
-        self._objective, self._constraints = (
-            self.first_order.objective,
-            self.first_order.constraints,
-        )
+        self._objective = self.first_order.objective
+        self._constraints = self.first_order.constraints
         self._test, self._stagnation = KktTest(self.first_order, self.tolerances), Stagnation()
-        self._is_stagnant, self._relapses, self._lowest_left = False, 0, np.inf
+        self._is_stagnant, self._vain_restarts, self._lowest_restart = False, 0, np.inf
 
     def steps(self) -> Steps:
         point, shown = self._start(), None
@@ -110,8 +110,6 @@ class Loop:
             self.model.learn(point, new, cubic_correction(secant, noise) if is_long else 1.0)
             decrease = self.search.merit(point) - trial.merit
             share = secant.length / max_norm(step.direction / new.size)
-            if share < CUT_SHORT and not new.is_feasible:
-                decrease = 0.0  # the huge penalties of degenerate rows make any step seem to gain
             self._is_stagnant = self._stagnation.is_stalled(test, new.value, decrease, share)
             return new
         if not point.is_feasible:
@@ -129,7 +127,9 @@ class Loop:
             return new
         if not (new.x != point.x).any():
             return self._refined(new)
-        self.model.learn(point, new)
+        if self._goes_in_circles(new.value):
+            return messages.relapsing(new.value)
+        self._is_stagnant = self._vain_restarts >= MOST_VAIN_RESTARTS
         return new
 
     def _refined(self, point: Linearisation) -> Linearisation:
@@ -148,8 +148,8 @@ class Loop:
         last: TrialPoint | None = None,
     ) -> Linearisation | Stop:
         checks = ON_ARRIVAL if reason else ON_STALL
-        if self._relapses >= MOST_RELAPSES and self._is_relapse(point):
-            checks, reason, last = ON_RELAPSE, None, None
+        if self._vain_restarts >= MOST_VAIN_RESTARTS and self._is_in_vain(point.value):
+            checks, reason, last = AT_A_KINK, None, None
         outcome = self._test.verify(point, step, reason, predicted, checks)
         if isinstance(outcome, Resume):
             return self._resumed(point, outcome)
@@ -157,9 +157,14 @@ class Loop:
             return outcome
         return self._converged(outcome, point, Iterate(last.x, last.value) if last else point)
 
-    def _is_relapse(self, point: Linearisation) -> bool:
-        """Whether this point is no lower than one from which a check has sent the run on."""
-        return point.value >= self._lowest_left - self._test.negligible(point.value)
+    def _is_in_vain(self, value: float) -> bool:
+        return value >= self._lowest_restart - self._test.negligible(value, VAIN_GAIN)
+
+    def _goes_in_circles(self, value: float) -> bool:
+        """Count a restart at this value of f."""
+        self._vain_restarts = self._vain_restarts + 1 if self._is_in_vain(value) else 0
+        self._lowest_restart = min(self._lowest_restart, value)
+        return self._vain_restarts > 2 * MOST_VAIN_RESTARTS
 
     def _resumed(self, point: Linearisation, found: Resume) -> Linearisation | Stop:
         x, value = found.point.x, found.point.value
@@ -169,14 +174,9 @@ class Loop:
             return self._converged(messages.converged(found.reason), new, new)
         if x is point.x:
             return self._refined(new)
-        if self._is_relapse(point):
-            self._relapses += 1
-            self.search.restart(PENALTY_GROWTH)
-        if self._relapses > 2 * MOST_RELAPSES:
+        if self._goes_in_circles(point.value):
             return messages.relapsing(point.value)
-        self._lowest_left = min(self._lowest_left, point.value)
         self.search.restart()
-        self._objective.scale.enlarge(x - point.x)
         self.model.reset()
         self.model.step(new)
         for pair in found.pairs:

@@ -45,9 +45,8 @@ class MeritSearch:
     def merit(self, point: Linearisation) -> float:
         return point.value + float(self.penalties.dot(point.misses))
 
-    def restart(self, factor: float = 1.0) -> None:
-        """Forget the radius, and make violations dearer by a factor for the rest of the run."""
-        self._radius, self._factors = FIRST_STEP_LIMIT, factor * self._factors
+    def restart(self) -> None:
+        self._radius = FIRST_STEP_LIMIT
 
     def along(
         self, point: Linearisation, step: ModelStep, noise: float, is_last: bool = False

@@ -19,12 +19,9 @@ from .._core.settings import Settings
 from .._core.stop import Halt, Iterate, Status, Steps, Stop
 from .._evaluation.functions import UserFunction, read_numbers, read_scalar
 from .._geometry.polyhedron import no_feasible_point
-from .._termination.checks import ELSEWHERE
 from .linearisation import FirstOrder, Linearisation, ModelStep
 
 MOST_ITERATIONS = 200
-# A run that needs restoring more often than this at one place is going in circles.
-MOST_VISITS = 3
 # The search begins this share of x along the subproblem's step.
 LEAD = 0.01
 # A row takes part in a conflict if it misses by this share of the largest violation.
@@ -45,45 +42,31 @@ class Restoration:
         self._first_order, self._method = first_order, method
         self._objective, self._polyhedron = first_order.objective, first_order.polyhedron
         self._constraints = self._objective.constraints
-        self._visits: list[Array] = []
 
     def restore(self, point: Linearisation, step: ModelStep) -> Linearisation | Stop:
         """A feasible point to go on from, or the verdict."""
-        objective, first_order, constraints = self._objective, self._first_order, self._constraints
+        objective, first_order = self._objective, self._first_order
         # Rows may only seem to be violated or to conflict, through their noise.
-        if first_order.refine_jacobian(point.x):
+        is_measured = first_order.refine_jacobian(point.x)
+        if is_measured and (first_order.jacobian.estimated or first_order.is_noisy(point.value)):
             return first_order.at(point.x, point.value) or point
-        self._visits.append(point.x)
-        near = (
-            np.abs((self._visits - point.x) / self._polyhedron.scale.at(point.x)).max(axis=1)
-            < ELSEWHERE
-        )
-        if np.count_nonzero(near) > MOST_VISITS:
-            return self._stalled("the run keeps coming back to where they are degenerate")
         # A little way along the step, so that f decides where the constraints are symmetric.
         lead = LEAD / max(max_norm(step.direction / point.size), LEAD) * (not step.is_consistent)
         found = self._from_point(self._polyhedron.nearest(point.x + lead * step.direction))
         best = objective.best
-        if found.conflict and best and not constraints.infeasibility(best.x):
-            found = Restored(best.x, [])
-        known = next((p for p in (point, best) if p and np.array_equal(p.x, found.x)), None)
-        end = Iterate(found.x, known.value if known else objective.value(found.x))
+        if found.conflict and best and not self._constraints.infeasibility(best.x):
+            found = Restored(best.x, [])  # the conflict is only local
+        is_known = np.array_equal(point.x, found.x)
+        end = Iterate(found.x, point.value if is_known else objective.value(found.x))
         if found.conflict:
             end.details = lambda: self._polyhedron.details(found.x, None)
             hint = ", or start elsewhere: the search is local"
             return no_feasible_point(objective, end, found.conflict, hint)
         new = first_order.at(end.x, end.value) if end.value < np.inf else None
-        if new is None:
-            return self._stalled("f or a gradient is not finite where they were restored")
-        return new
-
-    def _stalled(self, cause: str) -> Stop:
-        best = self._objective.best
-        feasible = best is not None and not self._constraints.infeasibility(best.x)
-        return Stop(
-            Status.STALLED if feasible else Status.INFEASIBLE,
-            f"{'Stalled' if feasible else 'No feasible point was found'}: no step keeps to the "
-            f"constraints, and {cause}. Start elsewhere, or raise `feasibility_tol`.",
+        return new or Stop(
+            Status.STALLED,
+            "Stalled: f or a gradient is not finite where the constraints were restored. "
+            "Start elsewhere, or give bounds.",
         )
 
     def _from_point(self, x: Array) -> Restored:

@@ -30,10 +30,10 @@ from .loop import MOST_VARIABLES, Loop
 from .merit import MeritSearch
 from .restoration import Restoration
 
-# No linearisation is believed beyond this many times the size of x.
+# No step is longer than this many times the size of x, however small the curvature.
 HORIZON = 1e3
-# A tolerated violation of a regular row is worth FEASIBILITY of f's first-order change at most.
-DEAR_VIOLATION = 10 * FEASIBILITY
+# A tolerated violation of a regular row is worth about FEASIBILITY of f's variation.
+DEAR_VIOLATION = 100 * FEASIBILITY
 
 
 def sqp_steps(objective: Objective, tolerances: Tolerances) -> Steps:
@@ -72,15 +72,15 @@ class QpSubproblem(CompactHessian):
             left = constraints.misses(point.rows + point.jacobian.dot(solution.x * unit))
             is_consistent = bool((left <= point.allowance).all())
         elif rank_one is not None:
-            bolder = exchange_blocks(point.gradient * unit, rank_one, solution.working_set)
-            if bolder and _is_descent(point, bolder):
-                hessian, solution = rank_one, bolder
-        if is_consistent:
+            better = exchange_blocks(point.gradient * unit, rank_one, solution.working_set)
+            if better:
+                hessian, solution = rank_one, better
+        if is_consistent:  # otherwise the multipliers are those of relaxed constraints
             self._multipliers = solution.multipliers
         return ModelStep(
             solution.x * unit,
             solution.multipliers,
-            np.where(np.abs(solution.x) < HORIZON, solution.bound_multipliers / unit, 0.0),
+            solution.bound_multipliers / unit,
             hessian,
             unit,
             is_consistent,
@@ -108,11 +108,4 @@ class QpSubproblem(CompactHessian):
             self._box.steps_from(point.x, unit, horizon),
             active=self._active,
             accuracy=self._first_order.jacobian.accuracy,
-            firm=constraints.linear,
         )
-
-
-def _is_descent(point: Linearisation, solution: Solution) -> bool:
-    """For the merit function, with penalty parameters no smaller than the multipliers."""
-    slope = point.gradient.dot(solution.x * point.unit)
-    return bool(slope < np.abs(solution.multipliers).dot(point.misses))

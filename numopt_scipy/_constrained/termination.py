@@ -47,14 +47,13 @@ ON_STALL: Checks = (
     forward_differences,
     given_derivatives,
     noisy_differences,
-    steepest_descent,
     second_order,
     curvature_is_smooth,
     *_ELSEWHERE,
     nonsmooth_minimum,
 )
 # Where smooth models keep sending the run on in vain, there may be a kink.
-ON_RELAPSE: Checks = (nonsmooth_minimum,)
+AT_A_KINK: Checks = (nonsmooth_minimum,)
 
 
 class KktTest(StoppingTest):
@@ -64,7 +63,7 @@ class KktTest(StoppingTest):
         super().__init__(first_order.objective, tolerances)
         self._first_order, self._constraints = first_order, first_order.constraints
         self._path: deque[Linearisation] = deque(maxlen=min(self._gate.n, MOST_DIRECTIONS) + 6)
-        self._last_length, self._rate = 0.0, 1.0
+        self._last_length = 0.0
         # The second difference of f over the size of x, where a warm start has measured it.
         self._bend = 0.0
         self._is_curved = ~self._constraints.linear
@@ -102,7 +101,7 @@ class KktTest(StoppingTest):
             predicted = max(predicted, float(weights.dot(point.misses)))
         length = max_norm(direction / point.size)
         rate = min(max(length / (self._last_length or length or 1.0), BEST_RATE), 1.0)
-        self._rate = rate = rate if self.by_default else 1.0
+        rate = rate if self.by_default else 1.0
         if not self.is_near(point.value, rate**2 * predicted):
             return None, predicted
         slopes = point.lagrangian_gradient(step.multipliers) - step.bound_multipliers
@@ -138,10 +137,9 @@ class KktTest(StoppingTest):
             path=self._path,
             multipliers=multipliers,
             bound_multipliers=bound_multipliers,
+            working_rows=step.multipliers != 0,
             supposed_resolution=self.resolution(point.value),
         )
-        if reason:  # the checks allow for the whole step, but only what it leaves is in doubt
-            candidate.predicted *= self._rate**2
         return verify(candidate, checks)
 
     def _first_order_multipliers(

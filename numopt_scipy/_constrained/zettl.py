@@ -31,7 +31,7 @@ from .._geometry.quadratic_programme import MOST_NULL_STEPS
 from .._geometry.working_set import SUM_ROUNDING, UnitConstraints, WorkingSet
 from .._steps.updates import RANK_ONE_COSINE
 from .._termination.tolerances import XTOL, Tolerances
-from .hessian import CONVEX_SHARE, MOST_SECANTS, ROUNDING_CURVATURE, SHRINKING
+from .hessian import MOST_SECANTS, ROUNDING_CURVATURE, SHRINKING
 from .linearisation import FirstOrder, Linearisation, ModelStep
 from .loop import MOST_VARIABLES, Loop
 from .merit import MeritSearch
@@ -40,6 +40,8 @@ from .zettl_1968 import CubicSearch, PrintedModel, probe_pairs
 # The first G is this share of the curvature along the first step. Rank-one updates keep an estimate
 # positive definite as long as it is too small.
 FIRST_SHARE = 0.5
+# A step that shows less than this share of the expected curvature counts as showing none.
+CONVEX_SHARE = 1e-4
 # The update may shrink the curvature in some direction to this share.
 LEAST_RATIO = 0.01
 # When a step shows this many times less curvature than any before, G is built anew on that.

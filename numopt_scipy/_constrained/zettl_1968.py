@@ -18,8 +18,6 @@ from .merit import MeritSearch, TrialPoint
 
 # The paper's eigenvalues of C that mark a saddle, and its first step away from one.
 CLEARLY_NEGATIVE, FIRST_ESCAPE = (-100.0, -0.01), 0.01
-# The line search needs a slope. Level ways off a saddle are left to the check of the verdict.
-LEAST_COSINE = 1e-8
 # A step that keeps less than this share of the free one shows that the face holds nothing more.
 EMPTY_SHARE = 1e-10
 # The start is probed in this many directions at most.
@@ -83,12 +81,9 @@ class PrintedModel:
         projected = self._projected(normals[self._kept(normals, equal, gradient)])
         step = -projected @ gradient
         escape = self._escape(projected, gradient, step)
-        least = LEAST_COSINE * FIRST_ESCAPE * np.linalg.norm(steepest.x)
-        self._escaping = bool(
-            escape is not None and -gradient @ escape > least and not _leaves(normals, escape)
-        )
-        if escape is not None and self._escaping:
-            step = escape
+        self._escaping = False
+        if escape is not None and gradient @ escape < 0 and not _leaves(normals, escape):
+            step, self._escaping = escape, True
         stuck = np.linalg.norm(step) <= EMPTY_SHARE * np.linalg.norm(self.inverse @ steepest.x)
         if stuck or gradient @ step > 0 or _leaves(normals, step):
             step = steepest.x  # the paper does not provide for degenerate corners

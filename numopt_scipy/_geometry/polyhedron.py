@@ -168,7 +168,7 @@ class Polyhedron:
         """If only the rounding of their data sets the rows at odds, move their sides to agree."""
         constraints, rows, size = self._objective.constraints, self.rows, self.scale.at(x)
         levels = np.abs(rows.matrix) @ size + np.abs(rows.matrix @ x)
-        moved, violation, _ = self._least_violation(x, size, levels)
+        moved, violation, _ = self._least_violation(x, size, np.where(levels > 0, levels, 1.0))
         if constraints.tolerance is None and violation <= ROUNDED_DATA / 2:
             constraints.allow_for_rounded_data()
         if not self.contains(moved):

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.optimize import nnls
 
-from .._arrays import Array, Indices, Mask, is_finite, matrix_product, max_norm
+from .._arrays import Array, Indices, is_finite, matrix_product, max_norm
 from .._core.box import Box
 from .._core.constraints import LinearRows
 from .working_set import (
@@ -71,33 +71,25 @@ def solve_quadratic(
     start: Array | None = None,
     active: Sides | None = None,
     accuracy: float = EXACT_ROWS,
-    firm: Mask | None = None,
 ) -> Solution:
     """Solve the programme; without a Hessian it is linear.
 
-    The search begins with the working set `active` of an earlier solution, or at `start` (by
-    default 0; it need not be feasible). `accuracy` is the relative error of the rows' entries. If
-    the rows cannot hold they are all relaxed alike, except the `firm` ones, which hold at `start`.
+    `active` is the first guess of the working set. The primal method begins at `start` (by default
+    0; it need not be feasible). `accuracy` is the relative error of the rows' entries. If the rows
+    cannot hold they are all relaxed alike.
     """
     constraints = UnitConstraints(rows, box, accuracy)
-    if active is None:
-        sides = np.zeros(constraints.lower.size, np.int8)
-    else:
-        sides = active * np.isfinite(np.where(active < 0, constraints.lower, constraints.upper))
-    working_set = WorkingSet(constraints, sides)
     if hessian is not None:
-        solution = exchange_blocks(gradient, hessian, working_set)
+        if active is None:
+            sides = np.zeros(constraints.lower.size, np.int8)
+        else:
+            sides = active * np.isfinite(np.where(active < 0, constraints.lower, constraints.upper))
+        solution = exchange_blocks(gradient, hessian, WorkingSet(constraints, sides))
         if solution := solution or _by_least_distance(gradient, hessian, constraints):
             return solution
     x, violation = box.clip(np.zeros(gradient.size) if start is None else start), 0.0
-    if active is not None:
-        moved = box.clip(working_set.nearest(x))
-        misses = constraints.misses(moved)
-        is_spoilt = firm is not None and misses[x.size :][firm].any()
-        x = x if is_spoilt or misses.sum() > constraints.misses(x).sum() else moved
     if constraints.misses(x).any():
-        units = constraints.lengths if firm is None else np.where(firm, 0.0, constraints.lengths)
-        x, violation, _ = least_violation(rows, box, x, units, accuracy)
+        x, violation, _ = least_violation(rows, box, x, constraints.lengths, accuracy)
     constraints.widen(x)
     return replace(_primal(gradient, hessian, constraints, x), violation=violation)
 
@@ -139,22 +131,18 @@ def least_violation(
     units: Array,
     accuracy: float = EXACT_ROWS,
 ) -> LeastViolation:
-    """The point of the box where the largest violation, each in its row's unit, is least.
-
-    A row whose unit is 0 gets no worse than it is at the start.
-    """
+    """The point of the box where the largest violation, each in its row's unit, is least."""
     below, above = np.isfinite(rows.lower), np.isfinite(rows.upper)
     source = np.concatenate([np.flatnonzero(below), np.flatnonzero(above)])
-    soft = units[source] > 0
-    units = np.where(soft, units[source], row_lengths(rows.matrix)[source])
+    units = units[source]
     normals = np.vstack([rows.matrix[below], -rows.matrix[above]]) / units[:, None]
     sides = np.concatenate([rows.lower[below], -rows.upper[above]]) / units
     # The last variable is the violation, in a unit that makes it weigh about as much as x.
-    unit = float(np.median(row_lengths(normals)[soft])) if soft.any() else 1.0
-    sides = np.where(soft, sides, np.minimum(sides, normals @ start))
+    unit = float(np.median(row_lengths(normals)))
+    matrix = np.column_stack([normals, np.full(source.size, unit)])
     worst = float((sides - normals @ start).max(initial=0.0)) / unit
     constraints = UnitConstraints(
-        LinearRows(np.column_stack([normals, unit * soft]), sides, np.full(source.size, np.inf)),
+        LinearRows(matrix, sides, np.full(source.size, np.inf)),
         Box(np.append(box.lower, 0.0), np.append(box.upper, np.inf)),
         accuracy,
     )

@@ -80,7 +80,6 @@ class UnitConstraints:
         if not (candidates := moving.nonzero()[0]).size:
             return np.inf, 0, 0
         gaps = np.where(rates > 0, self.upper, self.lower) - self.values(x)
-        gaps[self.n :][np.abs(gaps[self.n :]) <= ZERO_CURVATURE * max_norm(x)] = 0.0
         rooms = np.maximum(gaps[candidates] / rates[candidates], 0.0)
         room = rooms.min()
         tied = candidates[rooms <= room * (1 + ZERO_CURVATURE)]

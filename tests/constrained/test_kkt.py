@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import Bounds, LinearConstraint, minimize
@@ -18,6 +18,7 @@ from .problems import ineq
 )
 @settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(st.integers(0, 2**32 - 1))
+@example(seed=797)  # a check's search meets a constraint that does not bind
 def test_random_convex_problems(method, options, with_gradient, seed):
     rng = np.random.default_rng(seed)
     n = rng.integers(1, 8)

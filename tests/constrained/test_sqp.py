@@ -206,6 +206,7 @@ def test_a_wrong_jacobian_is_named():
     result = solve(distance_to([3, 4]), [0.1, 0.1], row)
     assert not result.success
     assert "`jac` of constraints[0] does not match" in result.message
+    assert result.nfev < 300
 
 
 def test_feasibility_tol_is_absolute():
