@@ -6,7 +6,7 @@ from .._arrays import Array, Indices, max_norm
 from .._steps.line import Trial, between, parabola_minimum
 from . import messages
 from .candidate import Candidate, Finding, Resume
-from .tolerances import VANISHED
+from .tolerances import FTOL
 
 # A search grows by this factor, often enough to reach the distance at which f counts as unbounded.
 GROWTH, MOST_TRIALS = 4.0, 60
@@ -100,9 +100,9 @@ def _back_at_start(candidate: Candidate, axes: Indices) -> Resume | None:
 
 
 def _is_endless(candidate: Candidate) -> bool:
-    """Whether f has vanished, and still falls on the line from the start."""
+    """Whether f has all but vanished, and still falls on the line from the start."""
     point = candidate.point
     onward = FURTHER * (point.x - candidate.gate.x0)
-    if not 0 < point.value <= VANISHED * candidate.test.depth(point.value):
+    if not 0 < point.value <= FTOL * candidate.test.depth(point.value):
         return False
     return candidate.room(onward) >= 1 and bool(candidate.probe(onward[None]).changes[0] < 0)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
-from .._arrays import EPS, Array, max_norm, norm2
+from .._arrays import EPS, Array, Mask, max_norm, norm2
 from .._core.stop import Stop
 from . import messages
 from .candidate import Finding, GradientCandidate, Resume
@@ -33,8 +33,6 @@ MOST_ENTRIES = 2 * 10**7
 PROBE, PROBE_STEPS = 1e-6, 100.0
 # Below this share of the largest, a measured curvature may be nothing but the error of the probes.
 WEAK = 1e-5
-# Noise of this many roundings has cost f a third of its digits.
-CANCELLATION = 1e5
 # Lanczos's process ends at this relative residual.
 RESIDUAL = 1e-3
 # A direction is explored if it has this share in the changes of the gradient: more than the errors
@@ -133,10 +131,7 @@ def _newton_test(candidate: GradientCandidate, space: Subspace) -> Finding:
     if not (can_model and (is_affordable or candidate.is_noise_heavy())):
         count = min(count, MOST_GRADIENTS, max(FEW_GRADIENTS, MOST_ENTRIES // gate.n))
         finding = _by_gradients(candidate, space, count)
-        # Cancellation in f is in its gradient too, and may have passed for curvature.
-        is_noisy = gate.noise.measured > CANCELLATION * EPS * abs(candidate.point.value)
-        is_doubtful = is_noisy and isinstance(finding, str) and not candidate.reason
-        if not (candidate.is_noise_heavy() or (is_doubtful and dimension <= FEW_GRADIENTS)):
+        if not candidate.is_noise_heavy():
             return finding
         if not can_model:
             noise = gate.noise.level(candidate.point.value)
@@ -164,8 +159,14 @@ def _by_gradients(candidate: GradientCandidate, space: Subspace, count: int) -> 
         if found := along_newton_step(candidate, step, predicted):
             return Resume(found.point, pairs)
         candidate.measure_noise()
+    # Values decide what is in doubt, since they can go far enough to see what is there.
+    if (
+        not candidate.reason
+        and space.dimension <= FEW_GRADIENTS
+        and _is_blurred(candidate, is_weak)
+    ):
+        return quadratic_minimum(candidate, space.rows() * space.unit)
     if is_weak.any():
-        # Values decide, since they can go far enough to see what is there.
         finding = quadratic_minimum(candidate, steps[is_weak][:2], LONGEST / MOST_WIDENING)
         if candidate.flat is not None:
             candidate.flat = steps[is_weak]
@@ -179,6 +180,12 @@ def _by_gradients(candidate: GradientCandidate, space: Subspace, count: int) -> 
     if predicted > candidate.negligible:
         return None
     return messages.decrease_within(predicted, candidate.negligible)
+
+
+def _is_blurred(candidate: GradientCandidate, is_weak: Mask) -> bool:
+    """Whether strong curvatures leak into the weak directions, or the rounding of x into all."""
+    is_rounded = EPS * max_norm(candidate.point.x / candidate.unit) > WEAK * PROBE
+    return is_rounded or bool(is_weak.any() and not is_weak.all())
 
 
 def _hessian_products(

@@ -33,6 +33,8 @@ LONGEST = 0.9
 # A curvature is tested this many times as far out as its nodes. The second difference then grows
 # 4-fold at a kink, 16-fold on a parabola and 256-fold on a quartic; that of noise does not grow.
 STRETCH = 4.0
+# No curvature below this share of an ample one is relied on.
+SAFE_SHARE = 1e-3
 
 
 class Eigenmodel(NamedTuple):
@@ -106,6 +108,10 @@ def quadratic_minimum(
             # f is not level along that direction: it is a valley that curves away.
             return messages.hidden_by_noise(candidate.resolution / NOISE_MARGIN)
         elif (factors == 1).all():
+            is_slight = model.error < model.curvatures[0] < _ample(candidate) / 10
+            if is_slight and not candidate.reason and candidate.measure_noise():
+                passed = None
+                continue
             if candidate.reason or (spurious := _spurious_curvature(candidate, model)) is None:
                 return _conclude(candidate, model, finding)
             if shows_kink(candidate):
@@ -132,8 +138,9 @@ def _lowest_by_wider_models(candidate: Candidate, model: Eigenmodel, found: Resu
 
 
 def _ample(candidate: Candidate) -> float:
-    """A second difference with half of the digits of f."""
-    return SECOND_STEP**2 * candidate.test.scale(candidate.point.value)
+    """A second difference with half of the digits that the noise leaves to f."""
+    scale = candidate.test.scale(candidate.point.value)
+    return math.sqrt(scale * max(EPS * scale, candidate.resolution / NOISE_MARGIN))
 
 
 def _is_level(candidate: Candidate, model: Eigenmodel) -> bool:
@@ -177,8 +184,9 @@ def _interpolate(candidate: Candidate, directions: Array) -> Eigenmodel | None:
     curvatures, axes = np.linalg.eigh(hessian)
     # Noise alone gives eigenvalues of up to about 4 sqrt(k) deviations; twice that is clear.
     error = candidate.resolution * (1 + math.sqrt(k))
-    if not candidate.gate.noise.holds_at(candidate.point.value):  # it may be far more than rounding
-        error = max(error, 1e-3 * min(curvatures[-1], _ample(candidate)))
+    # The noise may be far more than is known: it is not yet measured, or has grown with x.
+    is_measured, ample = candidate.gate.noise.holds_at(candidate.point.value), _ample(candidate)
+    error = max(error, SAFE_SHARE * (ample if is_measured else min(curvatures[-1], ample)))
     to_node = steps[changes.argmin()] if changes.min() < -candidate.negligible else None
     return Eigenmodel(axes.T @ first, slopes @ axes, curvatures, error, to_node)
 
