@@ -22,7 +22,6 @@ from .._core.stop import Iterate, Status, Steps, limit_message
 from .._interpolation.builder import HESSIAN_CHANGE, ModelBuilder
 from .._interpolation.design import FIRST_RADIUS, first_steps
 from .._interpolation.ellipsoid import Ellipsoid
-from .._interpolation.final_radius import FINAL_EXTENT
 from .._interpolation.merit import MeritFunction, Subproblem
 from .._interpolation.model import InterpolationModel, squares
 from .._interpolation.sample import most_outputs
@@ -110,12 +109,12 @@ def interpolation_gauss_newton(
 
 
 def _is_in_doubt(builder: ModelBuilder) -> bool:
-    """Whether exact residuals have a direction too flat, or too sharp, for the models."""
+    """Whether exact residuals have a direction too flat for the models."""
     if builder.is_noisy or (matrix := builder.jacobian(builder.x)) is None:
         return False
     columns = np.nan_to_num(matrix / Jacobian.exact(matrix).norms)
     least = np.linalg.svd(columns, compute_uv=False)[-1]
-    return bool(least < FLAT_DIRECTION or builder.extent() < FINAL_EXTENT * FLAT_DIRECTION)
+    return bool(least < FLAT_DIRECTION)
 
 
 def _move_to_model_minimum(builder: ModelBuilder) -> None:
@@ -219,20 +218,16 @@ class PolyhedralSubproblem(Subproblem):
         )
 
     def _solve(self, radius: float) -> Array:
-        """The best of the step and its second-order correction, in a box that the models accept."""
+        """The better of the step and its second-order correction."""
         linear, model = self._linear, self.model
-        for _ in range(INNER_STEPS):
-            region = StepRegion(linear.box, self._widths, radius / math.sqrt(self._widths.size))
-            found = linear.step(region)
-            step = self._inverse @ found.change
-            if self.decrease(step) < (1 - INNER_GAIN) * found.predicted * linear.point.value:
-                deviation = model.changes(step) - model.jacobian @ step
-                corrected = self._inverse @ linear.corrected(found, deviation, region)
-                step = max(step, corrected, key=self.decrease)
-            if self.decrease(step) >= found.predicted * linear.point.value / 10:
-                break
-            radius /= 3
-        return step
+        region = StepRegion(linear.box, self._widths, radius / math.sqrt(self._widths.size))
+        found = linear.step(region)
+        step = self._inverse @ found.change
+        if self.decrease(step) >= (1 - INNER_GAIN) * found.predicted * linear.point.value:
+            return step
+        deviation = model.changes(step) - model.jacobian @ step
+        corrected = self._inverse @ linear.corrected(found, deviation, region)
+        return max(step, corrected, key=self.decrease)
 
 
 class ResidualMerit(MeritFunction):
@@ -317,7 +312,7 @@ class ResidualMerit(MeritFunction):
     def negligible(self, x: Array, outputs: Array, subproblem: Subproblem) -> float:
         negligible = super().negligible(x, outputs, subproblem)
         vanishing = self.vanishing_size(self.objective(outputs))
-        return max(negligible, vanishing, self.least_decrease(x, outputs))
+        return max(negligible, vanishing, self.noise(x, outputs))
 
     def vanishing_size(self, size: float) -> float:
         """Residuals this small count as zero: their cost has twice as many digits."""

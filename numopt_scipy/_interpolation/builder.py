@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Array, is_finite, max_norm
+from .._arrays import Array, irregular, is_finite, max_norm
 from .._core.noise import LINE_LENGTH
 from .._core.stop import Iterate
 from .._steps.half_spaces import HalfSpaces
@@ -75,8 +75,7 @@ class ModelBuilder:
 
     def irregular_step(self, length: float) -> Array:
         """A feasible step of about this length, which follows no axis and no side."""
-        wave = np.sin(np.arange(1.0, self.region.dimension + 1) ** 2)
-        return self.sides().inwards(wave + np.sign(wave), length)
+        return self.sides().inwards(irregular(self.region.dimension), length)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """The merits, infinite for a failed call, and the outputs. A lower point is the centre."""
@@ -123,11 +122,10 @@ class ModelBuilder:
         subproblem = self.merit.subproblem(model, self.sides(), self.x, smoothed, region)
         self.value = float(self.merit.values(self.outputs[None])[0])
         self.latest = subproblem, self.x, region.inverse
-        # An outlier cannot be told on a plateau, or in noise.
         rises = np.abs(self.merit.values(outputs) - self.value)
         rises.partition(middle := rises.size // 2)
-        is_clear = rises[middle] > 0 and subproblem.variation > SIGNAL * noise
-        usual = max(subproblem.variation, rises[middle]) if is_clear else math.inf
+        # On a plateau no rise is known to be usual.
+        usual = max(subproblem.variation, rises[middle]) if rises[middle] > 0 else math.inf
         self.ceiling = self.value + OUTLIER * usual
         return subproblem
 

@@ -10,7 +10,7 @@ from .._core.noise import NOISE_MARGIN
 from .._core.stop import Iterate, Stop
 from .._termination import messages
 from .._termination.candidate import Candidate, Finding, Probes, Resume
-from .._termination.checks import MOST_PLATEAUS
+from .._termination.checks import MOST_PLATEAUS, lowest_point
 from .builder import ModelBuilder
 
 # By the model a variable may have no effect below this share of the largest. On plateaus the
@@ -58,6 +58,11 @@ class InterpolationCandidate(Candidate):
         return messages.stalled(self.predicted, self.resolution, messages.ROUGH)
 
 
+def lowest_seen(candidate: InterpolationCandidate) -> Finding:
+    """As `lowest_point`, unless a lower one may owe that to the tolerance of a nonlinear row."""
+    return lowest_point(candidate) if candidate.gate.constraints.linear.all() else None
+
+
 def weak_variables(candidate: InterpolationCandidate) -> Finding:
     """Halving a variable on which no output seems to depend gains nothing."""
     builder, x = candidate.builder, candidate.point.x
@@ -65,11 +70,10 @@ def weak_variables(candidate: InterpolationCandidate) -> Finding:
         return None
     model, axes = builder.latest[0].model, builder.latest[2] * candidate.size
     effects = np.abs(model.jacobian @ axes) + np.abs(((model.hessians @ axes) * axes).sum(axis=1))
-    largest = np.maximum(effects.max(axis=1), np.abs(builder.outputs) * (x.size == 1))
-    is_weak = (effects <= NO_EFFECT * largest[:, None]).all(axis=0) | (not candidate.is_smooth)
-    steps = np.diag(-x / 2)[is_weak & (builder.region.reach > 0) & (np.abs(x) >= candidate.size)][
-        :MOST_PLATEAUS
-    ]
+    is_weak = (effects <= NO_EFFECT * effects.max(axis=1, keepdims=True)).all(axis=0)
+    # At a kink the model cannot tell, so every variable is a suspect.
+    suspects = (is_weak | (not candidate.is_smooth)) & (builder.region.reach > 0)
+    steps = np.diag(-x / 2)[suspects & (np.abs(x) >= candidate.size)][:MOST_PLATEAUS]
     if not steps.size:
         return None
     points, changes = candidate.probe(steps)

@@ -18,10 +18,11 @@ from .sample import NEAREST
 
 # The first steps, as a share of each variable's size. From 0.1 to 0.2 the calls hardly change.
 FIRST_RADIUS = 0.15
-# A change says little if it is below this share of that along another axis.
+# A step is too short if its change is below this share of that along another axis.
 SLIGHT_CHANGE = 1e-4
 # A repeated step is longer or shorter by this factor; a longer one reaches at most `WIDEST` sizes.
 RESCALING, WIDEST = 30.0, 0.3
+# So many repeats span the 17 digits of a double.
 MOST_REPEATS = 12
 
 
@@ -35,7 +36,7 @@ def first_steps(gate: Gate, x: Array, radius: float | None) -> Array:
     # The feasible point may be far from x0, and of another size.
     sizes = np.maximum(gate.scale.typical, np.minimum(np.abs(x), width))
     # Entries that differ less than units would may differ by chance, so they meet half-way.
-    evened = np.minimum(np.sqrt(sizes * sizes.max()), BOX_WIDTHS * width)
+    evened = np.minimum(np.sqrt(sizes) * math.sqrt(sizes.max()), BOX_WIDTHS * width)
     return FIRST_RADIUS * np.where(ORDINARY * sizes > sizes.max(), evened, sizes)
 
 
@@ -61,16 +62,17 @@ def survey(builder: ModelBuilder, is_first: bool = False) -> None:
     changes = _probe(builder, axes, signs)
     for _ in range(MOST_REPEATS):
         factors = _factors(builder, changes, start if is_first else None)
+        # No axis is lengthened after it has been shortened, or the other way round.
         factors[(factors - 1) * (stretched - 1) < 0] = 1.0
         axes = np.flatnonzero(factors != 1)
         if not axes.size:
             break
+        # A failed step may have left the domain of f, so the next goes the other way.
         signs[changes[:, 0] == math.inf] *= -1
         stretched *= factors
-        _stretch(builder, factors)
+        for axis in axes:
+            builder.region.stretch(np.eye(signs.size)[axis], factors[axis])
         changes[axes] = _probe(builder, axes, signs)
-    # An axis along which nothing changed has shown nothing about its size.
-    _stretch(builder, np.where(changes.any(axis=1), 1.0, 1 / np.maximum(stretched, 1.0)))
 
 
 def _inherit(builder: ModelBuilder) -> bool:
@@ -97,11 +99,6 @@ def _revise_sizes(builder: ModelBuilder, reach_before: Array, is_sizeless: Mask)
     builder.recentre(builder.x, builder.outputs)
 
 
-def _stretch(builder: ModelBuilder, factors: Array) -> None:
-    for axis in np.flatnonzero(factors != 1):
-        builder.region.stretch(np.eye(factors.size)[axis], factors[axis])
-
-
 def _probe(builder: ModelBuilder, axes: Indices, signs: Array) -> Array:
     """The change of each output along these axes, each round starting from the best point."""
     changes, directions, width = [], np.diag(signs), builder.batch_size
@@ -120,18 +117,17 @@ def _factors(builder: ModelBuilder, changes: Array, start: Array | None) -> Arra
     too_long = changes[:, 0] == math.inf
     noise = np.maximum(builder.noise, EPS * np.abs(builder.outputs))
     is_slight = changes <= 3 * NOISE_MARGIN * noise
+    is_level = is_slight.all(axis=1)
     if start is not None and not gate.scale.is_given:
         # The outputs may be so large that rounding hides a slope of 1.
         hidden = EPS**0.5 * np.abs(builder.outputs).max() / lengths.max(axis=0)
-        room = np.where(is_slight.all(axis=1), np.maximum(room, hidden), room)
+        room = np.where(is_level, np.maximum(room, hidden), room)
         is_slight |= changes < SLIGHT_CHANGE * changes[~too_long].max(axis=0, initial=0.0)
     too_short = is_slight.all(axis=1)
     # From a start such as 1e-100, equal factors would take too many calls.
-    is_level = ~changes.any(axis=1)
-    factors = np.maximum(RESCALING, np.cbrt(room) * is_level)
-    # A function that rounds its variables may need a step longer than they are.
-    factors = np.minimum(factors, room * np.where(is_level & (start is not None), RESCALING / 2, 1))
+    factors = np.minimum(np.maximum(RESCALING, np.cbrt(room) * is_level), room)
     if start is not None and not (gate.scale.is_given or too_long.any()):
+        # A variable that starts at zero has no size to limit its step.
         is_sizeless = (lengths[start != 0] == 0).all(axis=0) & (changes > noise).any(axis=1)
         factors[is_sizeless] = RESCALING
     return np.where(too_long, 1 / RESCALING, np.where(too_short & (factors > 4), factors, 1.0))

@@ -5,15 +5,13 @@ Equalities remove axes from the region. Everything else is a half-space that cut
 
 import numpy as np
 
-from .._arrays import EPS, Array, matrix_product
+from .._arrays import Array, matrix_product
 from .._core.constraints import LinearRows
 from .._core.gate import Gate
 from .._geometry.affine_hull import affine_hull
 from .._steps.half_spaces import HalfSpaces
 from .ellipsoid import Ellipsoid
 
-# A point is on a side if it is within this share of the terms that make up its distance.
-ON_SIDE = 4 * EPS
 # The error of a step that ends on a side, as a share of the terms that make up the step.
 STEP_ERROR = 1e-10
 
@@ -45,8 +43,7 @@ class LinearDomain:
     def sides(self, x: Array, region: Ellipsoid) -> HalfSpaces:
         if not self._limits.size:
             return self._whole_space
-        slacks = self._limits - self._normals @ x
-        slacks[slacks <= ON_SIDE * (np.abs(self._normals) @ np.abs(x))] = 0.0
+        slacks = np.maximum(self._limits - self._normals @ x, 0.0)
         return HalfSpaces.scaled(matrix_product(self._normals, region.axes), slacks)
 
     def move(self, x: Array, region: Ellipsoid, steps: Array) -> Array:

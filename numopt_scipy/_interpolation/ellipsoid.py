@@ -42,11 +42,6 @@ class Ellipsoid:
         self._transform(across + factor * along, across + along / factor)
         self.radius *= factor ** (1 / self.dimension)
 
-    def align(self, hessian: Array) -> None:
-        """Turn the axes to a Hessian's eigenvectors. The region stays as it is."""
-        vectors = eigenpairs(hessian)[1]
-        self._transform(vectors, vectors.T)
-
     def reshape(self, hessian: Array, size: Array, power: float) -> None:
         """Even out this power of a Hessian's curvatures. No axis outgrows the `size` of x."""
         curvatures, vectors = eigenpairs(hessian)

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from .._arrays import EPS, max_norm, norm2
+from .._arrays import EPS, max_norm
+from .._core.noise import NOISE_MARGIN
 from .._termination.tolerances import FTOL, VANISHED
-from .builder import SIGNAL, ModelBuilder
+from .builder import ModelBuilder
 from .merit import Subproblem
 
 # The region's relative size at the end. The last Newton step leaves x far more accurate than that.
 FINAL_EXTENT = 1e-5
-# A slope that would change f by this share over the size of x may be that of a long valley.
-VALLEY_SLOPE = 1e-3
+# On the floor of a long valley, failed steps predicted down to this share of a negligible decrease.
+VALLEY_SHARE = 1e-3
 # A region that proves too large after all must shrink by this factor more.
 TIGHTENING = 10.0
 # A region of this relative size holds only a few floating-point numbers.
@@ -44,15 +45,11 @@ class FinalRadius:
         builder = self._builder
         return self._merit.negligible(builder.x, builder.outputs, subproblem)
 
-    def is_level(self, subproblem: Subproblem) -> bool:
-        """Whether the slope is small whatever the curvature, which may have been overestimated."""
-        size, variation = abs(self._builder.value), subproblem.variation
-        if not (self._test.by_default and 0 < SIGNAL * variation < size):
-            return True
-        gradient = subproblem.gradient / variation
-        projected = subproblem.sides.best_step(gradient, np.eye(gradient.size))
-        scale = self._test.scale(self._builder.centre.value)
-        return variation * norm2(projected) <= VALLEY_SLOPE * scale * self._builder.extent()
+    def may_hide_valley(self, missed: float) -> bool:
+        """Whether a step has failed while a constant in f hides how far it can still fall."""
+        test, value = self._test, self._builder.centre.value
+        least = max(VALLEY_SHARE * test.negligible(value), NOISE_MARGIN * self._builder.noise)
+        return test.by_default and test.variation(value) < abs(value) and missed > least
 
     def tighten(self) -> bool:
         """Ask for a smaller region, if there can be one."""

@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, max_norm, norm2
+from .._arrays import EPS, Array, max_norm, norm2
+from .._core.noise import NOISE_MARGIN
 from .._steps.dense import eigenpairs
 from .._steps.radius import RadiusRule, reduction_ratio
 from . import batch
@@ -30,7 +31,7 @@ from .roughness import RoughnessMonitor
 # The constants were chosen on the Moré-Wild and CUTEst problems. The number of calls changed by
 # only a few per cent with each of those that were varied.
 RADIUS_RULE = RadiusRule(poor=0.1, good=0.5, shrink=1.0, grow=3.0, keep=0.0)
-# Factors of the radius after a failure: while the points may be to blame, at most, and at least.
+# Factors of the radius after a failed step: with badly poised points; otherwise at most; at least.
 SLIGHT_CUT, MILD_CUT, SHARP_CUT = 0.97, 0.6, 0.3
 # The region is as small as it may be if it could shrink by no more than this factor.
 AT_FLOOR = 0.7
@@ -38,14 +39,12 @@ AT_FLOOR = 0.7
 SHORT_SHARE, TINY_STEP = 0.1, 0.01
 # After a tiny step the radius becomes this many times its length, but this share at least.
 AROUND_TINY, DEEPEST_CUT = 5.0, 1e-3
-# After a good short step the next one is expected to predict this share as much.
-CONTRACTION = 0.01
 # The distance of points that serve the geometry. Nearer ones give better slopes but no curvature.
 GEOMETRY_STEP = 0.3
 # A multiplier is clearly positive if the Hessian may be wrong by this share of itself.
 HESSIAN_ERROR = 0.3
-# An iteration evens out this power of the curvatures, over the number of axes or this at least:
-# the shape must not run ahead of the Hessian. It waits for that many points for each axis too.
+# An iteration evens out the curvatures by the power RESHAPING / max(n, RESHAPING_AXES), so that the
+# shape does not run ahead of the Hessian. It begins once there are RESHAPING_AXES points an axis.
 RESHAPING, RESHAPING_AXES = 0.16, 4
 
 
@@ -101,15 +100,10 @@ class TrustRegionIteration:
     def _iterate(self, subproblem: Subproblem) -> Ending | None:
         step = subproblem.step()
         length, predicted = norm2(step), subproblem.decrease(step)
-        is_idle = predicted <= self.builder.merit.least_decrease(
-            self.builder.x, self.builder.outputs
-        )
-        is_short = length < SHORT_SHARE and (
-            self.missed > 0 or not subproblem.is_decisive(predicted)
-        )
-        # A batch carries its own geometry steps, and need not spend a round on one after a failure.
-        has_failed = self.missed > 0 and self.builder.batch_size == 1
-        if (is_idle or is_short or has_failed) and self._is_badly_poised(subproblem, step):
+        rounding = NOISE_MARGIN * EPS * abs(self.builder.value)
+        is_idle = predicted <= max(self.builder.noise, rounding)
+        is_short = length < SHORT_SHARE and not subproblem.is_decisive(predicted)
+        if (is_idle or is_short or self.missed) and self._is_badly_poised(subproblem, step):
             self._improve_geometry(subproblem, step, [] if is_idle else [step])
             return None
         if is_idle:
@@ -121,23 +115,22 @@ class TrustRegionIteration:
         if not self.missed:
             self._geometry_steps = 0
             ending = self._resize(subproblem, trial.length, factor)
-            # A step that gains far more than predicted shows that the curvature is overestimated.
-            if not (ending and trial.length <= SHORT_SHARE and trial.ratio < RADIUS_RULE.grow):
-                return None
-            return ending if CONTRACTION * predicted <= self.final.negligible(subproblem) else None
-        if ending := self._diagnose(subproblem, trial):
+            # A good short step at the final radius saves the iteration that would confirm it.
+            is_last = ending and trial.length <= SHORT_SHARE
+            return ending if is_last and predicted <= self.final.negligible(subproblem) else None
+        if ending := self._diagnose(trial):
             return ending
         if trial.error < math.inf and self._is_badly_poised(subproblem, step):
-            self._geometry_steps += self.builder.batch_size > 1
             self._resize(subproblem, 1.0, SLIGHT_CUT)
             return None
         ending = self._resize(subproblem, trial.length, min(factor, MILD_CUT))
-        return Ending.NONSMOOTH if ending and trial.error == math.inf else ending
+        is_blocked = trial.error == math.inf and predicted > self.final.negligible(subproblem)
+        return Ending.NONSMOOTH if ending and is_blocked else ending
 
-    def _diagnose(self, subproblem: Subproblem, trial: TrialStep) -> Ending | None:
+    def _diagnose(self, trial: TrialStep) -> Ending | None:
         if self._monitor.finds_noise(trial.error):
             return Ending.NOISE
-        return Ending.NONSMOOTH if self._monitor.is_obstructed(trial.error) else None
+        return Ending.NONSMOOTH if self._monitor.finds_kink() else None
 
     def _resize(self, subproblem: Subproblem, length: float, factor: float) -> Ending | None:
         """After a step of this length. The ending, if the region is as small as it may be."""
@@ -186,7 +179,7 @@ class TrustRegionIteration:
         return not self.builder.is_noisy and norm2(subproblem.model.slope_errors[:, 0]) > 1
 
     def _improve_geometry(self, subproblem: Subproblem, step: Array, trials: list[Array]) -> None:
-        """Evaluate downhill along the least known slope, or narrow a region that has no room."""
+        """Evaluate downhill along the least known slope. Narrow the region if that is blocked."""
         builder, sides = self.builder, subproblem.sides
         direction = self._least_known_slope(subproblem, step)
         direction = direction / math.copysign(norm2(direction), -direction @ subproblem.gradient)
@@ -198,13 +191,11 @@ class TrustRegionIteration:
             return
         steps = [step, *trials][: builder.batch_size]
         if self._evaluate(subproblem, steps, 0 * step, distance).error == math.inf:
-            back = sides.towards(-step / norm2(step), distance)
-            if not back.any() or builder.evaluate(builder.points(back[None]))[0][0] == math.inf:
-                builder.region.stretch(direction, MILD_CUT)
+            builder.region.stretch(direction, MILD_CUT)
 
     def _try(self, subproblem: Subproblem, step: Array) -> TrialStep:
         steps = batch.trial_steps(subproblem, step, self.builder.batch_size)
-        spread = GEOMETRY_STEP * max(norm2(step), SHORT_SHARE, subproblem.model.noise_ratio)
+        spread = GEOMETRY_STEP * max(norm2(step), SHORT_SHARE)
         trial = self._evaluate(subproblem, steps, step, spread)
         self.missed = subproblem.decrease(step) if trial.ratio < RADIUS_RULE.poor else 0.0
         return trial

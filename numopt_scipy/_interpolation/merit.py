@@ -7,9 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import EPS, Array, max_norm
+from .._arrays import Array, max_norm
 from .._core.gate import Gate
-from .._core.noise import NOISE_MARGIN
 from .._core.stop import Iterate, Stop
 from .._steps.half_spaces import HalfSpaces
 from .._steps.trust_subproblem import model_change
@@ -83,10 +82,6 @@ class MeritFunction:
         """The standard deviation of the merit."""
         return self.noise_model.level(self.objective(outputs))
 
-    def least_decrease(self, x: Array, outputs: Array) -> float:
-        """The predicted decrease at which a step is not worth its call."""
-        return max(self.noise(x, outputs), NOISE_MARGIN * EPS * abs(self.objective(outputs)))
-
     def measure_noise(self, x: Array, outputs: Array, line: Callable[[Array], Array]) -> None:
         """On the points `line(lengths)`; see `estimate_noise`."""
         self.noise_model.measure(lambda t: self.gate.values(line(t)), self.objective(outputs))
@@ -110,11 +105,7 @@ class MeritFunction:
         limit = test.tolerances.decrease_limit(test.scale(value))
         return np.inf if limit is None else max(limit, test.resolution(value))
 
-    def best_of(self, outputs: Array, x: Array) -> int:
-        """The row that makes the best answer, among noisy ones from around x."""
-        return int(self.values(outputs).argmin())
-
-    def stiffen(self) -> None:
+    def raise_penalty(self) -> None:
         """Prepare for the nonsmooth check, which has no model to adapt the merit function to."""
 
     def verdict(self, stop: Stop, centre: Iterate) -> Stop:

@@ -86,7 +86,9 @@ class InterpolationModel:
             covariance += variance
         own = REMAINDER * prior.higher**2 * np.square(norms * norms) + (variance + LEAST_VARIANCE)
         self._factor = _cholesky(covariance, own + NUGGET * covariance.diagonal())
-        whitened = self._whiten(np.concatenate([points, rises - bends(hessians, points)], axis=1))
+        whitened = self._whiten(
+            np.concatenate([points, rises - _quadratic_terms(hessians, points)], axis=1)
+        )
         self._design = whitened[:, :n]
         moments = matrix_product(self._design.T, whitened)
         self._information = moments[:, :n]
@@ -138,7 +140,7 @@ def squares(points: Array) -> Array:
     return np.asarray((points * points).dot(_ones(points.shape[1])))
 
 
-def bends(hessians: Array, points: Array) -> Array:
+def _quadratic_terms(hessians: Array, points: Array) -> Array:
     """s'Hs / 2, with a row for each point s and a column for each Hessian H."""
     count, n = points.shape
     if len(hessians) > n:

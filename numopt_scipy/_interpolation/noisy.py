@@ -13,7 +13,7 @@ from .._arrays import Array, norm2
 from . import batch
 from .builder import ModelBuilder
 from .final_radius import FinalRadius
-from .iteration import AT_FLOOR, MILD_CUT, RADIUS_RULE, SLIGHT_CUT, Ending, TrustRegionIteration
+from .iteration import AT_FLOOR, RADIUS_RULE, SLIGHT_CUT, Ending, TrustRegionIteration
 from .merit import Subproblem
 
 # In standard deviations of the noise: an error that it explains, and a step worth its call.
@@ -51,10 +51,10 @@ class NoisyIteration(TrustRegionIteration):
             builder.widen(max(factor, NOISY_GROWTH * trial.length), 1.0)
         elif not self.missed:
             self._resize(subproblem, trial.length, factor)
-        elif ending := self._diagnose(subproblem, trial):
+        elif ending := self._diagnose(trial):
             return ending
         else:
-            self._resize(subproblem, 1.0, NOISY_GROWTH**-0.5 if is_badly_poised else MILD_CUT)
+            self._resize(subproblem, 1.0, 1 / NOISY_GROWTH)
         # Noise that falls with f may let the run reach its final radius after all.
         is_inside = not is_badly_poised and trial.length < SLIGHT_CUT
         if not (is_inside and final.factor(subproblem.variation) > AT_FLOOR):
@@ -78,9 +78,8 @@ class NoisyIteration(TrustRegionIteration):
         return float(builder.merit.values((builder.outputs + subproblem.model.offsets)[None])[0])
 
     def _has_settled(self, subproblem: Subproblem) -> bool:
-        builder, calls, noise = self.builder, self.builder.gate.nfev, self.builder.noise
-        luck = min(max(self._centre_value(subproblem) - builder.value, 0.0), EXPLAINED * noise)
-        if builder.value + luck < self._record - noise:
-            self._record, self._record_at = builder.value + luck, calls
+        builder, calls = self.builder, self.builder.gate.nfev
+        if builder.value < self._record - builder.noise:
+            self._record, self._record_at = builder.value, calls
         patience = QUIET_CALLS * (builder.region.dimension + 1) * math.sqrt(builder.batch_size)
         return calls - self._record_at > patience

@@ -21,8 +21,6 @@ SLOPE_ERROR = 1e-4
 SHRUNK = 10.0
 # A run that has taken this many calls for each axis, in so small a region, is tested for a kink.
 SLOW_CALLS, SMALL_EXTENT = 15, 1e-3
-# So many more failed calls than defined ones are a hidden constraint, and no accident.
-MOST_FAILED_CALLS = 6
 
 
 def roughness(builder: ModelBuilder, subproblem: Subproblem) -> float:
@@ -32,12 +30,11 @@ def roughness(builder: ModelBuilder, subproblem: Subproblem) -> float:
     changes = builder.merit.evaluate(builder.points(steps)) - builder.outputs
     value, depth = builder.centre.value, builder.merit.test.depth(builder.centre.value)
     least = max(SIGNAL * builder.noise, FTOL * min(abs(value), depth), VANISHED * depth)
-    if not changes[0].any():  # a plateau, of which a rounded function is made
-        return subproblem.variation if subproblem.variation > least else 0.0
     weights = builder.merit.weights(builder.outputs)
     near, far = np.abs((changes - steps @ subproblem.model.jacobian.T) @ weights)
     least += SLOPE_ERROR * np.abs(changes[0]) @ np.abs(weights)
-    return float(near) if far / FARTHER**1.5 + least < near < math.inf else 0.0
+    # The power lies half-way between a kink's 1 and a smooth function's 2.
+    return float(near) if far / FARTHER**1.5 + least < near < builder.ceiling - builder.value else 0.0
 
 
 class RoughnessMonitor:
@@ -47,7 +44,6 @@ class RoughnessMonitor:
         self._builder = builder
         # Pairs of a radius and the model's error, with the radii falling.
         self._errors: list[tuple[float, float]] = []
-        self._failed_calls = 0
         self._tested_at = builder.gate.nfev
 
     def finds_noise(self, error: float) -> bool:
@@ -63,16 +59,11 @@ class RoughnessMonitor:
         builder.measure_noise()
         return builder.noise > max(SURPRISE * known, error / SIGNAL)
 
-    def is_obstructed(self, error: float) -> bool:
-        """Whether calls keep failing, or a slow run shows a kink."""
+    def finds_kink(self) -> bool:
+        """Only a slow run in a small region pays the two calls of the test."""
         builder, calls = self._builder, self._builder.gate.nfev
-        self._failed_calls = max(0, self._failed_calls + (1 if error == math.inf else -1))
-        if builder.extent() > SMALL_EXTENT:
-            return False
-        if self._failed_calls >= MOST_FAILED_CALLS:
-            return True
         is_slow = calls - self._tested_at > SLOW_CALLS * (builder.region.dimension + 1)
-        if not is_slow or builder.is_noisy:
+        if not is_slow or builder.is_noisy or builder.extent() > SMALL_EXTENT:
             return False
         self._tested_at = calls
         subproblem = builder.fit()  # the step that failed may still have moved the centre

@@ -5,16 +5,15 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._arrays import max_norm
-from .._core.noise import NOISE_MARGIN, SURPRISE
+from .._core.noise import SURPRISE
 from .._core.stop import Iterate, Status, Stop
 from .._termination import messages
 from .._termination.candidate import verify
-from .._termination.checks import ELSEWHERE, plateau
+from .._termination.checks import plateau
 from .._termination.nonsmooth import nonsmooth_minimum
 from .._termination.tolerances import FTOL
 from .builder import SIGNAL, ModelBuilder
-from .checks import InterpolationCandidate, neighbouring_stairs, weak_variables
+from .checks import InterpolationCandidate, lowest_seen, neighbouring_stairs, weak_variables
 from .design import WIDEST, initial_design, survey
 from .final_radius import FinalRadius
 from .iteration import AT_FLOOR, SHARP_CUT, Ending, TrustRegionIteration
@@ -22,20 +21,20 @@ from .merit import Subproblem
 from .noisy import NoisyIteration
 from .roughness import SHRUNK, SMALL_EXTENT, roughness
 
-# Where f bends across the region by more than this share of its depth, the variables are smaller
-# than was supposed, and a smooth f may well look like a kink. Above the second share the
-# nonsmooth check would only waste its calls.
+# If the model's curvature across the region exceeds this share of the depth of f, the variables are
+# smaller than was supposed, and a smooth f may look like a kink. Above the second share the
+# nonsmooth check would only waste its calls. Both were set on narrow peaks far from zero.
 COARSE_BEND, WILD_BEND = 1e-6, 1e-2
 # Each raises the penalty tenfold. More would mean that the constraints cannot hold.
-MOST_STIFFENINGS = 3
-CHECKS = neighbouring_stairs, nonsmooth_minimum, weak_variables, plateau
+MOST_PENALTY_RISES = 3
+CHECKS = neighbouring_stairs, nonsmooth_minimum, weak_variables, plateau, lowest_seen
 
 
 class InterpolationRun:
     def __init__(self, builder: ModelBuilder) -> None:
         self._builder, self._merit, self._final = builder, builder.merit, FinalRadius(builder)
         self._values_before: dict[Ending, float] = {}
-        self._stiffenings = 0
+        self._penalty_rises = 0
 
     def rounds(self) -> Generator[None, None, Stop]:
         """Yield after the initial design and after each iteration, and return the verdict."""
@@ -53,7 +52,8 @@ class InterpolationRun:
         """The verdict, or None once the region has been made ready to go on."""
         builder, final = self._builder, self._final
         if ending is Ending.NOISE:
-            return self._meet_noise()
+            self._adapt_to_noise()
+            return None
         if (subproblem := builder.fit()) is None:
             return self._verify(None)
         if builder.is_noisy and ending is not Ending.NONSMOOTH:
@@ -63,14 +63,19 @@ class InterpolationRun:
             builder.measure_noise()
             least = subproblem.variation if ending is Ending.NONSMOOTH else rough
             if builder.noise > max(SURPRISE * known, least / SIGNAL**2):
-                return self._meet_noise()
+                self._adapt_to_noise()
+                return None
             return self._conclude_if_rough(ending, subproblem, missed)
         if ending is Ending.NOISE_FLOOR:
-            return self._conclude_at_rounding()
+            if not self._is_loud():
+                return self._verify(messages.no_step_beats_noise(builder.noise))
+            self._adapt_to_noise()
+            return None
         # A step that failed leaves its prediction open.
         predicted = max(subproblem.decrease(subproblem.step()), missed)
-        negligible = final.negligible(subproblem)
-        if not (predicted <= negligible and final.is_level(subproblem)) and final.tighten():
+        if predicted > final.negligible(subproblem):
+            return None if final.tighten() else self._verify(None, predicted)
+        if final.may_hide_valley(missed) and final.tighten():
             return None
         # A regular minimum is located more sharply, so this one may lie at infinity.
         self._merit.test.is_singular = builder.extent() > SMALL_EXTENT
@@ -93,15 +98,6 @@ class InterpolationRun:
         self._builder.region.resize(SHARP_CUT)
         return None
 
-    def _conclude_at_rounding(self) -> Stop | None:
-        """Rounding may hide a slope along an axis that is too short, so each gets a longer try."""
-        if self._is_loud():
-            return self._meet_noise()
-        if not self._has_gained(Ending.NOISE_FLOOR):
-            return self._verify(messages.no_step_beats_noise(self._builder.noise))
-        self._reopen(1.0)
-        return None
-
     def _conclude_in_noise(self, ending: Ending) -> Stop | None:
         """The noise that hides any further decrease is measured where the run has ended."""
         builder, supposed = self._builder, self._builder.noise
@@ -113,32 +109,21 @@ class InterpolationRun:
                 return None
         return self._verify(messages.no_step_beats_noise(builder.noise))
 
-    def _meet_noise(self) -> Stop | None:
+    def _adapt_to_noise(self) -> None:
+        """Drop the Hessians, which were fitted to the noise, and sample a wider region."""
         builder = self._builder
         builder.is_noisy = self._is_loud()
-        if not (builder.is_noisy or self._has_gained(Ending.NOISE)):
-            return self._verify(messages.no_step_beats_noise(builder.noise))
-        self._reopen(SHRUNK, keeps_curvature=self._merit.noise_model.is_given)
-        return None
+        builder.region.hessians = np.zeros_like(builder.region.hessians)
+        builder.widen(SHRUNK, WIDEST)
+        survey(builder)
 
     def _verify(
         self, reason: str | None, predicted: float = 0.0, is_smooth: bool = True
     ) -> Stop | None:
-        builder, best = self._builder, self._builder.gate.best
-        if builder.is_noisy:
-            lowest = self._merit.best_of(builder.sample.outputs, builder.x)
-            builder.move_to(builder.sample.points[lowest], builder.sample.outputs[lowest])
-        if best is not None and best.value < builder.value == builder.centre.value:
-            # It is the point to be returned, and needs a verdict of its own if it lies elsewhere.
-            is_elsewhere = max_norm((best.x - builder.x) / builder.size) > ELSEWHERE
-            is_lower = builder.value - best.value > NOISE_MARGIN * builder.noise
-            if is_elsewhere and is_lower and self._has_gained(Ending.FINAL_RADIUS):
-                self._restart(best)
-                return None
-            if not (is_elsewhere and is_lower):
-                builder.move_to(best.x, self._merit.outputs_at(best))
+        """Apply the shared checks. Without a `reason`, the nonsmooth check must supply one."""
+        builder = self._builder
         if reason is None:
-            self._merit.stiffen()
+            self._merit.raise_penalty()
             builder.recentre(builder.x, builder.outputs)
         candidate = InterpolationCandidate(
             builder.gate,
@@ -156,8 +141,8 @@ class InterpolationRun:
             builder.move_to(outcome.point.x, self._merit.outputs_at(outcome.point))
             # Where the penalty was too low to end feasibly, the check goes on with a higher one.
             is_feasible = not builder.gate.constraints.infeasibility(builder.x)
-            self._stiffenings += not is_feasible
-            is_final = is_feasible or self._stiffenings > MOST_STIFFENINGS
+            self._penalty_rises += not is_feasible
+            is_final = is_feasible or self._penalty_rises > MOST_PENALTY_RISES
             return self._verify(outcome.reason if is_final else None, is_smooth=False)
         self._restart(outcome.point)
         return None
@@ -170,20 +155,12 @@ class InterpolationRun:
         self._final = FinalRadius(builder)
         survey(builder)
 
-    def _reopen(self, factor: float, keeps_curvature: bool = True) -> None:
-        """Widen the region, and look along each of its axes afresh."""
-        builder, region = self._builder, self._builder.region
-        if not keeps_curvature:
-            region.hessians = np.zeros_like(region.hessians)
-        elif builder.latest:
-            region.align(builder.latest[0].hessian)
-        builder.widen(factor, WIDEST)
-        survey(builder)
-
     def _is_loud(self) -> bool:
         """Whether the noise is worth averaging. Less only limits the region."""
         value = self._builder.centre.value
-        return self._builder.noise > FTOL * max(abs(value), self._merit.test.variation(value) / 1e3)
+        # Where f tends to zero by cancellation, its rounding error does not.
+        size = max(abs(value), self._merit.test.variation(value) / 1e3)
+        return self._builder.noise > FTOL * size
 
     def _has_gained(self, occasion: Ending) -> bool:
         """Whether f has fallen since the last occasion of this kind. True the first time."""

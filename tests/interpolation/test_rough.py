@@ -59,8 +59,9 @@ def test_a_curved_ridge_gives_no_false_success(weight):
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e10, 1e300])
-def test_calls_that_fail_at_random(failure):
-    generator = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", [0, 1, 2, 4])  # with which the first call does not fail
+def test_calls_that_fail_at_random(failure, seed):
+    generator = np.random.default_rng(seed)
     result = solve(lambda x: failure if generator.random() < 0.2 else bowl(x), START)
     assert_right(result, CENTRE)
     assert result.nfev < 150

@@ -24,7 +24,7 @@ import numpy as np
 from ..._arrays import EPS, Array, Mask, max_norm, norm2
 from ..._core.noise import NOISE_MARGIN, estimate_noise
 from ..._core.objective import Objective
-from ..._core.stop import Iterate, Stop
+from ..._core.stop import Iterate, Status, Stop
 from ..._geometry.polyhedron import no_feasible_point
 from ..._interpolation.ellipsoid import Ellipsoid
 from ..._interpolation.merit import MeritFunction, Subproblem
@@ -45,11 +45,16 @@ REWEIGHTING = 4.0
 FUNNEL = 0.03
 # A feasible point will do within this share of the scale of f: what the nonsmooth check resolves.
 FEASIBLE_GAP = 1e-7
-# Gauss-Newton steps in a correction, and halvings of a step that the models themselves reject.
-CORRECTIONS, MODEL_CUTS = 2, 4
+# Halvings of a step that the models themselves reject.
+MODEL_CUTS = 4
 # Rows count as dependent, and a step as on a row, to this share: the root of the normal step's
 # ridge, whose equations square their condition.
 DEPENDENT_ROWS = 1e-6
+
+NOISY_ROWS = (
+    "Stalled: noise in the constraints hides whether x is a minimum. Their gradients may vanish or "
+    "be dependent here: restate them, or make them more accurate."
+)
 
 
 class LinearisedRows(NamedTuple):
@@ -80,22 +85,15 @@ class LinearisedRows(NamedTuple):
 
 def normal_step(rows: LinearisedRows, sides: HalfSpaces, radius: float) -> Array:
     """The shortest step of least violation, on which no inequality that holds is given up."""
-    step = np.zeros(rows.matrix.shape[1])
     targets = -rows.violation(np.zeros(rows.lower.size))
-    is_equality = rows.lower == rows.upper
-    is_soft = is_equality | (targets != 0)
-    while targets[is_soft].any():
-        soft = rows.matrix[is_soft]
-        gram = soft.T @ soft
-        gram += DEPENDENT_ROWS**2 * gram.trace() * np.eye(step.size)
-        hard = rows.joined(sides, ~is_soft)
-        step = hard.best_step(-targets[is_soft] @ soft, gram, radius, step)
-        # An inequality that has come to hold need not be pulled back to its side.
-        holds = is_soft & ~is_equality & (rows.violation(rows.matrix @ step) == 0)
-        if not holds.any():
-            break
-        is_soft &= ~holds
-    return step
+    if not targets.any():
+        return np.zeros(rows.matrix.shape[1])
+    is_soft = (rows.lower == rows.upper) | (targets != 0)
+    unit = max_norm(rows.matrix[is_soft].ravel()) or 1.0  # keeps the squares in range
+    soft = rows.matrix[is_soft] / unit
+    gram = soft.T @ soft
+    gram += DEPENDENT_ROWS**2 * gram.trace() * np.eye(len(gram))
+    return rows.joined(sides, ~is_soft).best_step(-targets[is_soft] @ soft / unit, gram, radius)
 
 
 def tangential_step(
@@ -138,30 +136,23 @@ class CompositeSubproblem(Subproblem):
         lower, upper = (self._weights * (side - outputs[1:]) for side in (merit.lower, merit.upper))
         self._rows = LinearisedRows(self._weights[:, None] * model.jacobian[1:], lower, upper)
         self.violation = norm2(self._rows.violation(np.zeros(lower.size)))
-        # The working set of the last step gives the multipliers, unless this step has another.
-        step = normal = normal_step(self._rows, sides, NORMAL_SHARE)
-        rows = self._rows.widened(self._rows.matrix @ normal)
-        for _ in range(2):
-            self._estimate_multipliers(merit.held, merit.held_sides)
-            step = tangential_step(model.jacobian[0], self.hessian, rows, sides, step, 1.0)
-            before = merit.held, merit.held_sides
-            merit.held, merit.held_sides = self._held(step), sides.gaps(step) <= DEPENDENT_ROWS
-            if all(map(np.array_equal, before, (merit.held, merit.held_sides))):
-                break
-        self._linear_step = step
+        self._estimate_multipliers(merit.held, merit.held_sides)
+        self._linear_step = step = self._composite_step(1.0)
+        merit.held, merit.held_sides = self._held(step), sides.gaps(step) <= DEPENDENT_ROWS
         #: How much of the violation the linearised constraints can remove.
         self.removed = self.violation - norm2(self._rows.violation(self._rows.matrix @ step))
         rise = model_change(model.jacobian[0], self.hessian, step)
         self.parameter = merit.update_parameter(self.multipliers, rise, self.removed)
-        pressing = self.parameter * np.abs(self._rows.matrix[merit.held != 0]).max(initial=0.0)
-        self.variation = max(max_norm(model.jacobian[0]), pressing) + max_norm(self.hessian.ravel())
+        self.variation = max_norm(model.jacobian[0]) + max_norm(self.hessian.ravel())
 
     def step(self, radius: float = 1.0) -> Array:
         step = self._linear_step if radius == 1 else self._composite_step(radius)
         for _ in range(MODEL_CUTS):
+            if not step.any():
+                return step
             best = self._corrected(step)
             is_within = self._violation_after(best) <= max(self.violation, FUNNEL)
-            if (is_within and self.decrease(best) > 0) or not step.any():
+            if is_within and self.decrease(best) > 0:
                 break
             step = self._composite_step(norm2(step) / 2)
         return best
@@ -180,17 +171,14 @@ class CompositeSubproblem(Subproblem):
         return tangential_step(self.model.jacobian[0], self.hessian, rows, sides, normal, radius)
 
     def _corrected(self, step: Array) -> Array:
-        """Gauss-Newton steps give the quadratic rows the values that the linear ones had."""
+        """A Gauss-Newton step gives the quadratic rows the values that the linear ones had."""
         model, planned, is_held = self.model, self._rows.matrix @ step, self._held(step) != 0
         lower, upper = (np.where(is_held, planned, side) for side in self._rows[1:])
-        steps, reach = [step], norm2(step) / 2
-        for _ in range(CORRECTIONS if reach else 0):
-            changes = self._weights * model.changes(step)[1:]
-            jacobian = self._rows.matrix + self._weights[:, None] * (model.hessians[1:] @ step)
-            rows = LinearisedRows(jacobian, lower - changes, upper - changes)
-            sides = HalfSpaces(self.sides.normals, self.sides.gaps(step))
-            steps.append(step := step + normal_step(rows, sides, reach))
-        return max(steps, key=self.decrease)
+        changes = self._weights * model.changes(step)[1:]
+        jacobian = self._rows.matrix + self._weights[:, None] * (model.hessians[1:] @ step)
+        rows = LinearisedRows(jacobian, lower - changes, upper - changes)
+        sides = HalfSpaces(self.sides.normals, self.sides.gaps(step))
+        return max(step, step + normal_step(rows, sides, norm2(step) / 2), key=self.decrease)
 
     def _held(self, step: Array) -> Array:
         """1 for a row at or beyond its upper side after a step, -1 for the lower, and else 0."""
@@ -200,7 +188,7 @@ class CompositeSubproblem(Subproblem):
         return np.where(lower == upper, 1.0, signs)
 
     def _estimate_multipliers(self, held: Array, held_sides: Mask) -> None:
-        """By least squares; that of an inequality with the wrong sign is zero."""
+        """By least squares on the last working set. One of the wrong sign becomes zero."""
         matrix, lower, upper = self._rows
         normals, self.multipliers = matrix[held != 0], np.zeros(held.size)
         if count := len(normals):
@@ -227,10 +215,12 @@ class PenaltyFunction(MeritFunction):
         self.lower, self.upper = constraints.lower[self._rows], constraints.upper[self._rows]
         #: W and μ. Until the first model there is no penalty, and the centre stays at the start.
         self.row_weights, self.parameter = np.zeros(self.lower.size), 0.0
-        #: The working set of the last step: see `CompositeSubproblem`.
+        #: The working set of the last step: its rows, with their signs, and its linear sides.
         self.held, self.held_sides = 1.0 * (self.lower == self.upper), np.zeros(0, bool)
-        self._multipliers, self._row_noise, self._least_misses = np.zeros((3, self.lower.size))
+        self._multipliers, self._row_noise = np.zeros((2, self.lower.size))
         self._may_relax, self._first_value = True, start.value
+        # The largest change of f over the size of x, by the slopes of any model.
+        self._steepest = 0.0
 
     def evaluate(self, points: Array) -> Array:
         rows: list[Array] = []
@@ -270,9 +260,7 @@ class PenaltyFunction(MeritFunction):
 
         self.noise_model.measure(partial(along, 0), outputs[0])
         rows = range(1, outputs.size)
-        found = np.array([estimate_noise(partial(along, i), outputs[i]) for i in rows])
-        # One estimate among many is far too low by chance, so an earlier one is slow to be dropped.
-        self._row_noise = np.clip(self._row_noise, found, NOISE_MARGIN * found)
+        self._row_noise = np.array([estimate_noise(partial(along, i), outputs[i]) for i in rows])
 
     def subproblem(
         self,
@@ -289,20 +277,14 @@ class PenaltyFunction(MeritFunction):
         constraints.set_noise(x, self._rows, self._row_noise)
         reach = np.sqrt(squares(slopes * self.gate.scale.at(x))) + self._misses(outputs)
         drift = reach * self.row_weights
-        misses, weights = self._misses(outputs), self.row_weights
-        self._may_relax = norm2(weights * misses) <= max(
-            FUNNEL, norm2(weights * self._least_misses)
-        )
-        if self._may_relax:
-            self._least_misses = misses
+        self._may_relax = norm2(self.row_weights * self._misses(outputs)) <= FUNNEL
         is_stale = (reach > 0) & (
             (self._may_relax & (drift > REWEIGHTING)) | (drift < 1 / REWEIGHTING)
         )
         self.row_weights = np.where(is_stale, 1 / reach, self.row_weights)
-        if not self.parameter:  # at first a row is worth as much as f
-            self.parameter = (
-                norm2(model.jacobian[0] @ region.inverse * self.gate.scale.at(x)) or 1.0
-            )
+        slope = norm2(model.jacobian[0] @ region.inverse * self.gate.scale.at(x))
+        self._steepest = max(self._steepest, slope)
+        self.parameter = self.parameter or slope or 1.0  # at first a row is worth as much as f
         subproblem = CompositeSubproblem(self, model, sides, outputs)
         self._multipliers = subproblem.multipliers * self.row_weights
         return subproblem
@@ -320,34 +302,27 @@ class PenaltyFunction(MeritFunction):
             self.parameter = max(needed, (self.parameter + needed) / 2)
         return self.parameter
 
-    def least_decrease(self, x: Array, outputs: Array) -> float:
-        """While the centre is infeasible, every step counts."""
-        return 0.0 if self._constraints.infeasibility(x) else super().least_decrease(x, outputs)
-
     def negligible(self, x: Array, outputs: Array, subproblem: Subproblem) -> float:
         """At an infeasible centre nothing is, unless the violation can hardly fall."""
         assert isinstance(subproblem, CompositeSubproblem)
         negligible = super().negligible(x, outputs, subproblem)
-        penalty = self.parameter * subproblem.violation
         if not self._constraints.infeasibility(x):
-            return negligible + 2 * penalty  # f may fall by as much as the penalty does
+            return negligible
         is_stationary = subproblem.removed <= FTOL**0.5 * subproblem.violation
-        return max(negligible, FTOL * penalty) if is_stationary else 0.0
+        return (
+            max(negligible, FTOL * self.parameter * subproblem.violation) if is_stationary else 0.0
+        )
 
-    def best_of(self, outputs: Array, x: Array) -> int:
-        """A feasible one, if only noise tells it from the lowest."""
-        values, allowance = self.values(outputs), self._constraints.allowance(x)[self._rows]
-        is_infeasible = (self._misses(outputs) > allowance).any(axis=1)
-        resolution = NOISE_MARGIN * self.noise(x, outputs[values.argmin()])
-        return int((values + resolution * is_infeasible).argmin())
-
-    def stiffen(self) -> None:
+    def raise_penalty(self) -> None:
         """At a kink the multipliers are only guessed."""
         self.parameter *= KINK_MARGIN
 
     def verdict(self, stop: Stop, centre: Iterate) -> Stop:
         """The centre is the answer: points that are lower only use up the rows' tolerance."""
         constraints, best = self._constraints, self.gate.best
+        resolution = NOISE_MARGIN * norm2(self._sensitivities()[1:] * self._row_noise)
+        if stop.status == Status.CONVERGED and resolution > self._steepest > 0:
+            return Stop(Status.STALLED, NOISY_ROWS)
         if not constraints.infeasibility(centre.x):
             return Stop(stop.status, stop.message, centre)
         if best is not None and not constraints.infeasibility(best.x):
