@@ -34,7 +34,8 @@ def roughness(builder: ModelBuilder, subproblem: Subproblem) -> float:
     near, far = np.abs((changes - steps @ subproblem.model.jacobian.T) @ weights)
     least += SLOPE_ERROR * np.abs(changes[0]) @ np.abs(weights)
     # The power lies half-way between a kink's 1 and a smooth function's 2.
-    return float(near) if far / FARTHER**1.5 + least < near < builder.ceiling - builder.value else 0.0
+    is_rough = far / FARTHER**1.5 + least < near
+    return float(near) if is_rough and builder.value + near < builder.ceiling else 0.0
 
 
 class RoughnessMonitor:

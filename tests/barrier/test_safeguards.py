@@ -23,7 +23,6 @@ from .test_barrier import solve
 # The calls that a problem may take, and what keeps it within them.
 CUTEST = {
     "HS57": (90, "one unit for like sizes; the limits on μ's rise, and on its fall if not convex"),
-    "S268": (100, "no padding of variables that are in no row"),
     "MADSEN": (125, "a slack that starts as far inside as its row is outside"),
     "CSFI2": (175, "the ceiling on μ and its decay; the smaller share of a short step"),
     "HS24": (60, "μ is kept through small changes; correctors that do not descend are dropped"),

@@ -78,11 +78,7 @@ class Kkt:
         parts = sigma, -d, hessian.matrix.data, jacobian.data, jacobian.data
         entries = np.concatenate(parts) * scale[self._rows] * scale[self._columns]
         identity = np.append(units.f * (scale[:n] / units.x) ** 2, np.zeros(m))
-        # A variable needs padding only to the extent that it takes part in the rows.
-        parts_in_rows = np.bincount(
-            jacobian.indices, entries[entries.size - jacobian.nnz :] ** 2, n
-        )
-        padding = np.append(np.minimum(parts_in_rows, 1.0), -np.ones(m))
+        padding = np.repeat([1.0, -1.0], [n, m])
 
         diagonal, least, self.shift = entries[: n + m].copy(), self._pattern.least_pivot, 0.0
         while True:
