@@ -75,7 +75,7 @@ class InterpolationRun:
         predicted = max(subproblem.decrease(subproblem.step()), missed)
         if predicted > final.negligible(subproblem):
             return None if final.tighten() else self._verify(None, predicted)
-        if final.may_hide_valley(missed) and final.tighten():
+        if final.may_hide_valley(missed) and self._has_gained(ending) and final.tighten():
             return None
         # A regular minimum is located more sharply, so this one may lie at infinity.
         self._merit.test.is_singular = builder.extent() > SMALL_EXTENT
