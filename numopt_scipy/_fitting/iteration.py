@@ -165,8 +165,6 @@ class _FitRun:
         self._ratio = model.reduction(trial) / step.predicted if trial else 0.0
         if model.norm.loss is not None:
             self._lineariser.learn(self._ratio)
-        if not trial and change <= SHORT_FIT_STEP and not model.jacobian.accurate:
-            return model.point
         return trial
 
     def _note(self, trial: FitPoint) -> None:

@@ -101,20 +101,16 @@ class ConjugateGradient(Direction):
 
 
 class ScaledConjugateGradient(ConjugateGradient):
-    """A search starts where the tangent falls as in the last (Nocedal and Wright, section 3.5)."""
+    """A search starts at the length with which the last one ended."""
 
-    _length, _last_slope = 1.0, 0.0
+    _length = 1.0
 
     def step(self, point: Point) -> Array:
-        direction = super().step(point)
-        slope = float(self._proposed[0] @ direction)
-        if self._last_slope and slope < 0:
-            self._length = min(self._last_slope / slope, 10 * self._length)
-        return self._length * direction
+        return self._length * super().step(point)
 
     def learn(self, secant: Secant, length: float) -> None:
         super().learn(secant, length)
-        self._length, self._last_slope = self._length * length, secant.old_slope
+        self._length *= length
 
 
 def _preconditioning(objective: Objective, given: Operator) -> Callable[[Array], Array]:

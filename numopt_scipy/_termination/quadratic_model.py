@@ -104,9 +104,6 @@ def quadratic_minimum(
             has_narrowed |= attempt > 0 and bool((narrowing < 0.5).any())
             if (factors == 1).all():
                 return None
-        elif has_narrowed and model.is_weak.any() and candidate.is_noise_heavy():
-            # f is not level along that direction: it is a valley that curves away.
-            return messages.hidden_by_noise(candidate.resolution / NOISE_MARGIN)
         elif (factors == 1).all():
             is_slight = model.error < model.curvatures[0] < _ample(candidate) / 10
             if is_slight and not candidate.reason and candidate.measure_noise():

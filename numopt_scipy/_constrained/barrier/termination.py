@@ -49,9 +49,6 @@ class Termination:
         point, step, self._length = new.point, new.point.x - old.point.x, length
         relative = max_norm(step / self._programme.objective.scale.at(point.x))
         self._test.observe(point.value, relative)
-        if self._test.iterations == 1 and relative**2:
-            change = new.slopes.gradient - old.slopes.gradient
-            self._test.imply(float(step @ change) / relative**2)
         fields = partial(self._programme.constraints.fields, point.x, new.y)
         return Iterate(point.x, point.value, new.slopes.gradient, fields)
 
