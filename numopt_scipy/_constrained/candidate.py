@@ -97,6 +97,10 @@ class ConstrainedCandidate(GradientCandidate):
         changes[is_near] -= (rows[is_near] - self.point.rows) @ self.multipliers
         return Probes(list(map(Iterate, points, values.tolist())), changes)
 
+    def changes_of_f(self, steps: Array) -> Array:
+        points = map(self.first_order.polyhedron.nearest, self.gate.box.move(self.point.x, steps))
+        return self.values(np.array(list(points))) - self.point.value
+
     def measure_noise(self) -> bool:
         """That of f, and that of the constraints."""
         gate, x, value = self.gate, self.point.x, self.point.value

@@ -98,7 +98,9 @@ def smooth_corner(candidate: ConstrainedCandidate) -> Finding:
     sides = np.count_nonzero(bounds) + np.count_nonzero(rows & candidate.gate.constraints.linear)
     if not (candidate.reason and candidate.gradient.is_estimated and sides > 1):
         return None
-    x = candidate.gate.box.move(point.x, XTOL * candidate.first_order.irregular_way(point.x))
+    # A side that blocks a step is left by the opposite one, so this blend leaves them all.
+    ahead, behind = (candidate.first_order.irregular_way(point.x, sign) for sign in (1, -1))
+    x = candidate.gate.box.move(point.x, XTOL * (ahead + behind / 2))
     tangent = point.gradient * (x - point.x)
     shortfall = point.value + tangent.sum() - candidate.values(x[None])[0]
     if shortfall > KINK_SHARE * np.abs(tangent).sum() + candidate.negligible:

@@ -147,10 +147,10 @@ class FirstOrder:
         # Those are along directions as long as x, and lack the basic variables.
         return np.asarray((measured if measured.size == size.size else median(measured)) / size**2)
 
-    def irregular_way(self, x: Array) -> Array:
+    def irregular_way(self, x: Array, sign: int = 1) -> Array:
         """A fixed step of about the size of x along no axis, within the bounds and linear rows."""
         wish = self.objective.box.irregular_direction(x, self.objective.scale.at(x), 1.0)
-        return self.polyhedron.feasible_part(x, wish)
+        return self.polyhedron.feasible_part(x, sign * wish)
 
     def refine_jacobian(self, x: Array) -> bool:
         """Measure the constraints' noise and fit their differences to it. False if that is done."""

@@ -14,7 +14,7 @@ from .._termination.candidate import Finding, Resume, verify
 from .._termination.checks import lowest_point, plateau
 from .._termination.curvature import second_order, unexplored_directions
 from .._termination.gradient_checks import idle_variables, noisy_differences
-from .._termination.nonsmooth import nonsmooth_minimum
+from .._termination.nonsmooth import nonsmooth_minimum, steep_edge
 from .._termination.nonsmooth.detection import curvature_is_smooth
 from .._termination.quadratic_model import MOST_DIRECTIONS
 from .._termination.tolerances import FTOL, SLOPE, StoppingTest, Tolerances
@@ -44,6 +44,7 @@ ON_ARRIVAL: Checks = (
     nonsmooth_minimum,
 )
 ON_STALL: Checks = (
+    steep_edge,
     forward_differences,
     given_derivatives,
     noisy_differences,

@@ -12,7 +12,7 @@ from .._derivatives.differences import LONGEST_STEP, SECOND_STEP
 from .._termination import messages
 from .._termination.candidate import Candidate, Finding, Probes, Resume, verify
 from .._termination.checks import lower_along, lowest_point, plateau
-from .._termination.nonsmooth import nonsmooth_minimum, unless_lower
+from .._termination.nonsmooth import edge_of_domain, nonsmooth_minimum, unless_lower
 from .._termination.nonsmooth.detection import shows_kink
 from .._termination.quadratic_model import (
     MOST_MODELLED,
@@ -153,6 +153,7 @@ def vanished(candidate: ValueCandidate) -> Finding:
 
 
 CHECKS: tuple[Callable[[ValueCandidate], Finding], ...] = (
+    edge_of_domain,
     smoothness,
     weak_directions,
     face_minimum,

@@ -10,13 +10,14 @@ from itertools import combinations
 
 import numpy as np
 
-from .._arrays import Array, max_norm, norm2
+from .._arrays import EPS, Array, max_norm, norm2
 from .._core.noise import NOISE_MARGIN
 from .._core.stop import Status, Stop
 from .._derivatives.mismatch import WRONG_SHARE, find_mismatch
 from .._termination import messages
 from .._termination.candidate import Candidate, Finding, Probes, Resume
 from .._termination.checks import lower_along, plateau
+from .._termination.nonsmooth.detection import find_wall
 from .linearisation import FitLineariser
 from .model import WEAK_REACH, FitModel, FitStep, StepRegion
 from .point import FitPoint
@@ -94,6 +95,17 @@ class FitCandidate(Candidate):
     def stalled(self) -> Stop:
         predicted, tolerance = self.model.stationarity(), self.test.tolerance(self.model)
         return messages.fit_stalled(predicted, tolerance, self.advice, self.point)
+
+
+def no_leap(candidate: FitCandidate) -> Finding:
+    """The residuals do not leap beside x. Differences would take that for noise, or for a kink."""
+    model, is_small = candidate.model, candidate.point.value < EPS**0.5 * candidate.gate.first.value
+    is_drowned = model.resolution > WRONG_SHARE and not is_small
+    is_in_doubt = is_drowned or not (candidate.reason or candidate.test.level(model))
+    if not is_in_doubt or find_wall(candidate) in (None, math.inf):
+        return None
+    candidate.advice = messages.LEAP
+    return candidate.stalled()
 
 
 def forward_differences(candidate: FitCandidate) -> Finding:
@@ -318,7 +330,7 @@ def last_step(candidate: FitCandidate) -> Finding:
 
 
 Checks = tuple[Callable[[FitCandidate], Finding], ...]
-_JACOBIAN: Checks = forward_differences, known_noise, given_jacobian
+_JACOBIAN: Checks = no_leap, forward_differences, known_noise, given_jacobian
 _ELSEWHERE: Checks = neglected_directions, weak_directions, released_kinks, last_step
 ON_ARRIVAL: Checks = (*_JACOBIAN, *_ELSEWHERE)
 ON_STALL: Checks = (*_JACOBIAN, fresh_steps, level_slopes, *_ELSEWHERE)

@@ -17,7 +17,7 @@ from .._termination import messages
 from .._termination.candidate import Finding, GradientCandidate, Resume, verify
 from .._termination.checks import lowest_point, plateau
 from .._termination.curvature import second_order, unexplored_directions
-from .._termination.nonsmooth import edge_of_domain, nonsmooth_minimum
+from .._termination.nonsmooth import nonsmooth_minimum, steep_edge
 from .._termination.nonsmooth.detection import curvature_is_smooth
 from .._termination.nonsmooth.orthant import l1_minimum
 from .._termination.quadratic_model import MOST_DIRECTIONS
@@ -47,10 +47,10 @@ ON_ARRIVAL: dict[Curvature, Checks] = {
     Curvature.EXACT: (*_GRADIENT, *_ELSEWHERE),
 }
 ON_STALL: Checks = (
+    steep_edge,
     *_GRADIENT,
     first_order.noisy_differences,
     l1_minimum,
-    edge_of_domain,
     second_order,
     curvature_is_smooth,
     first_order.smaller_gradient,

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, max_norm
 from .._core.noise import NOISE_MARGIN
 from .._core.stop import Iterate, Stop
 from .._termination import messages
 from .._termination.candidate import Candidate, Finding, Probes, Resume
 from .._termination.checks import MOST_PLATEAUS, lowest_point
+from .._termination.quadratic_model import SHORTEST
 from .builder import ModelBuilder
 
 # By the model a variable may have no effect below this share of the largest. On plateaus the
@@ -91,7 +92,9 @@ def neighbouring_stairs(candidate: InterpolationCandidate) -> Finding:
     if candidate.reason and not builder.is_noisy and ties <= builder.region.dimension + 1:
         return None
     treads = np.diag(FIRST_TREAD * np.minimum(builder.region.reach, reach))
-    if candidate.probe(FIRST_TREAD * treads.sum(axis=0)[None]).changes[0] != 0:
+    (point,), (change,) = candidate.probe(FIRST_TREAD * treads.sum(axis=0)[None])
+    # A step that x loses in its own rounding shows no stair.
+    if change != 0 or max_norm((point.x - builder.x) / candidate.size) < SHORTEST:
         return None
     found, offset, lowest = None, 0 * reach, 0.0
     for tread in (*treads, *-treads):

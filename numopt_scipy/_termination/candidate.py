@@ -55,6 +55,8 @@ class Candidate:
     #: steps along which f does not change, one in each row, and the step of a measured model.
     flat: Array | None = field(default=None, init=False)
     newton_step: Array | None = field(default=None, init=False)
+    #: From this value up, f counts as undefined.
+    ceiling: float = field(default=math.inf, init=False)
     remarks: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
@@ -86,6 +88,10 @@ class Candidate:
         points = self.gate.box.move(self.point.x, steps)
         values = self.gate.values(points)
         return Probes(list(map(Iterate, points, values.tolist())), values - self.point.value)
+
+    def changes_of_f(self, steps: Array) -> Array:
+        """As `probe`, but of f itself, and wherever the run might have called it."""
+        return self.probe(steps).changes
 
     def values(self, points: Array) -> Array:
         """f at a batch of points that keep the bounds and the linear constraints."""

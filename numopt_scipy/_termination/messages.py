@@ -7,6 +7,7 @@ from .._core.stop import Iterate, Status, Stop
 # Of the variables without effect, this many are named.
 MOST_NAMED = 5
 
+LEAP = "The residuals leap up just beyond this point. If that is a penalty, give bounds instead."
 AT_INFINITY = "f still falls further out, so the minimum seems to lie at infinity."
 POOR_FIT = "The fit may be poor"
 NOT_SMOOTH = (

@@ -30,6 +30,8 @@ MOST_WIDENING, MOST_ROUNDS = 100.0, 12
 ROUNDS_AT_ZERO = 2
 # No node moves a variable further than this share of its reach, which keeps its sign.
 LONGEST = 0.9
+# Over a shorter step, relative to its size, x is only rounded, and f would seem level.
+SHORTEST = 10 * EPS
 # A curvature is tested this many times as far out as its nodes. The second difference then grows
 # 4-fold at a kink, 16-fold on a parabola and 256-fold on a quartic; that of noise does not grow.
 STRETCH = 4.0
@@ -155,6 +157,8 @@ def _is_level(candidate: Candidate, model: Eigenmodel) -> bool:
 
 def _interpolate(candidate: Candidate, directions: Array) -> Eigenmodel | None:
     """From two nodes on each direction and one for each pair. None if f is not defined there."""
+    lengths = np.abs(directions / candidate.size).max(axis=1, keepdims=True)
+    directions = directions * np.where(lengths > 0, np.maximum(SHORTEST / lengths, 1.0), 1.0)
     rooms = np.array([[candidate.room(side * step) for step in directions] for side in (-1, 1)])
     directions, rooms = directions[usable := rooms.max(axis=0) > EPS], rooms[:, usable]
     if not (k := len(directions)):

@@ -7,7 +7,7 @@ from scipy.special import expit
 from benchmarks.trust.parts import logistic_loss, root_of
 from tests.methods import CENTRE, COUPLING, START
 
-from .examples import DIRECT, FAST, INTERPOLATING, example, on_every_method
+from .examples import DIRECT, FAST, FITTING, INTERPOLATING, example, on_every_method
 
 
 def logit_with_income():
@@ -69,7 +69,27 @@ def wall_across_the_valley(beyond):
     return example(fun, [-1.2, 1], 1, {"interpolation_newton"}, atol=1e-5)
 
 
+def bowl_behind_a_wall(penalty, solved_by):
+    """Beyond x + y = 2 the residuals are those of `penalty`."""
+
+    def residuals(x):
+        return x - [3, 2] if x.sum() <= 2 else penalty(x - [3, 2])
+
+    return example(residuals, [-1, 0.5], [1.5, 0.5], solved_by, norm=2, unit=20)
+
+
+FOLLOWING_WALLS = (FAST | DIRECT) - FITTING - {"barrier"}
 EXAMPLES = {
+    "wall_of_a_huge_constant": bowl_behind_a_wall(lambda r: np.full(2, 1e5), FOLLOWING_WALLS),
+    "wall_of_an_added_penalty": bowl_behind_a_wall(lambda r: r - 100, FOLLOWING_WALLS),
+    "wall_of_nan": bowl_behind_a_wall(lambda r: r * np.nan, FOLLOWING_WALLS),
+    "kink_into_a_corner_of_rows": example(
+        lambda x: 2 * abs(x[0] - x[1]) - x.sum() + x @ x / 2,
+        [0, 0],
+        1,
+        {"auto", "sqp", "zettl"},
+        constraints=[LinearConstraint(np.eye(2), 0, 5)],
+    ),
     "logit_with_income": logit_with_income(),
     "minimum_at_a_kink": example(
         lambda x: (x[0] - 1) ** 2 + (x[1] - 0.1) ** 2 + (x[0] * x[1]) ** 2 + 0.5 * np.abs(x).sum(),

@@ -12,6 +12,7 @@ from ..._termination import gradient_checks
 from ..._termination.candidate import Finding, GradientCandidate, Resume, verify
 from ..._termination.checks import lower_along, lowest_point, plateau
 from ..._termination.curvature import second_order
+from ..._termination.nonsmooth.detection import find_wall
 from ..._termination.tolerances import XTOL
 from .face import FaceCandidate
 from .interior import State
@@ -35,6 +36,8 @@ def check_derivatives(face: FaceCandidate) -> Stop | Resume | None:
         gradient=face.gradient,
         slopes=state.slopes.gradient,
     )
+    if not face.reason and find_wall(candidate) is not None:
+        return face.stalled()
     finding = (
         gradient_checks.noisy_differences(candidate)
         or gradient_checks.given_gradient(candidate)

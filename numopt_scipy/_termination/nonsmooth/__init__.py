@@ -1,11 +1,12 @@
 """The check of a point where no smooth model fits: on a kink, or on the edge of f's domain."""
 
-import numpy as np
+import math
 
 from ..._arrays import norm2
 from ..candidate import Candidate, Finding, GradientCandidate, Resume
 from ..tolerances import XTOL
 from .bundle import Bundle
+from .detection import find_wall
 from .neighbourhood import Neighbourhood
 
 # A bundle holds some n cuts of n numbers, and solves a quadratic programme for each.
@@ -23,15 +24,21 @@ def nonsmooth_minimum(candidate: Candidate) -> Finding:
     return Bundle(Neighbourhood(candidate)).run()
 
 
-def edge_of_domain(candidate: GradientCandidate) -> Finding:
-    """Where f is steep it is defined all around. If not, smooth models would only creep on."""
-    slope, gain = norm2(candidate.projected_slopes() * candidate.size), 100 * candidate.negligible
-    if not gain < XTOL * slope:
+def edge_of_domain(candidate: Candidate) -> Finding:
+    """f is defined and continuous around x. If not, smooth models would only creep on."""
+    if candidate.reason or (ceiling := find_wall(candidate)) is None:
         return None
-    step = candidate.irregular_step(gain / slope)
-    is_defined = np.isfinite(candidate.probe(np.array([step, -step])).changes).all()
-    finding = None if is_defined else nonsmooth_minimum(candidate)
-    return candidate.converged(finding) if isinstance(finding, str) else finding
+    candidate.ceiling = ceiling
+    if isinstance(finding := nonsmooth_minimum(candidate), str):
+        return candidate.converged(finding)
+    # The other checks step back from where f is undefined, but would take a leap for curvature.
+    return finding or (candidate.stalled() if ceiling < math.inf else None)
+
+
+def steep_edge(candidate: GradientCandidate) -> Finding:
+    """The same, where the slope shows that something may have stopped the run."""
+    slope = norm2(candidate.projected_slopes() * candidate.size)
+    return edge_of_domain(candidate) if XTOL * slope > 100 * candidate.negligible else None
 
 
 def unless_lower(candidate: Candidate) -> Finding:

@@ -71,6 +71,7 @@ class Neighbourhood:
         points = candidate.gate.box.move(candidate.point.x, zs @ self.steps)
         values = np.full(len(zs), np.inf)
         values[inside] = candidate.values(points[inside])
+        values[values >= candidate.ceiling] = np.inf
         return [
             MeritPoint(
                 z, value + candidate.penalty(x) if value < math.inf else value, Iterate(x, value)
