@@ -83,6 +83,13 @@ EXAMPLES = {
     "wall_of_a_huge_constant": bowl_behind_a_wall(lambda r: np.full(2, 1e5), FOLLOWING_WALLS),
     "wall_of_an_added_penalty": bowl_behind_a_wall(lambda r: r - 100, FOLLOWING_WALLS),
     "wall_of_nan": bowl_behind_a_wall(lambda r: r * np.nan, FOLLOWING_WALLS),
+    "steep_exact_penalty": example(
+        lambda x: 10 + np.sum((x - [3, 2, 4, 3]) ** 2) + 1e6 * max(x.sum() - 10, 0),
+        [1, 2, 1, 0.5],
+        [2.5, 1.5, 3.5, 2.5],
+        {"auto", "bfgs"},
+        atol=0.02,
+    ),
     "kink_into_a_corner_of_rows": example(
         lambda x: 2 * abs(x[0] - x[1]) - x.sum() + x @ x / 2,
         [0, 0],

@@ -39,6 +39,8 @@ DUAL_ACCURACY = 1e-7
 MOST_CUTS, MOST_TRIES, MOST_IDLE_STEPS = 3, 60, 10
 # A run that has stopped gaining has still passed within this factor of the tolerance in f.
 LENIENCE = 1e3
+# Against a curvature of the depth of f, a slope of this share of it would gain 5e-5 of it.
+STEEPEST = 0.01
 
 
 class BundleStep(NamedTuple):
@@ -134,6 +136,8 @@ class Bundle:
             curvature = max(space.candidate.test.depth(value), FACTOR**2 * self._concavity[0])
             flat = max(flat, math.sqrt(self._tolerance() * curvature))
         flat = max(flat, space.is_estimated * space.gradient_error(value, self._slope))
+        # However coarse the gradients, no slope passes that could plainly lower f.
+        flat = min(flat, STEEPEST * space.candidate.test.depth(value) or flat)
         if proposal.error > limit or proposal.aggregate > flat:
             return None
         return messages.subgradient_within(proposal.aggregate, flat, self._is_on_edge())
