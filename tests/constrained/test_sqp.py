@@ -323,3 +323,10 @@ def test_noisy_rows_with_an_exact_jacobian(seed):
     result = problem.solve(jac=True)
     assert result.success
     assert problem.is_solved_by(result)
+
+
+def test_a_local_minimum_of_the_violation_is_left():
+    """The row peaks below zero at x = -1, and holds only beyond its real root."""
+    result = solve(lambda x: x @ x, [-1.1], ineq(lambda x: x**3 - 3 * x - 3))
+    assert result.success
+    assert_allclose(result.x, np.roots([1, 0, -3, -3]).real.max())

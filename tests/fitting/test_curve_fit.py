@@ -179,3 +179,12 @@ def test_bad_input_is_named(options, words):
 def test_too_few_points_is_also_scipys_type_error():
     with pytest.raises(TypeError):
         curve_fit(decay, T[:2], DATA[:2])
+
+
+def test_fewer_points_than_parameters_give_no_covariance():
+    with pytest.warns(OptimizeWarning, match="Covariance"):
+        found, covariance = curve_fit(
+            lambda t, *p: np.polyval(p, t), [1, 2], [1, 3], np.ones(3), bounds=(-9, 9)
+        )
+    assert_allclose(np.polyval(found, [1, 2]), [1, 3])
+    assert np.isinf(covariance).all()

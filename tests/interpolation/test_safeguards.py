@@ -176,7 +176,7 @@ def test_generated_cases_that_need_a_safeguard(method, generator, seed, most):
     assert trial.outcome == Outcome.SOLVED and trial.calls < most, trial
 
 
-@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.parametrize("seed", [0, 2, 5, 6, 22])
 def test_a_large_constant_does_not_hide_a_long_valley(seed):
     trial = attempt(SOLVERS["interpolation_newton"], build("heart_with_a_constant", seed), 45)
     assert trial.outcome != Outcome.FALSE_SUCCESS, trial

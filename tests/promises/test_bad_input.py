@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, OptimizeWarning, minimize
+from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning, minimize
 
+import numopt_scipy as no
 from tests.methods import GRADIENT, START, bowl, every_method, variants
 
 
@@ -56,3 +57,20 @@ def test_a_misspelt_option_gets_the_nearest_name(solve):
 def test_a_constraint_is_refused_and_not_dropped(solve):
     with pytest.raises(ValueError, match="`sqp`"):
         solve(bowl(), START, constraints=LinearConstraint(np.ones(3), 0, 1))
+
+
+@pytest.mark.parametrize("name", [*GRADIENT.split(), "auto"])
+def test_a_gradient_that_is_not_finite_at_the_start(name):
+    result = minimize(bowl(), START, jac=lambda x: [1, np.nan, 0], method=getattr(no, name))
+    assert result.status == 3 and "not finite at the start" in result.message
+
+
+@pytest.mark.parametrize("method", [no.sqp, no.barrier])
+@pytest.mark.parametrize(
+    ("row", "jac", "cause"),
+    [(lambda x: np.nan, "2-point", "value of"), (np.sum, lambda x: [[1, np.inf, 1]], "smooth")],
+)
+def test_a_row_that_is_not_finite_at_the_start(method, row, jac, cause):
+    rows = NonlinearConstraint(row, 0, 9, jac=jac)
+    result = minimize(bowl(), START, method=method, constraints=rows)
+    assert result.status == 3 and cause in result.message
