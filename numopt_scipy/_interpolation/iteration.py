@@ -124,7 +124,8 @@ class TrustRegionIteration:
             self._resize(subproblem, 1.0, SLIGHT_CUT)
             return None
         ending = self._resize(subproblem, trial.length, min(factor, MILD_CUT))
-        is_blocked = trial.error == math.inf and predicted > self.final.negligible(subproblem)
+        # A call may fail by chance. At an edge, the model's minimum lies beyond the region.
+        is_blocked = trial.error == math.inf and trial.length > SLIGHT_CUT
         return Ending.NONSMOOTH if ending and is_blocked else ending
 
     def _diagnose(self, trial: TrialStep) -> Ending | None:

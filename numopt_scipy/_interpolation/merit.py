@@ -108,6 +108,10 @@ class MeritFunction:
     def raise_penalty(self) -> None:
         """Prepare for the nonsmooth check, which has no model to adapt the merit function to."""
 
+    def has_answer(self, centre: Iterate) -> bool:
+        """Whether this minimum of the merit function is feasible, or a point as low is."""
+        return True
+
     def verdict(self, stop: Stop, centre: Iterate) -> Stop:
         """The method's last word on a verdict that was reached at this point."""
         return stop

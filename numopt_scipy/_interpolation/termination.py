@@ -140,7 +140,7 @@ class InterpolationRun:
         if outcome.reason:
             builder.move_to(outcome.point.x, self._merit.outputs_at(outcome.point))
             # Where the penalty was too low to end feasibly, the check goes on with a higher one.
-            is_feasible = not builder.gate.constraints.infeasibility(builder.x)
+            is_feasible = self._merit.has_answer(builder.centre)
             self._penalty_rises += not is_feasible
             is_final = is_feasible or self._penalty_rises > MOST_PENALTY_RISES
             return self._verify(outcome.reason if is_final else None, is_smooth=False)

@@ -317,6 +317,16 @@ class PenaltyFunction(MeritFunction):
         """At a kink the multipliers are only guessed."""
         self.parameter *= KINK_MARGIN
 
+    def has_answer(self, centre: Iterate) -> bool:
+        """The centre minimises an exact penalty function, so no feasible point is much lower."""
+        if not self._constraints.infeasibility(centre.x):
+            return True
+        if (best := self.gate.best) is None or self._constraints.infeasibility(best.x):
+            return False
+        resolution = NOISE_MARGIN * self.noise(centre.x, self.outputs_at(centre))
+        negligible = self.test.negligible(best.value, FEASIBLE_GAP)
+        return abs(best.value - centre.value) <= max(resolution, negligible)
+
     def verdict(self, stop: Stop, centre: Iterate) -> Stop:
         """The centre is the answer: points that are lower only use up the rows' tolerance."""
         constraints, best = self._constraints, self.gate.best
@@ -326,11 +336,7 @@ class PenaltyFunction(MeritFunction):
         if not constraints.infeasibility(centre.x):
             return Stop(stop.status, stop.message, centre)
         if best is not None and not constraints.infeasibility(best.x):
-            resolution = NOISE_MARGIN * self.noise(centre.x, self.outputs_at(centre))
-            # The centre minimises an exact penalty function, so no feasible point is much lower.
-            negligible = self.test.negligible(best.value, FEASIBLE_GAP)
-            is_as_good = abs(best.value - centre.value) <= max(resolution, negligible)
-            return stop if is_as_good else messages.left_feasible_set()
+            return stop if self.has_answer(centre) else messages.left_feasible_set()
         misses = constraints.misses(constraints.values(centre.x)) > constraints.allowance(centre.x)
         rows = np.flatnonzero(misses).tolist()
         return no_feasible_point(self.gate, centre, rows, ", or start elsewhere")
