@@ -14,6 +14,7 @@ from .._steps.line import Trial, between, parabola_minimum
 from .correction import corrected
 from .linearisation import FirstOrder, Linearisation, ModelStep
 
+# Armijo's usual constant. So many halvings shorten a step by twelve digits.
 SUFFICIENT_DECREASE, MOST_MERIT_TRIALS = 1e-4, 40
 # A penalty parameter is this many times its multiplier, which makes the step a descent direction.
 PENALTY_FACTOR = 2.0

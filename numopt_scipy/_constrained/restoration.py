@@ -21,6 +21,7 @@ from .._evaluation.functions import UserFunction, read_numbers, read_scalar
 from .._geometry.polyhedron import no_feasible_point
 from .linearisation import FirstOrder, Linearisation, ModelStep
 
+# For each search, which no limit of the user's but `maxtime` would end.
 MOST_ITERATIONS = 200
 # The search begins this share of x along the subproblem's step.
 LEAD = 0.01

@@ -18,6 +18,7 @@ from .._core.box import Box
 # Both the mask and the multipliers are None if no variable is held.
 FaceSolver: TypeAlias = Callable[[Mask | None, Array], tuple[Array, Array | None]]
 
+# Exchanges of the active set usually settle in a few rounds, but they can cycle.
 MOST_ROUNDS = 12
 
 

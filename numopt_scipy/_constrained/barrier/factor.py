@@ -17,6 +17,7 @@ from ..._core.sizes import MOST_DENSE_VARIABLES
 
 Solve = Callable[[Array], Array]
 
+# Up to this order a dense factorisation is cheap, so no estimate of the fill is made.
 ALWAYS_DENSE_ORDER = 100
 # A dense factorisation does this many multiplications in the time that SuperLU takes for one, and
 # for each entry of its factors.

@@ -18,6 +18,7 @@ from ..._derivatives.sparsity import colour_columns
 # The change of the gradient when x takes this step.
 Change = Callable[[Array], Array]
 
+# Each round splits a block of variables into this many.
 PARTS = 4
 # With more groups than this, a quasi-Newton estimate takes fewer gradients.
 MOST_GROUPS = 32
