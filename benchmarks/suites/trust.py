@@ -24,7 +24,7 @@ from ..trust.solvers import SOLVERS, VALUES_ONLY, Solver
 from ..trust.trial import BUDGET, FAULTS, Outcome, Trial, attempt
 
 # Move this on once a run on these seeds has led to a change of the code.
-FIRST_HELD_OUT = 3_000_000
+FIRST_HELD_OUT = 4_000_000
 # Unless methods are named, these take turns, each on one seed in three, to leave time for seeds.
 TAKING_TURNS = """dfp broyden newton conjugate_gradient memoryless_bfgs armijo_descent
 powell_descent coordinate_search levenberg_marquardt madsen""".split()  # noqa: SIM905

@@ -6,11 +6,14 @@ unit ball. The region also keeps the last Hessians, since they change with its a
 
 import numpy as np
 
-from .._arrays import Array, matrix_product
+from .._arrays import Array, matrix_product, norm2
 from .._steps.dense import eigenpairs
 
 # A curvature below this share of the largest is not known well enough to stretch an axis for.
 KNOWN_CURVATURE = 1e-4
+# The longest axis over the shortest, with each variable in units of the region's own width. The
+# inverse of the axes then keeps half its digits.
+MOST_ELONGATION = 1e7
 
 
 class Ellipsoid:
@@ -50,6 +53,11 @@ class Ellipsoid:
         turned = matrix_product(self.axes, vectors)
         factors[(factors > 1) & (np.abs(turned) > size[:, None]).any(axis=0)] = 1.0
         back = matrix_product(vectors / factors, vectors.T)
+        elongation = norm2((self.inverse * self.reach).ravel())
+        if elongation > MOST_ELONGATION:
+            after = matrix_product(back, self.inverse) * _row_lengths(turned * factors)
+            if norm2(after.ravel()) >= elongation:
+                return
         self._transform(matrix_product(vectors * factors, vectors.T), back)
 
     def _transform(self, change: Array, back: Array) -> None:

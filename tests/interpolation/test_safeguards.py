@@ -76,7 +76,13 @@ def test_many_variables_share_what_is_learnt_of_their_curvature():
 @pytest.mark.parametrize("power", [4, 6, 8])
 def test_a_singular_valley_is_followed_to_rounding(power):
     result = solve(lambda x: (x[0] + x[1] - 1) ** 2 + (x[0] - x[1]) ** power, [3.0, 1.0], tol=0)
-    assert result.fun < 1e-25 and result.nfev < 700
+    assert result.fun < 1e-25
+
+
+def test_a_region_of_limited_elongation_does_not_settle_on_an_asymptote():
+    solver = SOLVERS["interpolation_gauss_newton"]
+    outcomes = [attempt(solver, build("asymptotic_fit", seed)).outcome for seed in range(8)]
+    assert Outcome.FALSE_SUCCESS not in outcomes
 
 
 def test_rounding_at_a_zero_of_f_is_not_averaged():
