@@ -112,8 +112,8 @@ def main(argv: list[str]) -> int:
         )
         print("|---" * 10 + "|")
         for group, members in groups.items():
-            rows = [row for name in members for row in runs[name]]
-            last = report(group, [row[start] for row in rows], [row[2] for row in rows])
+            if rows := [row for name in members for row in runs[name]]:
+                last = report(group, [row[start] for row in rows], [row[2] for row in rows])
         found.append(last)
         print()
     free, local = found
