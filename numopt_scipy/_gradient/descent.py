@@ -67,7 +67,8 @@ def descend(
             step = direction.step(point)
             predicted = -0.5 * float(step.dot(point.gradient))
             reason = run.arrival(point, step, predicted)
-            if not reason and (found := search(run.gradient, point, step, rule)):
+            may_step = not (reason or run.is_drowned(point))
+            if may_step and (found := search(run.gradient, point, step, rule)):
                 length, point = found
                 secant = run.observe(old, point)
                 direction.learn(secant, length)

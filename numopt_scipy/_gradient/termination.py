@@ -7,6 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from .._arrays import Array, is_finite, max_norm
+from .._core.noise import NOISE_MARGIN
 from .._core.objective import Objective
 from .._core.scale import median
 from .._core.stop import Halt, Point, Status, Stop
@@ -106,6 +107,17 @@ class GradientRun:
         if step is None:
             return self._test.meets_gtol(slopes)
         return self._test.passed(point, slopes, step, predicted)
+
+    def is_drowned(self, point: Point) -> bool:
+        """Whether rounding swamps the forward differences, so that steps would spoil the model."""
+        if not self.gradient.is_forward:
+            return False
+        slopes = self.objective.box.projected_gradient(point.x, point.gradient)
+        noise = self.gradient.differences.noise_at(point.value)
+        if max_norm(slopes * self.gradient.steps(point.x)) >= NOISE_MARGIN * noise:
+            return False
+        self._interim = (first_order.forward_differences,)
+        return True
 
     def is_progress(self, point: Point, secant: Secant, share: float, known: Curvature) -> bool:
         """False if the run is to be looked into, although this share of a step was accepted."""

@@ -6,6 +6,7 @@ from scipy.linalg import hilbert
 from scipy.optimize import minimize, rosen
 
 import numopt_scipy as no
+from benchmarks.suites.choice import scalable
 from benchmarks.trust.kinds import build
 from benchmarks.trust.solvers import SOLVERS
 from benchmarks.trust.trial import Outcome, attempt
@@ -73,3 +74,10 @@ def test_the_bundle_pays_for_no_cut_or_normal_that_it_can_do_without():
     edge = {"type": "ineq", "fun": lambda x: 1 - normal @ x}
     assert result.success and result.nfev + result.njev < 580
     assert result.fun == pytest.approx(minimize(f, start, constraints=edge, tol=1e-12).fun)
+
+
+def test_no_step_is_taken_on_differences_that_rounding_swamps():
+    """Such steps spoil the model, and the runs then take 2,250 calls."""
+    cases = [case for n in range(48, 53) for case in scalable(n)]
+    counts = [minimize(case.fun, case.x0, method=no.bfgs).nfev for case in cases]
+    assert np.exp(np.mean(np.log(counts))) < 2070
