@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
-from .._arrays import EPS, Array, Mask, max_norm, norm2
+from .._arrays import EPS, Array, max_norm, norm2
 from .._core.stop import Stop
 from . import messages
 from .candidate import Finding, GradientCandidate, Resume
@@ -159,14 +159,10 @@ def _by_gradients(candidate: GradientCandidate, space: Subspace, count: int) -> 
         if found := along_newton_step(candidate, step, predicted):
             return Resume(found.point, pairs)
         candidate.measure_noise()
-    # Values decide what is in doubt, since they can go far enough to see what is there.
-    if (
-        not candidate.reason
-        and space.dimension <= FEW_GRADIENTS
-        and _is_blurred(candidate, is_weak)
-    ):
-        return quadratic_minimum(candidate, space.rows() * space.unit)
+    # The rounding of x blurs all curvatures; and the strong ones leak into the weak directions.
+    is_blurred = EPS * max_norm(candidate.point.x / candidate.unit) > WEAK * PROBE
     if is_weak.any():
+        # Values decide, since they can go far enough to see what is there.
         finding = quadratic_minimum(candidate, steps[is_weak][:2], LONGEST / MOST_WIDENING)
         if candidate.flat is not None:
             candidate.flat = steps[is_weak]
@@ -177,15 +173,12 @@ def _by_gradients(candidate: GradientCandidate, space: Subspace, count: int) -> 
         if finding is not None:
             predicted = -float(slopes[~is_weak] @ lengths[~is_weak]) / 2
         candidate.predicted = predicted
+        is_blurred |= candidate.flat is None and not is_weak.all()
+    if is_blurred and not candidate.reason and space.dimension <= FEW_GRADIENTS:
+        return quadratic_minimum(candidate, space.rows() * space.unit)
     if predicted > candidate.negligible:
         return None
     return messages.decrease_within(predicted, candidate.negligible)
-
-
-def _is_blurred(candidate: GradientCandidate, is_weak: Mask) -> bool:
-    """Whether strong curvatures leak into the weak directions, or the rounding of x into all."""
-    is_rounded = EPS * max_norm(candidate.point.x / candidate.unit) > WEAK * PROBE
-    return is_rounded or bool(is_weak.any() and not is_weak.all())
 
 
 def _hessian_products(
