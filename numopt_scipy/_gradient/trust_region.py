@@ -66,6 +66,8 @@ def _iterate(
     most_radius: float,
 ) -> Steps:
     objective, reopened, is_new = run.objective, REOPENED * radius, True
+    # Rounding can spoil a rank-one estimate for good, so a long run gets measured Newton steps.
+    trusted = Curvature.NONE if isinstance(model, RankOneHessian) else Curvature.LEARNT
     while True:
         if is_new:
             point.details = model.details
@@ -82,7 +84,7 @@ def _iterate(
             trial = model.visit(point, x, value, ratio, rule.accepts(ratio))
             radius = min(rule.next(radius, length, ratio if trial else -np.inf), most_radius)
             point, is_new = trial or old, True
-            if not trial or run.is_progress(point, run.observe(old, point), 1.0, Curvature.LEARNT):
+            if not trial or run.is_progress(point, run.observe(old, point), 1.0, trusted):
                 continue
         outcome = run.verify(point, reason, predicted, model.curvature(), model.solve)
         if isinstance(outcome, Stop):
