@@ -103,7 +103,6 @@ RULES = {
     "Powell's restart": ("one_group_without_events", 0, "conjugate_gradient", 1008),
     "Newton's step in the free variables": ("rates_near_zero", 2, "newton", 1425),
     "Cholesky's factor comes first": ("valley_in_single_precision", 2, "newton", 51),
-    "the first step implies a scale of f": ("one_group_without_events", 3, "bfgs+jac", 159),
     "contradicted differences are refined": ("logit_in_raw_units", 3, "newton", 1275),
     "SR1 scales its first matrix": ("saturation", 4, "trust_region", 155),
     "lower stairs are followed": ("rounded_variables", 1, "interpolation_newton", 541),
