@@ -11,6 +11,7 @@ from benchmarks.trust.kinds import build
 from benchmarks.trust.solvers import SOLVERS
 from benchmarks.trust.trial import Outcome, attempt
 from numopt_scipy._constrained.barrier import crossover
+from tests.promises.examples import assert_solved_within
 
 from .test_barrier import Discs, differences, nearest
 
@@ -30,7 +31,7 @@ GENERATED = {
     "sizes for a start near zero": ("entropy_with_tol", 2_000_000, "barrier", 2000),
     "the pairs of a check, for BFGS": ("far_from_the_origin", 2_000_001, "barrier", 1200),
     "a new Hessian in a flat direction": ("narrow_ellipsoid", 2_000_000, "barrier+jac", 100),
-    "a scale of f from the first step": ("one_group_without_events", 2_000_000, "barrier", 900),
+    "an end towards a minimum at infinity": ("one_group_without_events", 2_000_000, "barrier", 900),
     "no trust in steps within a difference": ("rates_near_zero", 2_000_001, "barrier", 1500),
 }
 
@@ -38,10 +39,7 @@ GENERATED = {
 @pytest.mark.usefixtures("as_if_large")
 @pytest.mark.parametrize("needs", GENERATED)
 def test_generated_cases_are_solved(needs):
-    generator, seed, solver, calls = GENERATED[needs]
-    trial = attempt(SOLVERS[solver], build(generator, seed))
-    assert trial.outcome == Outcome.SOLVED, trial
-    assert trial.calls + trial.jac_calls <= calls
+    assert_solved_within(*GENERATED[needs])
 
 
 def test_bfgs_takes_over_at_the_kinks_of_f():

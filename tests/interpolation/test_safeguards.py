@@ -13,6 +13,7 @@ from benchmarks.harness.solvers import Method
 from benchmarks.trust.kinds import build
 from benchmarks.trust.solvers import SOLVERS
 from benchmarks.trust.trial import Outcome, attempt
+from tests.promises.examples import assert_solved_within
 
 from .helpers import CENTRE, START, assert_right, bowl, solve
 
@@ -179,8 +180,7 @@ def test_the_curvature_of_the_residuals_carries_a_fit_round_a_ring(norm, most):
     ],
 )
 def test_generated_cases_that_need_a_safeguard(method, generator, seed, most):
-    trial = attempt(SOLVERS[method], build(generator, seed))
-    assert trial.outcome == Outcome.SOLVED and trial.calls < most, trial
+    assert_solved_within(generator, seed, method, most - 1)
 
 
 def test_a_large_constant_seldom_hides_a_long_valley():

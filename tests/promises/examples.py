@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.trust.case import RIGHT, Case
+from benchmarks.trust.kinds import build
 from benchmarks.trust.solvers import SOLVERS
 from benchmarks.trust.trial import FAULTS, Outcome, attempt
 
@@ -44,6 +45,13 @@ class Example:
 def example(fun, x0, answer, solved_by=FAST, atol=None, **fields):
     answer = None if answer is None else np.broadcast_to(np.array(answer, float), len(x0))
     return Example(Case(fun=fun, x0=np.array(x0, float), answer=answer, **fields), solved_by, atol)
+
+
+def assert_solved_within(generator, seed, solver, most):
+    """A generated case is solved in at most so many calls of f and its gradient."""
+    trial = attempt(SOLVERS[solver], build(generator, seed))
+    assert trial.outcome == Outcome.SOLVED, trial
+    assert trial.calls + trial.jac_calls <= most, trial
 
 
 def on_every_method(examples):

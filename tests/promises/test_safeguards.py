@@ -5,9 +5,7 @@ The limits lie between the calls with the rule and without, and hold under three
 
 import pytest
 
-from benchmarks.trust.kinds import build
-from benchmarks.trust.solvers import SOLVERS
-from benchmarks.trust.trial import Outcome, attempt
+from .examples import assert_solved_within
 
 # The generator, its seed, the solver, and the most calls of f and its gradient.
 RULES = {
@@ -143,7 +141,6 @@ RULES = {
 }
 
 
-@pytest.mark.parametrize(("generator", "seed", "solver", "most"), RULES.values(), ids=list(RULES))
-def test_a_case_that_needs_the_rule(generator, seed, solver, most):
-    trial = attempt(SOLVERS[solver], build(generator, seed))
-    assert trial.outcome == Outcome.SOLVED and trial.calls + trial.jac_calls <= most, trial
+@pytest.mark.parametrize("rule", RULES)
+def test_a_case_that_needs_the_rule(rule):
+    assert_solved_within(*RULES[rule])
